@@ -1,0 +1,1 @@
+"""The jointq wire contract: messages and stubs generated from the .proto files beside them."""

@@ -1,0 +1,1 @@
+"""The jointq gRPC server."""

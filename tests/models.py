@@ -1,0 +1,74 @@
+"""The cases with known answers, as request dictionaries and as library models."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import jointq_solver as jq
+
+CASES = Path(__file__).parent / "cases"
+SHARED = Path(__file__).parents[2] / "shared"
+
+ARRIVALS = {
+    "poisson": jq.Poisson,
+    "on_off": jq.OnOff,
+    "independent": jq.Independent,
+    "shared": jq.Shared,
+    "shared_by_size": lambda sizes: jq.SharedBySize([(e["size"], e["d"]) for e in sizes]),
+}
+BATCHES = {
+    "fixed": jq.FixedBatch,
+    "geometric": jq.GeometricBatch,
+    "discrete": jq.DiscreteBatch,
+    "phase_type": jq.PhaseTypeBatch,
+}
+SERVICES = {
+    "deterministic": jq.Deterministic,
+    "exponential": jq.Exponential,
+    "gamma": jq.Gamma,
+    "uniform": jq.Uniform,
+    "lognormal": jq.Lognormal,
+    "weibull": jq.Weibull,
+    "pareto": jq.Pareto,
+    "discrete": jq.Discrete,
+    "empirical": jq.Empirical,
+    "phase_type": jq.PhaseType,
+    "mixture": lambda components, probabilities: jq.Mixture(
+        [_one_of(SERVICES, component) for component in components], probabilities
+    ),
+}
+
+
+def cases(file):
+    """The cases of `cases/<file>.json`, by name."""
+    return {
+        case["name"]: case for case in json.loads((CASES / f"{file}.json").read_text())["cases"]
+    }
+
+
+def third_party_file(relative):
+    """A file that is not ours to ship; the test is skipped where it is absent."""
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"{relative} is not beside the checkout")
+    return path
+
+
+def _one_of(kinds, fields):
+    (kind,) = kinds.keys() & fields.keys()
+    return kinds[kind](**fields[kind])
+
+
+def to_model(fields):
+    """The library's model for the `model` dictionary of a request."""
+    classes = [
+        jq.TrafficClass(
+            arrivals=_one_of(ARRIVALS, entry),
+            service=_one_of(SERVICES, entry["service"]),
+            batch=_one_of(BATCHES, entry["batch"]) if "batch" in entry else None,
+            name=entry.get("name", ""),
+        )
+        for entry in fields["classes"]
+    ]
+    return jq.Model(classes, c=fields.get("c"), speed=fields.get("speed", 1.0))
