@@ -1,0 +1,179 @@
+"""Runs any call in a worker, under the server's limits.
+
+Every call first takes whichever worker is free, which checks it and forecasts its cost. Short
+work simply goes on. Long work needs a place in the `LongLane`, which has one slot fewer than
+there are workers; without one it gives the worker back, waits, and starts again.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator
+
+from ._capacity import Capacity
+from ._failure import SHUTTING_DOWN, CallError, busy
+from ._frames import Forecast, Job, WorkerSettings
+from ._lane import LongLane, Ticket
+from ._log import Log
+from ._metrics import Metrics
+from ._pool import Pool
+from ._run import Relay, Run
+from ._settings import MIB, Settings
+from ._watchdog import enforce
+
+_WATCH_SECONDS = 0.05
+#: Work that took this many times `short_seconds` counts as long, whatever its forecast said.
+_OVERSTAY = 4
+#: A worker that keeps this much after a job is replaced.
+_LEFTOVER_BYTES = 256 * MIB
+#: Larger requests are refused while four times `max_request_bytes` are held already.
+_SMALL_REQUEST_BYTES = 64 * 1024
+_UNFORESEEN = Forecast(seconds=0.0, memory_bytes=0)
+_SOLVER_LIMITS = (
+    "max_classes",
+    "max_phases",
+    "max_batch_size",
+    "max_samples",
+    "max_nesting",
+    "max_outputs",
+    "max_cells",
+    "max_seconds",
+)
+
+
+class Dispatcher:
+    def __init__(self, settings: Settings, capacity: Capacity, metrics: Metrics, log: Log) -> None:
+        self._settings = settings
+        self._capacity = capacity
+        self._metrics = metrics
+        self._most_memory = min(settings.max_memory_bytes, capacity.long_memory)
+        limits = {name: getattr(settings, name) for name in _SOLVER_LIMITS}
+        worker_settings = WorkerSettings(
+            limits=limits | {"max_memory_bytes": self._most_memory, "threads": capacity.threads},
+            short_seconds=settings.short_seconds,
+            short_memory=capacity.short_memory,
+        )
+        self.pool = Pool(capacity.workers, capacity.threads, worker_settings, metrics, log)
+        #: Calls that are waiting, running or being read.
+        self.calls = 0
+        self._lane = LongLane(capacity.long_slots, capacity.long_memory, settings.max_waiting_long)
+        self._relay = Relay(metrics.computed.inc, self._release)
+        self._runs: set[Run] = set()
+        self._request_bytes = 0
+        self._accepting = True
+        self._call_ended = asyncio.Event()
+        self._watch_timer: asyncio.TimerHandle | None = None
+        metrics.budget.set(capacity.memory_budget)
+        metrics.reserved.set_function(lambda: self._lane.reserved)
+        metrics.running.set_function(lambda: len(self._runs))
+        metrics.waiting.set_function(lambda: self.pool.waiting + self._lane.waiting)
+
+    async def stream(
+        self, method: str, request: bytes, deadline: float | None
+    ) -> AsyncGenerator[bytes, None]:
+        """Yields serialised responses or raises `CallError`. Closing it frees the worker."""
+        self._check_room(len(request))
+        self.calls += 1
+        self._request_bytes += len(request)
+        forecast: Forecast | None = None
+        waited = 0.0
+        try:
+            while True:
+                queued = time.monotonic()
+                try:
+                    run = await self._begin(method, request, deadline, forecast)
+                finally:
+                    waited += time.monotonic() - queued
+                try:
+                    while (item := await run.next()) is not None:
+                        if isinstance(item, bytes):
+                            yield item
+                        elif not self._admit(run, item):
+                            forecast = item
+                            break
+                    else:
+                        return
+                except CallError:
+                    if not run.never_began:
+                        raise
+                finally:
+                    run.close()
+        finally:
+            self._metrics.wait.observe(waited)
+            self._request_bytes -= len(request)
+            self.calls -= 1
+            self._call_ended.set()
+
+    async def drain(self) -> None:
+        """Refuses new calls, and returns when the others have ended."""
+        self._accepting = False
+        while self.calls:
+            self._call_ended.clear()
+            await self._call_ended.wait()
+
+    async def close(self) -> None:
+        self._accepting = False
+        self._lane.close()
+        self.pool.refuse(SHUTTING_DOWN)
+        for run in self._runs:
+            run.kill("shutdown", SHUTTING_DOWN)
+        await self.pool.close()
+
+    def _check_room(self, request_bytes: int) -> None:
+        if not self._accepting:
+            raise CallError(SHUTTING_DOWN)
+        if not self.pool.has_idle and self.pool.waiting >= self._settings.max_waiting:
+            raise busy(f"no worker is free, and {self.pool.waiting} calls are waiting", 0.5)
+        too_much = self._request_bytes + request_bytes > 4 * self._settings.max_request_bytes
+        if too_much and request_bytes > _SMALL_REQUEST_BYTES:
+            raise busy("it holds too many large requests", 1.0)
+
+    async def _begin(
+        self, method: str, request: bytes, deadline: float | None, forecast: Forecast | None
+    ) -> Run:
+        ticket: Ticket | None = None if forecast is None else await self._lane.enter(forecast)
+        try:
+            worker = await self.pool.acquire(first=ticket is not None)
+        except BaseException:
+            self._lane.leave(ticket)
+            raise
+        seconds_left = None if deadline is None else deadline - time.monotonic()
+        run = Run(worker, Job(method, request, seconds_left), ticket, self._relay)
+        self._runs.add(run)
+        self._schedule_watch()
+        return run
+
+    def _admit(self, run: Run, forecast: Forecast) -> bool:
+        if run not in self._runs:
+            return True  # Its worker is gone, which the next read reports.
+        if run.ticket is not None and run.ticket.forecast is _UNFORESEEN:
+            self._lane.leave(run.ticket)
+            run.ticket = None
+        run.ticket = run.ticket or self._lane.try_enter(forecast)
+        if run.ticket is not None:
+            run.proceed()
+        return run.ticket is not None
+
+    def _release(self, run: Run) -> None:
+        self._runs.remove(run)
+        took_a_while = time.monotonic() - run.started > _WATCH_SECONDS
+        if took_a_while and run.worker.working_memory() > _LEFTOVER_BYTES:
+            run.worker.kill("memory")
+        self.pool.release(run.worker)
+        self._lane.leave(run.ticket)
+
+    def _schedule_watch(self) -> None:
+        if self._watch_timer is None:
+            self._watch_timer = asyncio.get_running_loop().call_later(_WATCH_SECONDS, self._watch)
+
+    def _watch(self) -> None:
+        self._watch_timer = None
+        settings, capacity = self._settings, self._capacity
+        enforce(self._runs, capacity.memory_budget, self._most_memory, settings.max_seconds)
+        overstayed = time.monotonic() - _OVERSTAY * settings.short_seconds
+        for run in self._runs:
+            if run.ticket is None and run.started < overstayed:
+                run.ticket = self._lane.force(_UNFORESEEN)
+        # Where that took the worker kept for short solves, another stands in for it.
+        self.pool.resize(capacity.workers + min(self._lane.overfill, capacity.workers - 1))
+        if self._runs:
+            self._schedule_watch()

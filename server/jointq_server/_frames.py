@@ -1,0 +1,63 @@
+"""What the server and a worker say to each other over the worker's stdin and stdout.
+
+    worker: LOADED            server: PROCEED (warm up)
+    worker: READY             server: JOB
+    worker: ACCEPTED
+    worker: FORECAST          server: PROCEED or CANCEL     (long work only)
+    worker: MESSAGE, COMPUTED server: perhaps CANCEL
+    worker: END               server: the next JOB
+
+A MESSAGE is a serialised response; other payloads are pickles. A request travels as the bytes
+that the client sent, so the server process never parses, checks or builds a model.
+"""
+
+import enum
+import struct
+from dataclasses import dataclass
+
+#: The kind of a frame and the length of its payload.
+HEADER = struct.Struct("<BQ")
+
+
+class Frame(enum.IntEnum):
+    LOADED = enum.auto()
+    READY = enum.auto()
+    JOB = enum.auto()
+    ACCEPTED = enum.auto()
+    FORECAST = enum.auto()
+    PROCEED = enum.auto()
+    CANCEL = enum.auto()
+    MESSAGE = enum.auto()
+    COMPUTED = enum.auto()
+    END = enum.auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkerSettings:
+    #: The fields of `jointq_solver.Limits`.
+    limits: dict[str, float]
+    short_seconds: float
+    short_memory: int
+
+
+@dataclass(frozen=True)
+class Job:
+    method: str
+    request: bytes
+    #: Until the call's deadline.
+    seconds_left: float | None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What the rest of a job will cost. It decides the job's lane, and reserves its memory."""
+
+    seconds: float
+    memory_bytes: int
+
+
+@dataclass(frozen=True)
+class Computed:
+    """So many more F_m matrices were computed."""
+
+    matrices: int

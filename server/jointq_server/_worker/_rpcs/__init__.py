@@ -1,0 +1,10 @@
+"""One module for each RPC. To serve a new one, add it to `service.proto` and to `HANDLERS`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._call import Call, Outputs
+from ._estimate import estimate
+from ._solve import solve
+
+HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {"Solve": solve, "Estimate": estimate}
