@@ -1,1 +1,51 @@
-"""The jointq Python client."""
+"""The Python client of jointq.
+
+```python
+with Client("localhost:50051") as client:
+    solution = client.solve(load_request("request.yaml"))
+solution["joint"][2, 3], solution.distributions["total"].quantile(0.99)
+```
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from jointq_client._errors import CallError, FileError, JointqError, QuantileError, RequestError
+
+if TYPE_CHECKING:
+    from jointq_client._async_client import AsyncClient
+    from jointq_client._client import Client
+    from jointq_client._requests import load_request
+    from jointq_client._results import Distribution, Solution
+
+__all__ = [
+    "AsyncClient",
+    "CallError",
+    "Client",
+    "Distribution",
+    "FileError",
+    "JointqError",
+    "QuantileError",
+    "RequestError",
+    "Solution",
+    "load_request",
+]
+
+# Loaded on first use, so that `jointq --help` waits for neither gRPC nor NumPy.
+_MODULES = {
+    "AsyncClient": "_async_client",
+    "Client": "_client",
+    "Distribution": "_results",
+    "Solution": "_results",
+    "load_request": "_requests",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,0 +1,101 @@
+"""The `jointq` command. Each subcommand is a module that is imported only when it is called."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from jointq_client._cli._terminal import tell
+from jointq_client._errors import JointqError
+
+# `jointq NAME` is `command` in the module `_NAME`.
+_COMMANDS = {
+    "solve": "Solve a request: distributions of the counts, and waiting times.",
+    "estimate": "Check a request and forecast its time and memory.",
+    "example": "List the starter requests, or print one.",
+    "serve": "Run the gRPC server.",
+}
+_CLOSED_PIPE = 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        if cmd_name != "serve":
+            # gRPC reads this on import. Its own log lines would only repeat our sentences.
+            os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+        return import_module(f"{__name__}._{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Runs a command, and turns whatever stops it into a sentence and an exit status."""
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        previous_handler = signal.signal(signal.SIGTERM, _unwind)
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+                return super().invoke(ctx)
+        except (click.ClickException, click.Abort, click.exceptions.Exit):
+            raise
+        except KeyboardInterrupt:
+            _fail("Interrupted.", 128 + signal.SIGINT)
+        except BrokenPipeError:
+            _discard_output()
+            sys.exit(_CLOSED_PIPE)
+        except JointqError as error:
+            _fail("\n".join(f"Error: {line}" for line in str(error).split("\n")))
+        except MemoryError:
+            _fail("Error: this machine has too little memory for the result.")
+        except OSError as error:
+            _discard_output()
+            _fail(f"Error: {error}")
+        except Exception as error:
+            if sys.flags.dev_mode:
+                raise
+            _fail(f"Error: a fault in jointq: {error!r}. Set PYTHONDEVMODE=1 to see where.")
+        finally:
+            signal.signal(signal.SIGTERM, previous_handler)
+
+
+def _unwind(number: int, frame: object) -> NoReturn:
+    """Lets `with` blocks stop the private server and remove half-written files."""
+    sys.exit(128 + number)
+
+
+def _discard_output() -> None:
+    """Keeps Python from failing again when it flushes standard output at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    tell(*message.split("\n"))
+    sys.exit(status)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="jointq", prog_name="jointq", message="%(prog)s %(version)s")
+def main() -> None:
+    """Queue lengths and waiting times, with a proven error, for one FIFO server fed by classes of
+    bursty, batched, correlated arrivals.
+
+    \b
+    Example:
+      jointq example correlated > request.yaml
+      jointq solve request.yaml
+    """

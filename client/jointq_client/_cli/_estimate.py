@@ -1,0 +1,44 @@
+"""`jointq estimate`."""
+
+import click
+
+from jointq_client._cli._options import (
+    Target,
+    connection_options,
+    epsilon_option,
+    method_option,
+    option,
+)
+from jointq_client._cli._terminal import duration, size, tell
+
+
+@click.command("estimate")
+@click.argument("file")
+@option("--json", "as_json", is_flag=True, help="Print the EstimateResponse as JSON.")
+@epsilon_option
+@method_option
+@connection_options
+def command(
+    file: str, as_json: bool, epsilon: float | None, method: str | None, target: Target
+) -> None:
+    """Check the request in FILE and forecast its time and memory, without solving it.
+
+    \b
+    Example:
+      jointq estimate request.yaml --epsilon 1e-9
+    """
+    from jointq.v1.solve_pb2 import EstimateResponse
+    from jointq_client._cli import _input, _json, _tables
+
+    source = _input.read(file, epsilon, method)
+    with _input.blaming(source), target.client() as client:
+        plan = client.estimate(source.request)
+
+    tell(*(f"Warning: {warning}" for warning in plan.warnings))
+    if as_json:
+        _json.print_json(EstimateResponse(plan=plan))
+    else:
+        click.echo(
+            f"{_tables.plan_text(plan)}, forecast to take about "
+            f"{duration(plan.estimated_seconds)} and {size(plan.estimated_memory_bytes)}."
+        )

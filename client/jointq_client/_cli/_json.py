@@ -1,0 +1,16 @@
+"""What --json prints."""
+
+import json
+import sys
+
+import click
+from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import Message
+
+
+def print_json(message: Message) -> None:
+    """Protobuf's own JSON form, with the contract's field names and zero values written out."""
+    fields = MessageToDict(
+        message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
+    )
+    click.echo(json.dumps(fields, indent=2 if sys.stdout.isatty() else None))

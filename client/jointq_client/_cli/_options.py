@@ -1,0 +1,112 @@
+"""Options that several commands share. Every option is also a JOINTQ_* variable."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from jointq_client import _defaults, _local_server
+from jointq_client._cli._terminal import tell
+
+if TYPE_CHECKING:
+    from jointq_client._client import Client
+
+Command = Callable[..., None]
+
+
+def option(flag: str, *names: str, **settings: Any) -> Callable[[Command], Command]:
+    """`click.option`, with JOINTQ_SOME_FLAG standing in for --some-flag."""
+    variable = "JOINTQ_" + flag.removeprefix("--").replace("-", "_").upper()
+    return click.option(flag, *names, envvar=variable, show_envvar=True, **settings)
+
+
+def _positive(context: click.Context, parameter: click.Parameter, value: float) -> float:
+    if math.isnan(value) or value <= 0:
+        raise click.BadParameter("it must be above 0.")
+    return value
+
+
+_CONNECTION_OPTIONS = (
+    option("--server", metavar="HOST:PORT", help="The server to call. Default: a private one."),
+    option(
+        "--timeout",
+        type=float,
+        callback=_positive,
+        default=_defaults.TIMEOUT_SECONDS,
+        show_default=True,
+        metavar="SECONDS",
+        help="The deadline, retries included.",
+    ),
+    option(
+        "--retries",
+        type=click.IntRange(min=0),
+        default=_defaults.RETRIES,
+        show_default=True,
+        metavar="N",
+        help="Further attempts if the server is busy or the connection breaks.",
+    ),
+    option("--tls", is_flag=True, help="Use TLS, trusting the public authorities."),
+    option("--tls-ca", metavar="FILE", help="Use TLS, trusting this authority (PEM)."),
+    option("--tls-cert", metavar="FILE", help="This client's certificate, for mutual TLS."),
+    option("--tls-key", metavar="FILE", help="The key of that certificate."),
+    option("--token-file", metavar="FILE", help="A file that holds a bearer token."),
+)
+_SECURITY = ("tls", "tls_ca", "tls_cert", "tls_key", "token_file")
+
+
+@dataclass(frozen=True)
+class Target:
+    """The server that a command is to call."""
+
+    address: str | None
+    options: Any
+
+    @contextmanager
+    def client(self) -> Iterator["Client"]:
+        from jointq_client._client import Client
+
+        if self.address is None and not _local_server.is_compiled():
+            tell("Compiling the numerical kernels. Later runs reuse them.")
+        with Client(self.address, **self.options) as client:
+            yield client
+
+
+def connection_options(command: Command) -> Command:
+    """Adds the connection's options, which reach the command as one argument, `target`."""
+
+    @functools.wraps(command)
+    def with_target(server: str | None, timeout: float, retries: int, **others: Any) -> None:
+        security = {name: others.pop(name) for name in _SECURITY}
+        if not server:
+            # A variable may be meant for `jointq serve` or for another call; a flag is not.
+            context = click.get_current_context()
+            for name in _SECURITY:
+                if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+                    raise click.UsageError(f"--{name.replace('_', '-')} needs --server.")
+            security = {}
+        elif "://" in server and server.startswith(("http", "grpc")):
+            raise click.UsageError("--server takes HOST:PORT, not a URL. For TLS, add --tls.")
+        elif bool(security["tls_cert"]) != bool(security["tls_key"]):
+            raise click.UsageError("--tls-cert and --tls-key go together.")
+        options = {"timeout": timeout, "retries": retries, **security}
+        command(target=Target(server or None, options), **others)
+
+    decorated: Command = with_target
+    for add in reversed(_CONNECTION_OPTIONS):
+        decorated = add(decorated)
+    return decorated
+
+
+epsilon_option = option(
+    "--epsilon", type=float, metavar="E", help="The most error allowed, in place of the file's."
+)
+method_option = option(
+    "--method",
+    type=click.Choice(["recursion", "published", "transform"], case_sensitive=False),
+    help="The method, in place of the file's.",
+)

@@ -1,0 +1,143 @@
+"""Where a server is and how to reach it: the part that both clients share."""
+
+import ipaddress
+import os
+import re
+import ssl
+import warnings
+from contextlib import ExitStack
+from typing import Any, TypedDict, Unpack
+
+import grpc
+
+from jointq_client import _local_server
+from jointq_client._attempts import Attempts
+from jointq_client._defaults import RETRIES, TIMEOUT_SECONDS
+from jointq_client._errors import CallError, FileError
+from jointq_client._exchanges import Exchange
+from jointq_client._text import read_text
+
+_Path = str | os.PathLike[str]
+_MAX_SECRET_BYTES = 4 << 20
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `Client` and `AsyncClient`."""
+
+    #: Seconds for one call, retries included. Default one hour.
+    timeout: float
+    #: Further attempts after a fault that may pass. Default 5.
+    retries: int
+    #: Use TLS, trusting the public authorities. Implied by the three files below.
+    tls: bool
+    #: PEM files: the authority to trust instead, and this client's identity for mutual TLS.
+    tls_ca: _Path | None
+    tls_cert: _Path | None
+    tls_key: _Path | None
+    #: Holds a bearer token. It is read for each attempt, so it may be replaced at any time.
+    token_file: _Path | None
+
+
+class Connection:
+    """Checks the options and, given no address, runs a private server until `close`."""
+
+    def __init__(self, address: str | None, **options: Unpack[Options]) -> None:
+        if unknown := options.keys() - Options.__optional_keys__:
+            raise TypeError(f"Unknown option {min(unknown)!r}.")
+        self._timeout = options.get("timeout", TIMEOUT_SECONDS)
+        self._retries = options.get("retries", RETRIES)
+        self._token_file = options.get("token_file")
+        self._credentials = _credentials(options)
+        self._private_server = ExitStack()
+        self.closed = False
+        if address is None:
+            if self._credentials or self._token_file:
+                raise ValueError("TLS and tokens need the address of a server.")
+            address = self._private_server.enter_context(_local_server.running())
+        elif self._token_file and not self._credentials and not _is_local(address):
+            warnings.warn(f"The token goes to {address} unencrypted; use TLS.", stacklevel=3)
+        self.address = address
+
+    def open_channel(self, api: Any) -> Any:
+        """A channel of `api`, which is `grpc` or `grpc.aio`."""
+        options = [
+            # Come back to a restarted server at the pace of our own retries.
+            ("grpc.initial_reconnect_backoff_ms", 100),
+            ("grpc.max_reconnect_backoff_ms", 2000),
+            ("grpc.use_local_subchannel_pool", 1),
+            # Notices a server that vanished. Servers hang up on pings under five minutes apart.
+            ("grpc.keepalive_time_ms", 330_000),
+            ("grpc.enable_http_proxy", int(not _is_local(self.address))),
+            # A summary at thousands of times for hundreds of classes is one message.
+            ("grpc.max_receive_message_length", 256 << 20),
+        ]
+        if self._credentials:
+            return api.secure_channel(self.address, self._credentials, options)
+        return api.insecure_channel(self.address, options)
+
+    def attempts(self, timeout: float | None) -> Attempts:
+        return Attempts(self.address, self._timeout if timeout is None else timeout, self._retries)
+
+    def start(self, channel: Any, exchange: Exchange[Any], attempts: Attempts) -> Any:
+        """Starts one attempt. On the wire, a unary call is a stream of one response."""
+        if self.closed:
+            raise CallError(grpc.StatusCode.CANCELLED, "The client is closed.")
+        exchange.begin()
+        method = channel.unary_stream(
+            f"/jointq.v1.QueueService/{exchange.method}",
+            request_serializer=type(exchange.request).SerializeToString,
+            response_deserializer=exchange.response_type.FromString,
+        )
+        metadata = []
+        if self._token_file:
+            metadata.append(("authorization", f"Bearer {_token(self._token_file)}"))
+        return method(exchange.request, timeout=attempts.seconds_left(), metadata=metadata)
+
+    def close(self) -> None:
+        self.closed = True
+        self._private_server.close()
+
+
+def _is_local(address: str) -> bool:
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or address.startswith("unix:")
+
+
+def _token(path: _Path) -> str:
+    """The first token in the file, which may be the server's own list."""
+    lines = (line.strip() for line in read_text(path, _MAX_SECRET_BYTES).split("\n"))
+    token = next((line for line in lines if line and not line.startswith("#")), "")
+    if not re.fullmatch("[!-~]+", token):
+        raise FileError(os.fspath(path), "expected a token: one line of ASCII with no spaces.")
+    return token
+
+
+def _credentials(options: Options) -> grpc.ChannelCredentials | None:
+    authority, cert, key = options.get("tls_ca"), options.get("tls_cert"), options.get("tls_key")
+    if not (options.get("tls") or authority or cert or key):
+        return None
+    if bool(cert) != bool(key):
+        raise ValueError("Mutual TLS needs both a certificate and its key.")
+    credentials = grpc.ssl_channel_credentials(
+        _pem(authority, "CERTIFICATE"), _pem(key, "PRIVATE KEY"), _pem(cert, "CERTIFICATE")
+    )
+    if cert and key:
+        # gRPC would report a mismatch only as an unavailable server.
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_cert_chain(cert, key, password="")
+        except ssl.SSLError:
+            reason = f"this is not the unencrypted key of {os.fspath(cert)}."
+            raise FileError(os.fspath(key), reason) from None
+    return credentials
+
+
+def _pem(path: _Path | None, kind: str) -> bytes | None:
+    if not path:
+        return None
+    text = read_text(path, _MAX_SECRET_BYTES)
+    if f"{kind}-----" not in text:
+        raise FileError(os.fspath(path), f"expected a {kind.lower()} in PEM form.")
+    return text.encode()

@@ -1,0 +1,6 @@
+"""Defaults that the command line shows without loading gRPC."""
+
+TIMEOUT_SECONDS = 3600.0
+RETRIES = 5
+# The contract's default for `SolveRequest.quantiles`.
+QUANTILES = (0.5, 0.9, 0.99, 0.999)

@@ -1,0 +1,73 @@
+"""Request files and dictionaries, made into messages: text → tree → message."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jointq.v1.solve_pb2 import SolveRequest
+from jointq_client._errors import FileError, RequestError
+from jointq_client._requests._fields import fill
+from jointq_client._requests._tree import InputError
+from jointq_client._text import read_text, source_name
+
+MAX_FILE_BYTES = 32 << 20
+
+Request = SolveRequest | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class RequestFile:
+    """A request, and the line on which each of its fields was written."""
+
+    name: str
+    request: SolveRequest
+    lines: Mapping[str, int]
+
+    def line_of(self, field: str) -> int | None:
+        """The line of a field such as `model.classes[0].poisson`, or of what encloses it."""
+        while field not in self.lines:
+            field, shortened = re.subn(r"[.\[][^.\[]*$", "", field)
+            if not shortened:
+                return None
+        return self.lines[field]
+
+
+def read_request_file(path: str | os.PathLike[str]) -> RequestFile:
+    # Callers who pass only messages and dictionaries never load the YAML parser.
+    from jointq_client._requests._yaml import parse
+
+    name = source_name(path)
+    request = SolveRequest()
+    try:
+        lines = fill(request, parse(read_text(path, MAX_FILE_BYTES)))
+    except InputError as error:
+        raise FileError(name, error.reason, error.line) from None
+    return RequestFile(name, request, lines)
+
+
+def load_request(path: str | os.PathLike[str]) -> SolveRequest:
+    """Reads a request from a YAML or JSON file, or from standard input for "-".
+
+    Raises FileError, with the line, if the file is not a request. Whether the model makes sense
+    is for the server to say.
+    """
+    return read_request_file(path).request
+
+
+def as_request(request: Request) -> SolveRequest:
+    """The message itself, or the one that a dictionary describes as a file would."""
+    if isinstance(request, SolveRequest):
+        return request
+    if not isinstance(request, Mapping):
+        raise TypeError(
+            f"A request is a SolveRequest or a dictionary, not {type(request).__name__}. "
+            "Read a file with load_request."
+        )
+    message = SolveRequest()
+    try:
+        fill(message, request)
+    except InputError as error:
+        raise RequestError(error.reason) from None
+    return message

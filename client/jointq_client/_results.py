@@ -1,0 +1,121 @@
+"""What a solve returns: distributions as NumPy arrays, and the quantiles of their counts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jointq.v1 import solve_pb2
+from jointq.v1.solve_pb2 import Plan, Progress, Statistics, Summary
+from jointq_client._errors import QuantileError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Distribution:
+    """One whole distribution, held sparsely; `probabilities` is the dense array."""
+
+    name: str
+    shape: tuple[int, ...]
+    #: Ascending row-major positions of the cells that were sent, and their probabilities.
+    indices: NDArray[np.int64] = field(repr=False)
+    values: NDArray[np.float64] = field(repr=False)
+    #: One minus the sum of all cells.
+    missing_mass: float
+    #: Bounds the summed absolute error over all cells that were asked for.
+    error_bound: float
+
+    @cached_property
+    def probabilities(self) -> NDArray[np.float64]:
+        dense = np.zeros(self.shape)
+        dense.reshape(-1)[self.indices] = self.values
+        return dense
+
+    def quantile(self, level: float, axis: int = 0) -> int:
+        """The least n with Pr[count on `axis` <= n] >= `level`.
+
+        Raises QuantileError unless the error bound proves it; see `quantile_bounds`.
+        """
+        low, high = self.quantile_bounds(level, axis)
+        if low == high:
+            return low
+        found = f"at least {low}" if high is None else f"between {low} and {high}"
+        raise QuantileError(
+            f"The {level} quantile of {self.name!r} is {found}: {why_inexact(self, level)}."
+        )
+
+    def quantile_bounds(self, level: float, axis: int = 0) -> tuple[int, int | None]:
+        """The least and the most that the true quantile can be; None if there is no most."""
+        if not 0 < level < 1:
+            raise ValueError(f"A quantile's level must be between 0 and 1, not {level}.")
+        counts = np.unravel_index(self.indices, self.shape)[axis]
+        # Ends at the last cell that was sent: the missing mass may lie right after it.
+        cdf = np.maximum.accumulate(np.cumsum(np.bincount(counts, weights=self.values)))
+        error = self.error_bound + np.finfo(float).eps * len(self.values)
+        # Mass beyond a cap on another axis may belong to any count on this one.
+        elsewhere = max(self.missing_mass, 0.0) if len(self.shape) > 1 else 0.0
+        low = int(np.searchsorted(cdf, level - error - elsewhere))
+        high = int(np.searchsorted(cdf, level + error))
+        return low, high if high < len(cdf) else None
+
+
+def why_inexact(distribution: Distribution, level: float) -> str:
+    """Why a quantile is only known to lie in a range, and what to change."""
+    is_capped = distribution.missing_mass > 2 * distribution.error_bound
+    if is_capped and (len(distribution.shape) > 1 or distribution.missing_mass >= 1 - level):
+        return "too much probability lies beyond the cap on counts; raise max_count or max_total"
+    return "the tolerance is too loose to tell; a smaller epsilon helps, except at an exact tie"
+
+
+Event = Plan | Progress | Summary | Distribution | Statistics
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    """A whole stream put together. `solution["joint"]` is that distribution's array."""
+
+    plan: Plan
+    summary: Summary
+    distributions: Mapping[str, Distribution]
+    statistics: Statistics
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        return self.distributions[name].probabilities
+
+    @classmethod
+    def from_events(cls, events: Iterable[Event]) -> "Solution":
+        """Collects all the events of one `stream`."""
+        plan = summary = statistics = None
+        distributions = {}
+        for event in events:
+            match event:
+                case Plan():
+                    plan = event
+                case Summary():
+                    summary = event
+                case Distribution():
+                    distributions[event.name] = event
+                case Statistics():
+                    statistics = event
+        if plan is None or summary is None or statistics is None:
+            raise ValueError("These events are not a whole stream.")
+        return cls(plan=plan, summary=summary, distributions=distributions, statistics=statistics)
+
+    def to_message(self) -> solve_pb2.Solution:
+        """The contract's `Solution`, with one entry for each distribution."""
+        message = solve_pb2.Solution(
+            plan=self.plan, summary=self.summary, statistics=self.statistics
+        )
+        for distribution in self.distributions.values():
+            entry = message.distributions.add(
+                name=distribution.name,
+                shape=distribution.shape,
+                missing_mass=distribution.missing_mass,
+                error_bound=distribution.error_bound,
+            )
+            indices = distribution.indices
+            starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
+            for start, run in zip(starts, np.split(distribution.values, starts)[1:], strict=True):
+                entry.segments.add(offset=int(indices[start]), probabilities=run.tolist())
+        return message
