@@ -19,7 +19,7 @@ Examples:
 """
 
 
-class _Size(click.ParamType):
+class _Size(click.ParamType):  # type: ignore[type-arg]  # Generic only in the latest click.
     name = "size"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
@@ -32,7 +32,7 @@ class _Size(click.ParamType):
         return round(float(number) * (1024 if binary else 1000) ** power)
 
 
-class _Listen(click.ParamType):
+class _Listen(click.ParamType):  # type: ignore[type-arg]
     name = "host:port"
 
     def __init__(self, optional: bool) -> None:

@@ -10,7 +10,7 @@ import time
 from collections.abc import AsyncGenerator
 
 from ._capacity import Capacity
-from ._failure import SHUTTING_DOWN, CallError, busy
+from ._failure import SHUTTING_DOWN, CallError, Failure, busy
 from ._frames import Forecast, Job, WorkerSettings
 from ._lane import LongLane, Ticket
 from ._log import Log
@@ -23,10 +23,12 @@ from ._watchdog import enforce
 _WATCH_SECONDS = 0.05
 #: Work that took this many times `short_seconds` counts as long, whatever its forecast said.
 _OVERSTAY = 4
-#: A worker that keeps this much after a job is replaced.
-_LEFTOVER_BYTES = 256 * MIB
+#: A worker is replaced if it keeps more after a job than this and than a short solve may use.
+_LEFTOVER_BYTES = 64 * MIB
 #: Larger requests are refused while four times `max_request_bytes` are held already.
 _SMALL_REQUEST_BYTES = 64 * 1024
+#: Less than any handler sets aside, before a deadline, for delivering a partial answer.
+_DELIVERY_SECONDS = 0.25
 _UNFORESEEN = Forecast(seconds=0.0, memory_bytes=0)
 _SOLVER_LIMITS = (
     "max_classes",
@@ -121,16 +123,22 @@ class Dispatcher:
     def _check_room(self, request_bytes: int) -> None:
         if not self._accepting:
             raise CallError(SHUTTING_DOWN)
+        if request_bytes > (most := self._settings.max_request_bytes):
+            message = (
+                f"The request has {request_bytes:,} bytes, and the limit (max_request_bytes) is "
+                f"{most:,}. Send fewer samples or phases."
+            )
+            raise CallError(Failure("RESOURCE_EXHAUSTED", "LIMIT", message))
         if not self.pool.has_idle and self.pool.waiting >= self._settings.max_waiting:
             raise busy(f"no worker is free, and {self.pool.waiting} calls are waiting", 0.5)
-        too_much = self._request_bytes + request_bytes > 4 * self._settings.max_request_bytes
+        too_much = self._request_bytes + request_bytes > 4 * most
         if too_much and request_bytes > _SMALL_REQUEST_BYTES:
             raise busy("it holds too many large requests", 1.0)
 
     async def _begin(
         self, method: str, request: bytes, deadline: float | None, forecast: Forecast | None
     ) -> Run:
-        ticket: Ticket | None = None if forecast is None else await self._lane.enter(forecast)
+        ticket = None if forecast is None else await self._wait_for_turn(forecast, deadline)
         try:
             worker = await self.pool.acquire(first=ticket is not None)
         except BaseException:
@@ -141,6 +149,19 @@ class Dispatcher:
         self._runs.add(run)
         self._schedule_watch()
         return run
+
+    async def _wait_for_turn(self, forecast: Forecast, deadline: float | None) -> Ticket | None:
+        """None if a partial answer will do and so little time is left that the work is short."""
+        patience = None
+        if forecast.fits_any_deadline and deadline is not None:
+            patience = (
+                deadline - time.monotonic() - self._settings.short_seconds - _DELIVERY_SECONDS
+            )
+        try:
+            async with asyncio.timeout(patience if patience and patience > 0 else None):
+                return await self._lane.enter(forecast)
+        except TimeoutError:
+            return None
 
     def _admit(self, run: Run, forecast: Forecast) -> bool:
         if run not in self._runs:
@@ -156,7 +177,8 @@ class Dispatcher:
     def _release(self, run: Run) -> None:
         self._runs.remove(run)
         took_a_while = time.monotonic() - run.started > _WATCH_SECONDS
-        if took_a_while and run.worker.working_memory() > _LEFTOVER_BYTES:
+        allowed = max(_LEFTOVER_BYTES, self._capacity.short_memory)
+        if took_a_while and run.worker.working_memory() > allowed:
             run.worker.kill("memory")
         self.pool.release(run.worker)
         self._lane.leave(run.ticket)

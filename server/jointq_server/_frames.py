@@ -54,6 +54,8 @@ class Forecast:
 
     seconds: float
     memory_bytes: int
+    #: Given less time, the job would do less rather than fail.
+    fits_any_deadline: bool = False
 
 
 @dataclass(frozen=True)

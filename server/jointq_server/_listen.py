@@ -14,7 +14,8 @@ def grpc_server(max_request_bytes: int) -> grpc.aio.Server:
     options = {
         # Otherwise a second server shares a taken port silently.
         "grpc.so_reuseport": 0,
-        "grpc.max_receive_message_length": max_request_bytes,
+        # With room to spare, so that the dispatcher can refuse in better words.
+        "grpc.max_receive_message_length": min(2 * max_request_bytes, 2**31 - 1),
         # Finds a client that is gone without having closed its connection.
         "grpc.keepalive_time_ms": 15_000,
         "grpc.keepalive_timeout_ms": 15_000,

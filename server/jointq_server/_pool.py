@@ -50,8 +50,10 @@ class Pool:
     async def start(self) -> None:
         """Returns once every worker is warm."""
         starts = (self._start_worker() for _ in range(self._size))
-        for worker in await asyncio.gather(*starts):
-            self._keep(worker)
+        for outcome in await asyncio.gather(*starts, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
+            self._keep(outcome)
 
     async def acquire(self, *, first: bool = False) -> WorkerProcess:
         if self._refusal is not None:
@@ -97,7 +99,7 @@ class Pool:
         await asyncio.gather(*(worker.exited for worker in self._processes))
 
     def _retire_surplus(self) -> None:
-        while self._idle and len(self._keepers) - self._surplus > self._size:
+        while self._idle and len(self._warm) - self._surplus > self._size:
             if (worker := self._idle.pop(0)).alive:
                 self._surplus += 1
                 worker.kill("surplus")

@@ -43,7 +43,7 @@ class Service:
     def add_to(self, server: grpc.aio.Server) -> None:
         # On the wire a single message is a stream of one. Taking the request as a stream lets
         # us check the token before reading it.
-        handlers = {
+        handlers: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
             method.name: grpc.stream_stream_rpc_method_handler(
                 functools.partial(self._handle, method.name)
             )
@@ -81,7 +81,7 @@ class Service:
     ) -> None:
         request = await context.read()
         if not isinstance(request, bytes):
-            raise CallError(Failure("INVALID_ARGUMENT", "NO_REQUEST", "No request arrived."))
+            raise CallError(Failure("CANCELLED", "NO_REQUEST", "No request arrived."))
         self._log.debug("call began", request_id=request_id, method=method, bytes=len(request))
         headers_sent = False
         stall = self._settings.stall_seconds

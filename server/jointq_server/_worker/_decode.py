@@ -12,8 +12,6 @@ from jointq.v1 import model_pb2, solve_pb2
 from ._call import Call
 from ._encode import METHODS
 
-#: Names are repeated in many responses, which must stay small.
-_LONGEST_NAME = 256
 _METHOD_NAMES: dict[int, jq.Method] = {number: name for name, number in METHODS.items()}
 
 # The solver's classes have the same field names as these messages.
@@ -47,10 +45,7 @@ def decode_solve(request: solve_pb2.SolveRequest, call: Call) -> tuple[jq.Model,
     for name in ("distributions", "quantiles", "times"):
         _limit(getattr(request, name), name, call.limits.max_outputs, "max_outputs")
     if request.distributions:
-        options["distributions"] = [
-            _distribution(spec, f"distributions[{index}]", faults)
-            for index, spec in enumerate(request.distributions)
-        ]
+        options["distributions"] = [_distribution(spec) for spec in request.distributions]
     if request.quantiles:
         options["quantiles"] = tuple(request.quantiles)
     if request.times:
@@ -72,12 +67,10 @@ def decode_model(model: model_pb2.Model, limits: jq.Limits, faults: list[jq.Viol
     _limit(model.classes, "model.classes", limits.max_classes, "max_classes")
     classes = []
     for index, entry in enumerate(model.classes):
-        path = f"model.classes[{index}]"
-        _check_name(entry.name, path, faults)
         batch = _one_of(entry.batch, "kind", limits)
         if batch is None and entry.HasField("batch"):
             text = "must be one of fixed, geometric, discrete or phase_type, or be left out"
-            faults.append(jq.Violation(f"{path}.batch", text))
+            faults.append(jq.Violation(f"model.classes[{index}].batch", text))
         arrivals = _one_of(entry, "arrivals", limits)
         service = _one_of(entry.service, "kind", limits)
         classes.append(jq.TrafficClass(arrivals, service, batch, entry.name))
@@ -94,7 +87,7 @@ def _one_of(parent: Message, group: str, limits: jq.Limits) -> Any:
         return None
     law = getattr(parent, kind)
     if isinstance(law, model_pb2.SharedBySizeArrivals):
-        _limit(law.sizes, "shared_by_size.sizes", limits.max_batch_size, "max_batch_size")
+        _limit(law.sizes, "shared_by_size.sizes", limits.max_outputs, "max_outputs")
         return jq.SharedBySize([(entry.size, np.array(entry.d)) for entry in law.sizes])
     if isinstance(law, model_pb2.Service.Mixture):
         _limit(law.components, "mixture.components", limits.max_samples, "max_samples")
@@ -108,21 +101,12 @@ def _one_of(parent: Message, group: str, limits: jq.Limits) -> Any:
     return _KINDS[type(law)](**values)
 
 
-def _distribution(
-    spec: solve_pb2.DistributionSpec, path: str, faults: list[jq.Violation]
-) -> jq.DistributionSpec:
-    _check_name(spec.name, path, faults)
+def _distribution(spec: solve_pb2.DistributionSpec) -> jq.DistributionSpec:
     axes = [
         jq.Axis(tuple(axis.classes), axis.max_count if axis.HasField("max_count") else None)
         for axis in spec.axes
     ]
     return jq.DistributionSpec(spec.name, axes, spec.after_departure_of, spec.by_phase)
-
-
-def _check_name(name: str, path: str, faults: list[jq.Violation]) -> None:
-    if len(name) > _LONGEST_NAME:
-        text = f"must have at most {_LONGEST_NAME} characters, not {len(name)}"
-        faults.append(jq.Violation(f"{path}.name", text))
 
 
 def _limit(entries: Sized, path: str, most: int, name: str) -> None:

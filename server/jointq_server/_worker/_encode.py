@@ -30,13 +30,13 @@ def encode_event(event: jq.Event) -> Iterator[pb.SolveResponse]:
             yield pb.SolveResponse(plan=encode_plan(event))
         case jq.Progress():
             bounds = [vars(entry) for entry in event.class_bounds]
-            yield pb.SolveResponse(progress=vars(event) | {"class_bounds": bounds})
+            yield pb.SolveResponse(progress=pb.Progress(**vars(event) | {"class_bounds": bounds}))
         case jq.Summary():
             yield from (pb.SolveResponse(summary=part) for part in _split(encode_summary(event)))
         case jq.Distribution():
             yield from (pb.SolveResponse(distribution=part) for part in encode_distribution(event))
         case jq.Statistics():
-            yield pb.SolveResponse(statistics=vars(event))
+            yield pb.SolveResponse(statistics=pb.Statistics(**vars(event)))
 
 
 def encode_plan(plan: jq.Plan) -> pb.Plan:

@@ -15,7 +15,7 @@ def solve(request: solve_pb2.SolveRequest, call: Call) -> Outputs:
     for event in jq.stream(model, **options):
         if isinstance(event, jq.Plan):
             seconds = min(event.estimated_seconds, options.get("time_limit") or math.inf)
-            yield Forecast(float(seconds), int(event.estimated_memory_bytes))
+            yield Forecast(float(seconds), int(event.estimated_memory_bytes), request.allow_partial)
         elif isinstance(event, jq.Progress | jq.Statistics) and event.computed > counted:
             yield Computed(int(event.computed) - counted)
             counted = int(event.computed)
