@@ -4,6 +4,7 @@ Describe a `Model`, then call `solve` for the answer, `stream` to watch it being
 `estimate` for its cost. The names listed here are the whole public interface.
 """
 
+from ._compiling import is_compiled
 from ._errors import (
     AccuracyError,
     InvalidInputError,
@@ -52,6 +53,8 @@ from ._model import (
     Weibull,
 )
 from ._request import Axis, DistributionSpec, Limits, Method, Options
+from ._solve import estimate, solve, stream
+from ._warming import warm_up
 
 __all__ = [
     "AccuracyError",
@@ -100,4 +103,9 @@ __all__ = [
     "UnstableError",
     "Violation",
     "Weibull",
+    "estimate",
+    "is_compiled",
+    "solve",
+    "stream",
+    "warm_up",
 ]

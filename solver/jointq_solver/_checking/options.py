@@ -1,0 +1,186 @@
+"""Checks what is asked of a model."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from .._arrays import Floats
+from .._request import (
+    DEFAULT_EPSILON,
+    DEFAULT_QUANTILES,
+    Axis,
+    DistributionSpec,
+    Limits,
+    Method,
+    Options,
+)
+from .._target import Target
+from .faults import Faults, enforce, quote
+from .model import check_name
+
+#: Below this, rounding alone passes the tolerance for any model.
+LEAST_EPSILON = 1e-13
+_MAX_AXES = 31
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CheckedOptions:
+    epsilon: float
+    targets: tuple[Target, ...]
+    quantiles: Floats
+    times: Floats
+    method: Method | None
+    epsilon_f: float | None
+    epsilon_g: float | None
+    time_limit: float | None
+    limits: Limits
+
+
+def check_options(faults: Faults, options: Options, names: Sequence[str]) -> CheckedOptions:
+    """The result is usable only if `faults` stays empty."""
+    for unknown in options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {unknown!r}")
+    limits = options.get("limits", Limits())
+    method = options.get("method")
+    if method is not None and method not in get_args(Method):
+        faults.add("method", f"must be recursion, published or transform, not {quote(method)}")
+
+    max_total = options.get("max_total")
+    if max_total is not None:
+        max_total = faults.integer("accuracy.max_total", max_total, least=0)
+    specs = options.get("distributions")
+    if specs is None:
+        targets = _default_targets(faults, names, max_total)
+    else:
+        enforce(len(specs), limits.max_outputs, "Distributions", "max_outputs")
+        targets = _targets(faults, specs, names, max_total)
+
+    quantiles = _points(faults, "quantiles", options.get("quantiles", DEFAULT_QUANTILES), limits)
+    faults.entries("quantiles", quantiles, (quantiles > 0) & (quantiles < 1), "between 0 and 1")
+    time_limit = options.get("time_limit")
+    return CheckedOptions(
+        epsilon=_tolerance(
+            faults, "accuracy.epsilon", options.get("epsilon", DEFAULT_EPSILON), LEAST_EPSILON
+        ),
+        targets=targets,
+        quantiles=quantiles,
+        times=_points(faults, "times", options.get("times", ()), limits),
+        method=method,
+        epsilon_f=_published_only(faults, "epsilon_f", options.get("epsilon_f"), method),
+        epsilon_g=_published_only(faults, "epsilon_g", options.get("epsilon_g"), method),
+        time_limit=None if time_limit is None else faults.number("time_limit", time_limit),
+        limits=limits,
+    )
+
+
+def _tolerance(faults: Faults, field: str, value: object, least: float) -> float:
+    number = faults.number(field, value, least=-np.inf)
+    if number >= 1 or number <= 0:
+        faults.add(field, f"must be above 0 and below 1, not {number:g}")
+    elif number < least:
+        faults.add(field, f"is {number:g}, but double precision cannot meet less than {least:g}")
+    return number
+
+
+def _published_only(faults: Faults, name: str, value: object, method: object) -> float | None:
+    if value is None:
+        return None
+    if method != "published":
+        faults.warn(f"accuracy.{name}", "is ignored: only the published method uses it.")
+    return _tolerance(faults, f"accuracy.{name}", value, least=0)
+
+
+def _points(faults: Faults, field: str, values: object, limits: Limits) -> Floats:
+    points = faults.vector(field, values, allow_empty=True)
+    if points is None:
+        return np.zeros(0)
+    enforce(len(points), limits.max_outputs, field.capitalize(), "max_outputs")
+    return points
+
+
+def _default_targets(
+    faults: Faults, names: Sequence[str], max_total: int | None
+) -> tuple[Target, ...]:
+    count = len(names)
+
+    def target(name: str, axes: Iterable[Iterable[int]], optional: bool = False) -> Target:
+        members = tuple(tuple(axis) for axis in axes)
+        caps = (None,) * len(members)
+        return Target(name=name, axes=members, caps=caps, max_total=max_total, optional=optional)
+
+    total = [target("total", [range(count)])]
+    joint = [target("joint", [[k] for k in range(count)], True)] if count in (2, 3) else []
+    reserved = {default.name for default in total + joint}
+    marginals = []
+    for index, name in enumerate(names):
+        if isinstance(name, str) and name in reserved:
+            while name in reserved or name in names:
+                name = f"class {name}"
+            faults.warn(f"model.classes[{index}].name", f"its distribution is called {name!r}.")
+        marginals.append(target(name, [[index]]))
+    return (*total, *marginals, *joint)
+
+
+def _targets(
+    faults: Faults, specs: Sequence[DistributionSpec], names: Sequence[str], max_total: int | None
+) -> tuple[Target, ...]:
+    targets: list[Target] = []
+    taken: list[str] = []
+    for index, spec in enumerate(specs):
+        field = f"distributions[{index}]"
+        name = spec.name or f"distribution{index + 1}"
+        check_name(faults, f"{field}.name", name, taken)
+        taken.append(name)
+        if not spec.axes:
+            faults.add(f"{field}.axes", "must hold at least one axis")
+        elif len(spec.axes) > _MAX_AXES:
+            faults.add(f"{field}.axes", f"must hold at most {_MAX_AXES} axes")
+            continue
+        counted: set[int] = set()
+        axes = [
+            _axis(faults, f"{field}.axes[{position}]", axis, names, counted)
+            for position, axis in enumerate(spec.axes)
+        ]
+        departing = None
+        if spec.after_departure_of:
+            departing = _find(faults, f"{field}.after_departure_of", spec.after_departure_of, names)
+        targets.append(
+            Target(
+                name=name,
+                axes=tuple(members for members, _ in axes),
+                caps=tuple(cap for _, cap in axes),
+                max_total=max_total,
+                departing=departing,
+                by_phase=bool(spec.by_phase),
+            )
+        )
+    return tuple(targets)
+
+
+def _axis(
+    faults: Faults, field: str, axis: Axis, names: Sequence[str], counted: set[int]
+) -> tuple[tuple[int, ...], int | None]:
+    listed = [axis.classes] if isinstance(axis.classes, str) else axis.classes
+    if not listed:
+        faults.add(f"{field}.classes", "must name at least one class")
+    members = []
+    for position, name in enumerate(listed):
+        owner = _find(faults, f"{field}.classes[{position}]", name, names)
+        if owner in counted:
+            faults.add(f"{field}.classes[{position}]", f"counts {quote(name)} a second time")
+        elif owner is not None:
+            counted.add(owner)
+            members.append(owner)
+    if axis.max_count is None:
+        return tuple(members), None
+    return tuple(members), faults.integer(f"{field}.max_count", axis.max_count, least=0)
+
+
+def _find(faults: Faults, field: str, name: str, names: Sequence[str]) -> int | None:
+    if name in names:
+        return names.index(name)
+    known = ", ".join(map(quote, names[:8])) + (", ..." if len(names) > 8 else "")
+    faults.add(field, f"names no class: {quote(name)} is not one of {known}")
+    return None

@@ -1,0 +1,55 @@
+"""The functions u(s) of the folded form, at chosen points."""
+
+import numpy as np
+
+from .._arrays import Complexes
+from .._queue import Queue, Stream
+from .._workload import Workload
+from .lattice import Lattice
+
+
+class Samples:
+    """Holds what every distribution of one solve needs at the points `s`, none of them zero."""
+
+    def __init__(self, workload: Workload, s: Complexes) -> None:
+        self.s = s
+        self._queue = workload.queue
+        self._complements = self._queue.service_complements(s)
+        self._workload = workload.transform(s, self._complements)
+
+    @staticmethod
+    def seconds_each(queue: Queue) -> float:
+        """A forecast of the time for one point."""
+        laws = sum(service.evaluation_terms for service in queue.services)
+        laws += sum(stream.batch.evaluation_terms for stream in queue.streams)
+        return 3e-7 + 4e-8 * laws + 1.5e-8 * queue.phases**2 + 1.5e-10 * queue.phases**3
+
+    def channels(self, lattice: Lattice) -> Complexes:
+        """u for each point (rows) and channel."""
+        departing = lattice.target.departing
+        values = np.zeros((len(self.s), lattice.channels), dtype=complex)
+        for stream in lattice.uncounted:
+            if departing in (None, stream.owner):
+                series = stream.batch.tail_series(self._complements[stream.owner])
+                values[:, : self._queue.phases] += self._found(stream, departing) * series[:, None]
+        for group in lattice.groups:
+            block = values[:, group.channels].reshape(len(self.s), group.depth, -1)
+            for stream in group.streams:
+                if departing in (None, stream.owner):
+                    series = stream.batch.rest_series(self._complements[stream.owner])
+                    series = series[:, : group.depth, None]
+                    found = self._found(stream, departing)[:, None, group.phases]
+                    block[:, : series.shape[1]] += series * found
+        return values
+
+    def _found(self, stream: Stream, departing: int | None) -> Complexes:
+        """The work that a batch finds, and the service, so far or whole, of one of its own."""
+        complement = self._complements[stream.owner]
+        if departing is None:
+            service = complement / self.s
+        else:
+            service = (1 - complement) / self._queue.arrival_rates[departing]
+        diagonal = stream.rates.diagonal()
+        if np.count_nonzero(diagonal) == np.count_nonzero(stream.rates):
+            return self._workload * np.multiply.outer(service, diagonal)
+        return (self._workload @ stream.rates) * service[:, None]

@@ -1,0 +1,78 @@
+"""Service times with finitely many values: deterministic, discrete and empirical."""
+
+import numpy as np
+from scipy.special import expm1
+
+from .._arrays import Complexes, Floats, chunks
+from .service import POWERS, ServiceLaw
+
+_FEW = 48
+# Within a bin |s(t − centre)| ≤ 2, and 2^25 / 25! is below the roundoff.
+_BIN_RADIUS, _TERMS = 2.0, 24
+
+
+def exponential_sum(s: Complexes, times: Floats | Complexes, weights: np.ndarray) -> Complexes:
+    """Σ weight · (1 − exp(−s · time)) at each s."""
+    total = np.empty_like(s)
+    for part in chunks(len(s), len(times)):
+        total[part] = -expm1(np.multiply.outer(-s[part], times)) @ weights
+    return total
+
+
+class AtomLaw(ServiceLaw):
+    """Many values are binned, and each bin is replaced by its Taylor series, exact to rounding."""
+
+    def __init__(self, times: Floats, probabilities: Floats) -> None:
+        if len(times) > 1:
+            times, positions = np.unique(times, return_inverse=True)
+            probabilities = np.bincount(positions, probabilities)
+        #: Ascending and distinct.
+        self.times, self.probabilities = times[probabilities > 0], probabilities[probabilities > 0]
+        self.moments = (self.times ** POWERS[:, None] * self.probabilities).sum(axis=1)
+        self.evaluation_terms = min(len(self.times), _FEW)
+        self._bins: dict[int, tuple[Floats, Floats]] = {}
+
+    def complement(self, s: Complexes) -> Complexes:
+        if len(self.times) <= _FEW:
+            return exponential_sum(s, self.times, self.probabilities)
+        spans = np.maximum(np.abs(s) * self.times[-1] / _BIN_RADIUS, 1)
+        levels = np.ceil(np.log2(spans) / 2).astype(int)
+        total = np.empty_like(s)
+        for level in np.unique(levels):
+            total[levels == level] = self._binned(s[levels == level], int(level))
+        return total
+
+    def _binned(self, s: Complexes, level: int) -> Complexes:
+        radius = self.times[-1] / 4.0**level
+        if level not in self._bins:
+            self._bins[level] = self._bin(radius)
+        centres, series = self._bins[level]
+        total = np.empty_like(s)
+        for part in chunks(len(s), len(centres)):
+            change = expm1(np.multiply.outer(-s[part], centres))
+            terms = (change + 1) @ series[:, :0:-1]
+            x = -s[part] * radius
+            higher = np.zeros_like(x)
+            for term in terms.T:
+                higher = (higher + term) * x
+            total[part] = -(change @ series[:, 0]) - higher
+        return total
+
+    def _bin(self, radius: float) -> tuple[Floats, Floats]:
+        """Each bin's centre, and its E[((t − centre) / radius)^n] / n! for each n."""
+        centres = np.rint(self.times / (2 * radius)) * (2 * radius)
+        starts = np.flatnonzero(np.diff(centres, prepend=-1))
+        offsets, term = (self.times - centres) / radius, self.probabilities
+        series = np.empty((len(starts), _TERMS + 1))
+        for n in range(_TERMS + 1):
+            series[:, n] = np.add.reduceat(term, starts)
+            term = term * offsets / (n + 1)
+        return centres[starts], series
+
+    def sketch(self, tail: float) -> tuple[Floats, Floats]:
+        if len(self.times) <= _FEW:
+            return self.times, self.probabilities
+        starts = np.unique(np.searchsorted(self.times, self.times[-1] * np.arange(32) ** 2 / 32**2))
+        probabilities = np.add.reduceat(self.probabilities, starts)
+        work = np.add.reduceat(self.probabilities * self.times, starts)
+        return work / probabilities, probabilities

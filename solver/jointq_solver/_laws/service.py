@@ -1,0 +1,135 @@
+"""Service times whose transforms have closed forms."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expm1, gammainccinv, log1p
+
+from .._arrays import Complexes, Floats
+from .resolvent import Resolvent
+
+POWERS = np.arange(1, 4)
+
+
+class ServiceLaw(ABC):
+    #: E[S], E[S²] and E[S³]; the last two may be infinite.
+    moments: Floats
+    #: The cost of `complement` at one point, in complex exponentials.
+    evaluation_terms: int = 2
+
+    @property
+    def mean(self) -> float:
+        return float(self.moments[0])
+
+    @abstractmethod
+    def complement(self, s: Complexes) -> Complexes:
+        """1 − E[exp(−sS)] at a vector of points with Re s ≥ 0, to full precision near s = 0."""
+
+    @abstractmethod
+    def sketch(self, tail: float) -> tuple[Floats, Floats]:
+        """Times and probabilities of a coarse copy, for forecasts.
+
+        The copy ends where longer services make up the fraction `tail` of all work.
+        """
+
+
+def quantile_sketch(survivals: Floats, times: Floats, mean: float) -> tuple[Floats, Floats]:
+    """A sketch from the times that are passed with the descending probabilities `survivals`."""
+    edges = np.concatenate([[1], np.sqrt(survivals[1:] * survivals[:-1]), [0]])
+    probabilities = edges[:-1] - edges[1:]
+    sketched = times @ probabilities
+    return (times * (mean / sketched) if sketched > 0 else times), probabilities
+
+
+def survival_grid(least: float) -> Floats:
+    return np.concatenate([[0.95, 0.8, 0.6], np.geomspace(0.4, max(min(least, 0.1), 1e-300), 40)])
+
+
+class GammaLaw(ServiceLaw):
+    def __init__(self, mean: float, shape: float) -> None:
+        self.shape, self.scale = shape, mean / shape
+        self.moments = np.cumprod((shape + POWERS - 1) * self.scale)
+
+    def complement(self, s: Complexes) -> Complexes:
+        return -expm1(-self.shape * log1p(s * self.scale))
+
+    def sketch(self, tail: float) -> tuple[Floats, Floats]:
+        survivals = survival_grid(0.1 * tail * min(self.shape, 1))
+        return quantile_sketch(survivals, gammainccinv(self.shape, survivals), self.mean)
+
+
+class UniformLaw(ServiceLaw):
+    _SERIES = tuple((-1) ** (n + 1) / math.factorial(n + 1) for n in range(19, 0, -1))
+
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = low, high
+        self.moments = np.array(
+            [sum(low**i * high ** (n - i) for i in range(n + 1)) / (n + 1) for n in range(1, 4)]
+        )
+
+    def complement(self, s: Complexes) -> Complexes:
+        x = s * (self.high - self.low)
+        small = np.abs(x) < 1
+        spread = np.empty_like(x)
+        spread[small] = x[small] * np.polyval(self._SERIES, x[small])
+        spread[~small] = 1 + expm1(-x[~small]) / x[~small]
+        return delayed(spread, s, self.low)
+
+    def sketch(self, tail: float) -> tuple[Floats, Floats]:
+        return self.low + (self.high - self.low) * (np.arange(8) + 0.5) / 8, np.full(8, 1 / 8)
+
+
+def delayed(complement: Complexes, s: Complexes, delay: float) -> Complexes:
+    """The complement of a time plus a constant."""
+    first = -expm1(-s * delay)
+    return first + (1 - first) * complement
+
+
+class PhaseTypeLaw(ServiceLaw):
+    def __init__(self, alpha: Floats, generator: Floats) -> None:
+        self.alpha, self.generator = alpha, generator
+        self._resolvent = Resolvent(alpha, generator)
+        self.evaluation_terms = 1 + len(alpha) + len(alpha) ** 2 // 40
+        occupancy = np.linalg.inv(-generator)
+        first = occupancy.sum(axis=1)
+        second = 2 * occupancy @ first
+        self.moments = np.array([first, second, 3 * occupancy @ second]) @ alpha
+
+    def complement(self, s: Complexes) -> Complexes:
+        return s * self._resolvent(s, 1.0).sum(axis=1)
+
+    def sketch(self, tail: float) -> tuple[Floats, Floats]:
+        mean, second, third = self.moments
+        variation = max(second / mean**2 - 1, 1e-6)
+        if variation <= 1:
+            return GammaLaw(mean, 1 / variation).sketch(tail)
+        # One exponential with the law's last two moments, and a short time for the rest.
+        scale = third / (3 * second)
+        share = min(second / (2 * scale**2), mean / scale)
+        times, probabilities = GammaLaw(scale, 1).sketch(tail)
+        short = (mean - share * scale) / max(1 - share, 1e-9)
+        return np.append(times, short), np.append(share * probabilities, 1 - share)
+
+
+class MixtureLaw(ServiceLaw):
+    def __init__(self, parts: Sequence[tuple[float, ServiceLaw]]) -> None:
+        self.parts = tuple(parts)
+        self.evaluation_terms = sum(law.evaluation_terms for _, law in parts)
+        self.moments = np.sum([weight * law.moments for weight, law in parts], axis=0)
+
+    def complement(self, s: Complexes) -> Complexes:
+        total = np.zeros_like(s)
+        for weight, law in self.parts:
+            total += weight * law.complement(s)
+        return total
+
+    def sketch(self, tail: float) -> tuple[Floats, Floats]:
+        times, probabilities = [], []
+        for weight, law in self.parts:
+            share = weight * law.mean / self.mean if law.mean > 0 else 1
+            part_times, part_probabilities = law.sketch(min(tail / share, 0.1))
+            times.append(part_times)
+            probabilities.append(weight * part_probabilities)
+        return np.concatenate(times), np.concatenate(probabilities)

@@ -1,0 +1,47 @@
+"""What the driver needs from a method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ._checking.faults import quote
+from ._errors import AccuracyError
+from ._events import Distribution, Progress
+from ._meter import Meter
+from ._problem import Problem
+from ._scales import Scales
+from ._target import Target
+from ._workload import Workload
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory_bytes: float
+
+
+def too_fine(target: Target, epsilon: float, attainable: float) -> AccuracyError:
+    return AccuracyError(
+        f"Rounding keeps the error bound of {quote(target.name)} above epsilon = {epsilon:g}. "
+        f"For this model and method, ask for an epsilon of {1.5 * attainable:.0e} or more."
+    )
+
+
+class Solver(ABC):
+    """One method applied to one problem.
+
+    Making one is cheap, loads no compiler, and raises `InvalidInputError` if the method does not
+    fit the model.
+    """
+
+    def __init__(self, problem: Problem, scales: Scales) -> None:
+        self.queue, self.options, self.scales = problem.queue, problem.options, scales
+
+    @abstractmethod
+    def cost(self, target: Target) -> Cost:
+        """A forecast, from the scales alone."""
+
+    @abstractmethod
+    def run(
+        self, target: Target, workload: Workload, meter: Meter
+    ) -> Iterator[Progress | Distribution]:
+        """Yields progress for the first and last layer and when due, then the distribution."""

@@ -1,0 +1,91 @@
+"""Chooses a method, forecasts its cost, and refuses what would pass the limits."""
+
+from dataclasses import dataclass
+
+from ._checking.faults import quote
+from ._compiling import is_compiled
+from ._errors import LimitError
+from ._events import Plan
+from ._method import Cost, Solver
+from ._problem import Problem
+from ._recursion import RecursionSolver
+from ._request import Method
+from ._scales import Scales
+from ._summary import summary_cost
+from ._target import Target
+
+_SOLVERS: dict[Method, type[Solver]] = {"recursion": RecursionSolver}
+
+#: With no method given, the recursion is kept unless it is forecast to take longer than this.
+_PATIENCE_SECONDS = 3.0
+#: A joint distribution that nobody asked for by name may take this long.
+_OPTIONAL_SECONDS = 120.0
+_COMPILING = "Compiling the numerical kernels. This happens once; later runs reuse them."
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    plan: Plan
+    solver: Solver
+    scales: Scales
+    targets: tuple[Target, ...]
+
+
+def make_plan(problem: Problem) -> Planned:
+    scales = Scales(problem.queue, problem.options.epsilon)
+    if problem.options.method is not None:
+        return _plan_with(problem.options.method, problem, scales)
+    return _plan_with("recursion", problem, scales)
+
+
+def _plan_with(method: Method, problem: Problem, scales: Scales) -> Planned:
+    queue, options = problem.queue, problem.options
+    solver = _SOLVERS[method](problem, scales)
+    warnings = list(problem.warnings)
+    seconds, memory = summary_cost(problem, scales)
+    seconds += _workload_seconds(queue.phases)
+    targets = []
+    for target in options.targets:
+        try:
+            cost = solver.cost(target)
+            _admit(problem, scales, target, Cost(seconds + cost.seconds, cost.memory_bytes))
+        except LimitError as error:
+            if not target.optional:
+                raise
+            warnings.append(f"The distribution {quote(target.name)} is left out. {error}")
+            continue
+        targets.append(target)
+        seconds, memory = seconds + cost.seconds, max(memory, cost.memory_bytes)
+    if not is_compiled():
+        warnings.append(_COMPILING)
+    plan = Plan(
+        utilization=queue.utilization,
+        phases=queue.declared_phases,
+        method=method,
+        estimated_seconds=float(seconds),
+        estimated_memory_bytes=int(memory),
+        warnings=tuple(warnings),
+    )
+    return Planned(plan, solver, scales, tuple(targets))
+
+
+def _workload_seconds(phases: int) -> float:
+    return 1e-3 + 2e-7 * phases**3 + 1.5e-9 * phases**4
+
+
+def _admit(problem: Problem, scales: Scales, target: Target, cost: Cost) -> None:
+    limits = problem.options.limits
+    target.shape(problem.queue, [int(length) for length in scales.lengths(target)], limits)
+    advice = "Cap its counts with max_count, use fewer axes, raise epsilon or try another method."
+    if cost.memory_bytes > limits.max_memory_bytes:
+        raise LimitError(
+            f"{quote(target.name)} would need about {cost.memory_bytes / 2**20:,.0f} MiB, and the "
+            f"limit is {limits.max_memory_bytes / 2**20:,.0f} MiB (max_memory_bytes). {advice}"
+        )
+    allowed = min(limits.max_seconds, _OPTIONAL_SECONDS) if target.optional else limits.max_seconds
+    if cost.seconds > allowed and problem.options.time_limit is None:
+        setting = "max_seconds" if allowed == limits.max_seconds else "unless asked for by name"
+        raise LimitError(
+            f"{quote(target.name)} would take about {cost.seconds:,.0f} s, and the limit is "
+            f"{allowed:,g} s ({setting}). {advice}"
+        )

@@ -1,0 +1,164 @@
+"""A checked model as one arrival chain with laws attached: the paper's C, D_k(n) and H_k."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from ._arrays import ROUNDOFF, Complexes, Floats, Ints
+from ._checking.faults import enforce
+from ._checking.model import CheckedModel
+from ._errors import UnstableError
+from ._laws import BatchLaw, ServiceLaw, batch_law, service_law
+from ._markov import stationary, with_zero_row_sums
+from ._request import Limits
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Batches of the class `owner` whose sizes do not depend on the phase: D(n) = g(n) · rates.
+
+    A class whose sizes do depend on it has one stream for each size.
+    """
+
+    owner: int
+    rates: Floats
+    batch: BatchLaw
+    service: ServiceLaw
+    #: Batches in a unit of time.
+    batch_rate: float
+
+    @cached_property
+    def work_moments(self) -> Floats:
+        """The first three moments of a batch's total service time."""
+        g1, g2, g3 = self.batch.factorial_moments
+        h1, h2, h3 = self.service.moments
+        cross = 3 * g2 * h1 * h2 if g2 > 0 else 0.0
+        return np.array([g1 * h1, g1 * h2 + g2 * h1**2, g1 * h3 + cross + g3 * h1**3])
+
+
+@dataclass(frozen=True, eq=False)
+class Queue:
+    """Only recurrent phases are kept, so the chain is irreducible."""
+
+    names: tuple[str, ...]
+    services: tuple[ServiceLaw, ...]
+    #: Those that bring customers. A class with rate 0 has none.
+    streams: tuple[Stream, ...]
+    #: Each class's batch law as given; for a class with several streams, that of the last.
+    batches: tuple[BatchLaw, ...]
+    #: C + D.
+    generator: Floats
+    #: π.
+    stationary: Floats
+    #: The number of phases in the user's model, and the kept phases' positions among them.
+    declared_phases: int
+    kept_phases: Ints
+
+    @property
+    def phases(self) -> int:
+        return len(self.generator)
+
+    @cached_property
+    def stream_rates(self) -> Floats:
+        """The streams' matrices, stacked."""
+        shape = (len(self.streams), self.phases, self.phases)
+        return np.array([stream.rates for stream in self.streams]).reshape(shape)
+
+    @cached_property
+    def hidden(self) -> Floats:
+        """C: the transitions that bring no arrival."""
+        arrivals = self.stream_rates.sum(axis=0)
+        hidden = with_zero_row_sums(self.generator - arrivals)
+        return hidden - np.diag(arrivals.sum(axis=1))
+
+    @cached_property
+    def uniform_rate(self) -> float:
+        """θ = max |C_ii|, or 1 if nothing ever happens."""
+        return float(-self.hidden.diagonal().min()) or 1.0
+
+    @cached_property
+    def arrival_rates(self) -> Floats:
+        """λ_k, in customers."""
+        rates = np.zeros(len(self.names))
+        for stream in self.streams:
+            rates[stream.owner] += stream.batch_rate * stream.batch.mean
+        return rates
+
+    @cached_property
+    def utilizations(self) -> Floats:
+        return self.arrival_rates * [service.mean for service in self.services]
+
+    @cached_property
+    def utilization(self) -> float:
+        return math.fsum(self.utilizations)
+
+    def service_complements(self, s: Complexes) -> Complexes:
+        """1 − H_k*(s), a row for each class."""
+        return np.array([service.complement(s) for service in self.services])
+
+    def work_complements(self, service_complements: Complexes) -> Complexes:
+        """1 − the transform of a batch's total service time, a row for each stream."""
+        rows = np.empty((len(self.streams), service_complements.shape[1]), dtype=complex)
+        for row, stream in zip(rows, self.streams, strict=True):
+            complement = service_complements[stream.owner]
+            row[:] = complement * stream.batch.tail_series(complement)
+        return rows
+
+
+def build_queue(model: CheckedModel, limits: Limits) -> Queue:
+    """Joins the chains by Kronecker sum. Raises `UnstableError` at a load of 1 or more."""
+    services = tuple(service_law(service, model.speed) for service in model.services)
+    orders = [len(chain.recurrent) for chain in model.chains]
+    phases = math.prod(orders)
+    sources = sum(len(chain.sources) for chain in model.chains)
+    what = "Bytes for the arrival matrices"
+    enforce(16 * sources * phases**2, limits.max_memory_bytes, what, "max_memory_bytes")
+
+    generator = np.zeros((phases, phases))
+    kept = np.zeros(1, dtype=np.int64)
+    marginals, streams, batches = [], [], {}
+    for position, chain in enumerate(model.chains):
+        before = math.prod(orders[:position])
+        recurrent = np.ix_(chain.recurrent, chain.recurrent)
+        own = chain.hidden + sum(source.rates for source in chain.sources)
+        own = with_zero_row_sums(own[recurrent])
+        generator += _embed(own, before, phases)
+        marginals.append(stationary(own))
+        kept = np.add.outer(kept * len(chain.hidden), chain.recurrent).ravel()
+        for source in chain.sources:
+            rates = source.rates[recurrent]
+            batch = batches[source.owner] = batch_law(source.batch)
+            batch_rate = float(marginals[-1] @ rates.sum(axis=1))
+            if batch_rate > 0:
+                rates = _embed(rates, before, phases)
+                streams.append(
+                    Stream(source.owner, rates, batch, services[source.owner], batch_rate)
+                )
+
+    queue = Queue(
+        names=model.names,
+        services=services,
+        streams=tuple(sorted(streams, key=lambda stream: stream.owner)),
+        batches=tuple(batches[owner] for owner in range(len(services))),
+        generator=generator,
+        stationary=reduce(np.multiply.outer, marginals).ravel(),
+        declared_phases=math.prod(len(chain.hidden) for chain in model.chains),
+        kept_phases=kept,
+    )
+    # A load of exactly 1 may be computed as a few roundoffs less.
+    if queue.utilization >= 1 - 16 * ROUNDOFF:
+        shares = dict(zip(queue.names, queue.utilizations.tolist(), strict=True))
+        raise UnstableError(queue.utilization, shares, model.speed)
+    return queue
+
+
+def _embed(matrix: Floats, before: int, phases: int) -> Floats:
+    """I ⊗ matrix ⊗ I, the first identity having order `before`."""
+    if len(matrix) == phases:
+        return matrix
+    after = phases // (before * len(matrix))
+    embedded = np.zeros((before, len(matrix), after) * 2)
+    np.einsum("aibajb->abij", embedded)[...] = matrix
+    return embedded.reshape(phases, phases)

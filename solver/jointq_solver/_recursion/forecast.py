@@ -1,0 +1,53 @@
+"""The recursion's time and memory, from a normal approximation to each layer."""
+
+import math
+
+import numpy as np
+
+from .._folding import Lattice
+from .._method import Cost
+from .._scales import Scales
+from .weights import WeightSource
+
+_SAMPLED = (np.arange(12) + 0.5) / 12
+
+# Seconds on the machine named in docs/performance.md.
+_PER_TERM, _PER_ROW_TERM, _PER_ROW, _PER_LAYER, _PER_RESULT_CELL = 7e-11, 1.2e-9, 6e-8, 3e-7, 4e-8
+_FIXED = 6e-4
+
+
+def forecast(lattice: Lattice, scales: Scales, points: int, threads: int) -> Cost:
+    queue, target = lattice.queue, lattice.target
+    layers = scales.layers(target)
+    m = _SAMPLED * layers
+    # A layer may lose more as the weight that follows it falls.
+    depth = np.maximum(scales.depth - m * scales.layer_decay, 0) + math.log(layers + 1)
+    widths, tops, spreads = [], [], []
+    for axis, length in enumerate(scales.lengths(target)):
+        counting = scales.counting(target.axes[axis])
+        time = m / queue.uniform_rate
+        mean, spread = counting.rate * time, np.sqrt(2 * depth * counting.variance(time))
+        skew = scales.batch_reach(target.axes[axis]) * depth / scales.depth / 2
+        top = np.minimum(mean + spread + skew + 1, 1.3 * length)
+        if (bound := target.bounds[axis]) is not None:
+            top = np.minimum(top, bound + 1)
+        widths.append(np.maximum(top - np.maximum(mean - spread, 0), 1))
+        tops.append(top.max())
+        spreads.append(bound is None or top.max() < bound)
+    widths.sort(key=np.max)
+    free = sum(spreads)
+    ball = math.pi ** (free / 2) / math.gamma(free / 2 + 1) / 2**free
+    rows = len(lattice.origin) * np.prod(widths[:-1], axis=0) * min(1.25 * ball, 1)
+    cells = rows * (widths[-1] * max(ball, 0.8) + 8)
+
+    step_terms = sum(np.count_nonzero(stream.rates) for stream in queue.streams)
+    terms = np.count_nonzero(queue.hidden) + min(step_terms, queue.phases * lattice.channels)
+    terms += 3 * lattice.channels + 3 * queue.phases
+    terms += sum(g.depth**2 * len(g.phases) * 8 for g in lattice.groups if g.batch is not None)
+    per_layer = cells * terms * _PER_TERM + rows * (_PER_ROW + terms * _PER_ROW_TERM)
+    speedup = 1 + 0.5 * (threads - 1) if len(widths) > 1 else 1
+    result = max(cells.max(), len(lattice.origin) * math.prod(tops) * ball / max(free, 1))
+    seconds = layers * (per_layer.mean() / speedup + _PER_LAYER) + result * _PER_RESULT_CELL
+    seconds += _FIXED + WeightSource.seconds(lattice, points)
+    memory = 16 * queue.phases * cells.max() + 40 * result + 8 * points * lattice.channels
+    return Cost(float(seconds), float(max(memory, WeightSource.memory_bytes(lattice, points))))

@@ -1,0 +1,58 @@
+"""The library's entry points."""
+
+from collections.abc import Iterator
+from typing import Unpack
+
+from ._events import Distribution, Event, Plan, Solution, Statistics, Summary
+from ._meter import Meter
+from ._model import Model
+from ._planning import Planned, make_plan
+from ._problem import Problem, prepare
+from ._request import Options
+from ._summary import summarize
+from ._workload import Workload
+
+
+def estimate(model: Model, **options: Unpack[Options]) -> Plan:
+    """Checks a request and forecasts its cost without solving it."""
+    return make_plan(prepare(model, options)).plan
+
+
+def stream(model: Model, **options: Unpack[Options]) -> Iterator[Event]:
+    """Solves the model step by step. To cancel, stop iterating.
+
+    Yields one `Plan`, one `Summary`, each distribution's `Progress` and `Distribution`, and
+    last the `Statistics`. Bad input, an unstable queue and work beyond the limits raise a
+    `SolverError` from this call itself.
+    """
+    problem = prepare(model, options)
+    meter = Meter(problem.options.limits, problem.options.time_limit)
+    return _events(problem, make_plan(problem), meter)
+
+
+def _events(problem: Problem, planned: Planned, meter: Meter) -> Iterator[Event]:
+    yield planned.plan
+    workload = Workload(problem.queue)
+    yield summarize(workload, problem.options, planned.scales, meter)
+    for target in planned.targets:
+        yield from planned.solver.run(target, workload, meter)
+    yield meter.statistics()
+
+
+def solve(model: Model, **options: Unpack[Options]) -> Solution:
+    """Solves the model. See `Options` for the keywords.
+
+    Every distribution's `error_bound` is at most `epsilon`, unless a `time_limit` ran out.
+    """
+    distributions = {}
+    for event in stream(model, **options):
+        match event:
+            case Plan():
+                plan = event
+            case Summary():
+                summary = event
+            case Distribution():
+                distributions[event.name] = event
+            case Statistics():
+                statistics = event
+    return Solution(plan=plan, summary=summary, distributions=distributions, statistics=statistics)

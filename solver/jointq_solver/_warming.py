@@ -1,0 +1,11 @@
+"""Gets a process ready to solve at full speed."""
+
+from ._model import Deterministic, GeometricBatch, Model, OnOff, Poisson, TrafficClass
+from ._solve import solve
+
+
+def warm_up() -> None:
+    """Loads the kernels of the default methods, compiling them first if need be."""
+    bursty = TrafficClass(OnOff(0.1, 1, 1), Deterministic(1), GeometricBatch(1.5))
+    model = Model([bursty, TrafficClass(Poisson(0.1), Deterministic(1))])
+    solve(model, epsilon=1e-3, method="recursion")

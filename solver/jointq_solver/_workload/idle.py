@@ -1,0 +1,142 @@
+"""The phase while the server is idle.
+
+With the busy periods cut out, the phase is a Markov chain whose generator solves
+
+    Q = C + D − Σ D_k Φ_k(−Q),    Φ_k(s) = 1 − E[exp(−s · work of a batch)],
+
+and κ is its stationary vector (Takine and Hasegawa, 1994). Below load 1 this has one solution
+with zero row sums, so every iterate is kept a generator. Plain iteration crawls when the chain
+has long memory; Newton's step, which in Q's eigenbasis splits into one small system a column,
+does not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import ROUNDOFF, Complexes, Floats, chunks
+from .._errors import AccuracyError
+from .._markov import stationary, with_zero_row_sums
+from .._queue import Queue
+from .contour import sector_rule
+
+_WORST_EIGENBASIS = 1e4
+_SETTLED = 1e-10
+_MAX_ROUNDS = 60
+
+
+class IdlePhase(NamedTuple):
+    probabilities: Floats
+    #: An estimate of their summed error.
+    error: float
+
+
+def idle_phase(queue: Queue) -> IdlePhase:
+    if queue.phases == 1 or not queue.streams:
+        return IdlePhase(queue.stationary, 0.0)
+    # Start as if busy periods were endless. From the other extreme, Q = C + D, Newton's method is
+    # drawn to a false root whenever a long-lived phase is overloaded.
+    batch_rates = queue.stream_rates.sum(axis=(0, 2))
+    start = with_zero_row_sums(queue.hidden + np.outer(batch_rates, queue.stationary))
+    current = _Iterate(queue, _Iterate(queue, start).image)
+    kappa, change, plain_steps = None, np.inf, 1
+    for _ in range(_MAX_ROUNDS):
+        following = current.newton()
+        if following is None or following.residual > max(current.residual, _SETTLED):
+            following = current
+            for _ in range(plain_steps):
+                following = _Iterate(queue, following.image)
+            plain_steps = min(2 * plain_steps, 64)
+        current = following
+        if current.residual > _SETTLED:
+            continue
+        previous, kappa = kappa, stationary(current.image)
+        if previous is not None:
+            previous_change, change = change, float(np.abs(kappa - previous).sum())
+            # Steps that no longer shrink are rounding noise, and show its size.
+            if change <= 64 * ROUNDOFF or change > previous_change / 2:
+                return IdlePhase(kappa, 2 * change + current.rounding)
+    raise AccuracyError(
+        "The phase distribution of the idle server did not converge. The arrival chain's rates "
+        "may be too far apart for double precision."
+    )
+
+
+class _Iterate:
+    """One candidate for Q, and its `image` under the equation's right side."""
+
+    def __init__(self, queue: Queue, generator: Floats) -> None:
+        self._queue, self._generator = queue, generator
+        eigenvalues, vectors = np.linalg.eig(-generator)
+        self._vectors = vectors.astype(complex)
+        self._zero = int(np.abs(eigenvalues).argmin())
+        self._points = np.maximum(eigenvalues.real, 0) + 1j * eigenvalues.imag
+        self._points[self._zero] = 0
+        # The shifted points give derivatives for Newton's step.
+        self._shift = 1e-6 * np.abs(self._points) + 1e-30 * queue.uniform_rate
+        both = self._complements(np.concatenate([self._points, self._points + self._shift]))
+        self._values, self._shifted = both[:, : queue.phases], both[:, queue.phases :]
+        self._moved = queue.stream_rates @ self._vectors
+        try:
+            self._inverse = np.linalg.inv(self._vectors)
+            condition = (np.abs(self._vectors) @ np.abs(self._inverse).sum(axis=1)).max()
+        except np.linalg.LinAlgError:
+            self._inverse, condition = np.zeros_like(self._vectors), np.inf
+        if condition <= _WORST_EIGENBASIS:
+            served = ((self._moved * self._values[:, None, :]).sum(axis=0) @ self._inverse).real
+        else:
+            served = self._by_contour()
+        self.image = with_zero_row_sums(queue.generator - served)
+        change = np.abs(self.image - generator).sum(axis=1)
+        self.residual = float(change.max() / queue.uniform_rate)
+
+    @property
+    def rounding(self) -> float:
+        """How far κ moves when Q's eigenvalues err by the roundoff of the largest."""
+        sizes = np.sort(np.abs(self._points))
+        return float(ROUNDOFF * sizes[-1] / max(sizes[1], ROUNDOFF * sizes[-1]))
+
+    def _complements(self, s: Complexes) -> Complexes:
+        return self._queue.work_complements(self._queue.service_complements(s))
+
+    def _by_contour(self) -> Floats:
+        """Σ D_k Φ_k(−Q) where Q is defective or nearly so."""
+        queue, identity = self._queue, np.eye(self._queue.phases)
+        # Moving the zero eigenvalue to θ keeps it off the contour; Φ(0) = 0 puts it back.
+        rate, limit = (
+            queue.uniform_rate,
+            np.outer(identity.sum(axis=1), stationary(self._generator)),
+        )
+        moved = rate * limit - self._generator
+        nodes, weights = sector_rule(np.where(self._points == 0, rate, self._points))
+        total = np.zeros((queue.phases, queue.phases))
+        for part in chunks(len(nodes), queue.phases**2):
+            s = nodes[part, None, None]
+            # (s − A)⁻¹ − (s + θ)⁻¹, which decays fast enough and has the same integral.
+            kernels = np.linalg.solve(s * identity - moved, (moved + rate * identity) / (s + rate))
+            scaled = self._complements(nodes[part]) * weights[part]
+            total += (queue.stream_rates @ np.tensordot(scaled, kernels, 1).real).sum(axis=0)
+        return total @ (identity - limit)
+
+    def newton(self) -> "_Iterate | None":
+        gaps = self._points[None, :] - self._points[:, None]
+        near = np.abs(gaps) <= self._shift[:, None]
+        slopes = np.where(
+            near,
+            ((self._shifted - self._values) / self._shift)[:, :, None],
+            (self._values[:, None, :] - self._values[:, :, None]) / np.where(near, 1, gaps),
+        )
+        targets = ((self.image - self._generator) @ self._vectors).T
+        columns = np.zeros_like(targets)
+        try:
+            for part in chunks(len(targets), len(targets) ** 2):
+                bent = slopes[:, part].transpose(2, 1, 0) @ self._moved.transpose(2, 0, 1)
+                systems = self._vectors - bent.transpose(1, 2, 0)
+                columns[part] = np.linalg.solve(systems, targets[part, :, None])[:, :, 0]
+        except np.linalg.LinAlgError:
+            return None
+        columns[self._zero] = 0
+        step = (self._vectors @ columns.T @ self._inverse).real
+        if not np.isfinite(step).all():
+            return None
+        return _Iterate(self._queue, with_zero_row_sums(self._generator + step))

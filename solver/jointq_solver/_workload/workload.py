@@ -1,0 +1,84 @@
+"""The workload V: its transform and moments, from v*(s)[sI + C + D*(s)] = s(1 − ρ)κ."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Complexes, Floats, chunks
+from .._queue import Queue
+from .idle import idle_phase
+
+
+class Workload:
+    def __init__(self, queue: Queue) -> None:
+        self.queue = queue
+        idle = idle_phase(queue)
+        #: v(0) = (1 − ρ)κ: the probability of an empty system, by phase.
+        self.empty: Floats = (1 - queue.utilization) * idle.probabilities
+        #: An estimate of κ's summed error.
+        self.error = idle.error
+
+    def transform(self, s: Complexes, service_complements: Complexes | None = None) -> Complexes:
+        """v*(s) = E[exp(−sV); phase], a row for each point with Re s ≥ 0.
+
+        The matrix is singular at s = 0, so one equation is replaced by the sum of them all
+        divided by s, which is not. It is also singular at the eigenvalues of −Q, where v* is
+        finite but digits are lost in proportion to nearness.
+        """
+        queue, phases = self.queue, self.queue.phases
+        if service_complements is None:
+            service_complements = queue.service_complements(s)
+        at_zero = s == 0
+        if at_zero.any():
+            values = np.tile(queue.stationary.astype(complex), (len(s), 1))
+            values[~at_zero] = self.transform(s[~at_zero], service_complements[:, ~at_zero])
+            return values
+        work = queue.work_complements(service_complements).T
+        summed = 1 - work @ queue.stream_rates.sum(axis=2) / s[:, None]
+        if phases == 1:
+            return self.empty / summed
+        replaced = int(self.empty.argmax())
+        scale = queue.uniform_rate + np.abs(s)
+        targets = s[:, None] * self.empty
+        targets[:, replaced] = scale * (1 - queue.utilization)
+        values = np.empty_like(targets)
+        for part in chunks(len(s), phases**2):
+            systems = np.empty((len(s[part]), phases**2), dtype=complex)
+            systems[:] = queue.generator.T.ravel()
+            places, rates = self._arrival_entries
+            systems[:, places] -= work[part] @ rates
+            systems[:, :: phases + 1] += s[part, None]
+            systems = systems.reshape(-1, phases, phases)
+            systems[:, replaced] = scale[part, None] * summed[part]
+            values[part] = np.linalg.solve(systems, targets[part, :, None])[:, :, 0]
+        return values
+
+    @cached_property
+    def _arrival_entries(self) -> tuple[np.ndarray, Floats]:
+        """Where any stream's transposed matrix is not zero, and each stream's entries there."""
+        queue = self.queue
+        flat = queue.stream_rates.transpose(0, 2, 1).reshape(len(queue.streams), queue.phases**2)
+        places = np.flatnonzero(flat.any(axis=0))
+        return places, flat[:, places]
+
+    @cached_property
+    def moments(self) -> Floats:
+        """Rows E[V; phase] and E[V²; phase], from the expansion at s = 0. They may be infinite."""
+        queue = self.queue
+        moments = np.full((2, queue.phases), np.inf)
+        work = np.array([stream.work_moments for stream in queue.streams]).reshape(-1, 3)
+        finite = np.isfinite(work).all(axis=0)
+        first, second, third = np.tensordot(np.where(finite, work, 0).T, queue.stream_rates, 1)
+        pi, net = queue.stationary, np.eye(queue.phases) - first
+
+        def solve(flow: Floats, total: float) -> Floats:
+            """The row x with x(C + D) = flow and x(I − first)e = total."""
+            x = np.linalg.solve((queue.generator - queue.uniform_rate * pi).T, flow)
+            return x + pi * (total - x @ net.sum(axis=1)) / (1 - queue.utilization)
+
+        if finite[1]:
+            moments[0] = solve(pi @ net - self.empty, (pi @ second).sum() / 2)
+        if finite[2]:
+            total = (pi @ third).sum() / 3 + (moments[0] @ second).sum()
+            moments[1] = solve(2 * moments[0] @ net - pi @ second, total)
+        return np.maximum(moments, 0)
