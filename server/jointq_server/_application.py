@@ -12,10 +12,10 @@ from ._capacity import plan_capacity
 from ._dispatcher import Dispatcher
 from ._failure import StartError
 from ._http import serve_http
-from ._listen import bind_grpc, grpc_server, is_loopback
+from ._listen import bind_grpc, grpc_server
 from ._log import open_log
 from ._metrics import Metrics
-from ._security import Tokens, tls_credentials
+from ._security import Tokens, exposure, tls_credentials
 from ._service import SERVICE, Service, add_reflection
 from ._settings import Settings
 
@@ -84,7 +84,8 @@ class Application:
             await self._report_health(False)
             if settings.probe_listen is not None:
                 await listen("probe_listen", settings.probe_listen, None).start()
-            self._warn_if_exposed()
+            if warning := exposure(settings):
+                log.warning(warning, listen=self.addresses["listen"])
 
             # Connections wait in the backlog meanwhile, so no caller meets a cold server.
             if not await _unless(self._stop, dispatcher.pool.start()):
@@ -125,19 +126,6 @@ class Application:
             await self._health.set(name, answers.SERVING if ready else answers.NOT_SERVING)
         # Stays up through start and drain, when a restart would only do harm.
         await self._health.set("liveness", answers.SERVING)
-
-    def _warn_if_exposed(self) -> None:
-        settings = self._settings
-        missing = []
-        if settings.tls_cert is None:
-            missing.append("TLS (--tls-cert, --tls-key)")
-        if settings.token_file is None and settings.tls_client_ca is None:
-            missing.append("authentication (--token-file or --tls-client-ca)")
-        if missing and not is_loopback(settings.listen):
-            self._log.warning(
-                f"serving beyond loopback without {' or '.join(missing)}",
-                listen=self.addresses["listen"],
-            )
 
 
 async def _close(server: grpc.aio.Server) -> None:

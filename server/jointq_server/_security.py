@@ -9,6 +9,7 @@ from pathlib import Path
 import grpc
 
 from ._failure import CallError, Failure, StartError
+from ._listen import is_loopback
 from ._log import Log
 from ._settings import File, Settings
 
@@ -49,6 +50,18 @@ def tls_credentials(settings: Settings) -> grpc.ServerCredentials | None:
         except ssl.SSLError:
             raise StartError(f"{settings.tls_client_ca} holds no PEM certificate.") from None
     return grpc.ssl_server_credentials([(key, chain)], authorities, authorities is not None)
+
+
+def exposure(settings: Settings) -> str | None:
+    """A warning, if other machines could listen in or call without credentials."""
+    missing = []
+    if settings.tls_cert is None:
+        missing.append("TLS (--tls-cert, --tls-key)")
+    if settings.token_file is None and settings.tls_client_ca is None:
+        missing.append("authentication (--token-file or --tls-client-ca)")
+    if missing and not is_loopback(settings.listen):
+        return f"serving beyond loopback without {' or '.join(missing)}"
+    return None
 
 
 class Tokens:

@@ -59,6 +59,7 @@ class Service:
         deadline = None if timeout is None else started + timeout
         metadata = dict(context.invocation_metadata() or ())
         request_id = _request_id(metadata.get("x-request-id"))
+        peer = context.peer()
         failure: Failure | None = None
         try:
             self._tokens.check(metadata.get("authorization"))
@@ -72,7 +73,7 @@ class Service:
         except Exception as error:
             failure = internal_failure(error)
         finally:
-            self._record(method, request_id, context.peer(), time.monotonic() - started, failure)
+            self._record(method, request_id, peer, time.monotonic() - started, failure)
         if failure is not None:
             await _abort(context, failure, request_id)
 
