@@ -68,8 +68,6 @@ class Connection:
             # Notices a server that vanished. Servers hang up on pings under five minutes apart.
             ("grpc.keepalive_time_ms", 330_000),
             ("grpc.enable_http_proxy", int(not _is_local(self.address))),
-            # A summary at thousands of times for hundreds of classes is one message.
-            ("grpc.max_receive_message_length", 256 << 20),
         ]
         if self._credentials:
             return api.secure_channel(self.address, self._credentials, options)
@@ -108,7 +106,12 @@ def _is_local(address: str) -> bool:
 
 def _token(path: _Path) -> str:
     """The first token in the file, which may be the server's own list."""
-    lines = (line.strip() for line in read_text(path, _MAX_SECRET_BYTES).split("\n"))
+    try:
+        text = read_text(path, _MAX_SECRET_BYTES)
+    except FileError as error:
+        # The name is left out: it may be the token itself, given by mistake for its file.
+        raise FileError("the token file", error.reason) from None
+    lines = (line.strip() for line in text.split("\n"))
     token = next((line for line in lines if line and not line.startswith("#")), "")
     if not re.fullmatch("[!-~]+", token):
         raise FileError(os.fspath(path), "expected a token: one line of ASCII with no spaces.")

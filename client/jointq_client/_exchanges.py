@@ -77,37 +77,49 @@ class Solve(Exchange[Event]):
         self._gave_partial = False
 
     def begin(self) -> None:
-        self._pieces: list[solve_pb2.Distribution] = []
+        # A summary or a distribution may come in pieces. Any other event shows that it is whole.
+        self._unfinished: tuple[str, str] | None = None
+        self._pieces: list[Any] = []
         self._statistics: solve_pb2.Statistics | None = None
 
     def receive(self, response: solve_pb2.SolveResponse) -> list[Event]:
         kind = response.WhichOneof("event")
         if kind is None:  # An event from a newer server.
             return []
-        events: list[Event] = []
-        continues = kind == "distribution" and all(
-            piece.name == response.distribution.name for piece in self._pieces[:1]
-        )
-        if self._pieces and not continues:
-            events += self._finish_distribution()
-        if kind == "distribution":
-            self._pieces.append(response.distribution)
+        event = getattr(response, kind)
+        subject = (kind, response.distribution.name)
+        events = self._finish() if subject != self._unfinished else []
+        if kind in ("summary", "distribution"):
+            self._unfinished = subject
+            self._pieces.append(event)
         elif kind == "statistics":
-            self._statistics = response.statistics
-        elif kind == "progress" or kind not in self._given:
-            self._given.add(kind)
-            events.append(getattr(response, kind))
+            self._statistics = event
+        elif kind == "plan":
+            events += self._once(kind, event)
+        else:
+            events.append(event)
         return events
 
     def end(self) -> list[Event]:
-        if self._statistics is None or self._pieces or not {"plan", "summary"} <= self._given:
+        if self._statistics is None or self._pieces or self._given != {"plan", "summary"}:
             raise cut_short()
         self._statistics.partial |= self._gave_partial
         return [self._statistics]
 
-    def _finish_distribution(self) -> list[Event]:
-        distribution = _assemble(self._pieces)
-        self._pieces = []
+    def _once(self, kind: str, event: Event) -> list[Event]:
+        is_new = kind not in self._given
+        self._given.add(kind)
+        return [event] if is_new else []
+
+    def _finish(self) -> list[Event]:
+        pieces, self._pieces, self._unfinished = self._pieces, [], None
+        if not pieces:
+            return []
+        if isinstance(pieces[0], solve_pb2.Summary):
+            for piece in pieces[1:]:
+                pieces[0].MergeFrom(piece)
+            return self._once("summary", pieces[0])
+        distribution = _assemble(pieces)
         given_bound = self._given_bounds.get(distribution.name)
         if given_bound is None:
             self._given_bounds[distribution.name] = distribution.error_bound

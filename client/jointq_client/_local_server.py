@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from jointq_client._errors import JointqError
+
 if TYPE_CHECKING:
     import click
 
@@ -16,8 +18,11 @@ def running() -> Iterator[str]:
     settings = jointq_server.Settings(
         listen="127.0.0.1:0", metrics_listen=None, workers=1, log_level="off"
     )
-    with jointq_server.Server(settings) as server:
-        yield server.address
+    try:
+        with jointq_server.Server(settings) as server:
+            yield server.address
+    except jointq_server.StartError as error:
+        raise JointqError(f"The private server did not start: {error}") from None
 
 
 def is_compiled() -> bool:

@@ -4,7 +4,9 @@ import codecs
 import gzip
 import io
 import os
+import re
 import sys
+import warnings
 import zlib
 
 from jointq_client._errors import FileError
@@ -61,9 +63,27 @@ def _decode(data: bytes, name: str) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text
+        if "\0" in text:
+            continue
+        if encoding == "cp1252":
+            _check_guess(data, text, name)
+        return text
     raise FileError(name, "this is not text in UTF-8, UTF-16 or Windows-1252.")
+
+
+def _check_guess(data: bytes, text: str, name: str) -> None:
+    """Nearly any bytes pass for Windows-1252, so look for signs that they are something else."""
+    escaped = data.decode("utf-8", errors="surrogateescape")
+    stray = re.search("[\udc80-\udcff]", escaped)
+    if stray and re.search("[\xa0-\u017f\u2010-\u2122]", escaped):
+        line = escaped.count("\n", 0, stray.start()) + 1
+        raise FileError(name, "this line is not UTF-8, but others are. Save it as UTF-8.", line)
+    if unlikely := re.search("[^\x00-\x7f]{3,20}", text):
+        warnings.warn(
+            f"{name} was read as Windows-1252, which gives {unlikely.group()!r}. "
+            "If that is wrong, save it as UTF-8.",
+            stacklevel=2,
+        )
 
 
 def _likely_encodings(data: bytes) -> tuple[str, ...]:

@@ -39,7 +39,9 @@ def blaming(file: RequestFile) -> Iterator[None]:
     except CallError as error:
         sentences = [_locate(file, field, why) for field, why in error.violations]
         if not sentences:
-            sentences = [f"{error.message} {_HINTS.get(error.code, '')}".rstrip()]
+            sentences = f"{error.message} {_HINTS.get(error.code, '')}".rstrip().split("\n")
+        elif (last_line := error.message.rpartition("\n")[2]).startswith("("):
+            sentences.append(last_line)  # How many more faults there are.
         raise JointqError("\n".join(map(printable, sentences))) from error
 
 

@@ -53,6 +53,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
     index = min(error.problem_mark.line, len(lines) - 1)
     if error.context_mark and error.context_mark.line < index:
         reason += f" ({error.context} that starts on line {error.context_mark.line + 1})"
+    start = max(error.problem_mark.column - 30, 0)
+    if excerpt := lines[index][start : start + 50].strip(" "):
+        reason += f", at {describe(excerpt)}"
     hint = " Indent with spaces, not tabs." if re.match(" *\t", lines[index]) else ""
     return InputError(f"{reason}.{hint}", index + 1)
 

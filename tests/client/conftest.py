@@ -1,0 +1,62 @@
+import asyncio
+import json
+import os
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from jointq_client import AsyncClient, Client
+from jointq_client._cli import main
+
+
+@pytest.fixture(autouse=True)
+def _no_settings_from_the_shell(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("JOINTQ_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def jointq():
+    """Runs the command line in this process."""
+
+    def run(*arguments, **settings):
+        return CliRunner().invoke(main, list(map(str, arguments)), **settings)
+
+    return run
+
+
+@pytest.fixture
+def long_request(tmp_path):
+    """Two Poisson classes at load 0.498 each, made slow by 48 phases that change nothing."""
+    switches = np.random.default_rng(0).random((48, 48)) / 48
+    d = 0.498 * np.eye(48)
+    c = switches - np.diag(switches.sum(axis=1)) - 2 * d
+    law = {"shared": {"d": d.tolist()}, "service": {"exponential": {"mean": 1}}}
+    request = {
+        "model": {"c": c.tolist(), "classes": [{"name": name, **law} for name in "ab"]},
+        "distributions": [{"name": "n", "axes": [{"classes": [name]} for name in "ab"]}],
+        "quantiles": [0.5],
+        "method": "recursion",
+    }
+    (tmp_path / "long.json").write_text(json.dumps(request))
+    return tmp_path / "long.json"
+
+
+@pytest.fixture(params=["blocking", "asyncio"])
+def call(request):
+    """Makes one call with each kind of client; a stream comes back as a list."""
+
+    def blocking(address, method, argument, **options):
+        with Client(address, **options) as client:
+            result = getattr(client, method)(argument)
+            return list(result) if method == "stream" else result
+
+    async def asynchronous(address, method, argument, **options):
+        async with AsyncClient(address, **options) as client:
+            result = getattr(client, method)(argument)
+            return [event async for event in result] if method == "stream" else await result
+
+    if request.param == "blocking":
+        return blocking
+    return lambda *arguments, **options: asyncio.run(asynchronous(*arguments, **options))
