@@ -3,6 +3,7 @@
 import mmap
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -10,7 +11,8 @@ from numpy.typing import DTypeLike, NDArray
 from ._errors import LimitError
 
 Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+# NumPy's stubs infer float for many complex results, so this one is left open.
+Complexes = NDArray[Any]
 Ints = NDArray[np.int64]
 
 #: The spacing of doubles at 1.

@@ -13,8 +13,7 @@ from ._request import Method
 from ._scales import Scales
 from ._summary import summary_cost
 from ._target import Target
-
-_SOLVERS: dict[Method, type[Solver]] = {"recursion": RecursionSolver}
+from ._transform import TransformSolver
 
 #: With no method given, the recursion is kept unless it is forecast to take longer than this.
 _PATIENCE_SECONDS = 3.0
@@ -35,12 +34,33 @@ def make_plan(problem: Problem) -> Planned:
     scales = Scales(problem.queue, problem.options.epsilon)
     if problem.options.method is not None:
         return _plan_with(problem.options.method, problem, scales)
-    return _plan_with("recursion", problem, scales)
+    try:
+        recursion = _plan_with("recursion", problem, scales)
+    except LimitError:
+        return _plan_with("transform", problem, scales)
+    is_whole = len(recursion.targets) == len(problem.options.targets)
+    if is_whole and recursion.plan.estimated_seconds <= _PATIENCE_SECONDS:
+        return recursion
+    try:
+        transform = _plan_with("transform", problem, scales)
+    except LimitError:
+        return recursion
+    gained = len(transform.targets) - len(recursion.targets)
+    is_faster = 2 * transform.plan.estimated_seconds < recursion.plan.estimated_seconds
+    return transform if gained > 0 or (gained == 0 and is_faster) else recursion
+
+
+def _solver(method: Method) -> type[Solver]:
+    if method == "published":
+        from ._published import PublishedSolver
+
+        return PublishedSolver
+    return RecursionSolver if method == "recursion" else TransformSolver
 
 
 def _plan_with(method: Method, problem: Problem, scales: Scales) -> Planned:
     queue, options = problem.queue, problem.options
-    solver = _SOLVERS[method](problem, scales)
+    solver = _solver(method)(problem, scales)
     warnings = list(problem.warnings)
     seconds, memory = summary_cost(problem, scales)
     seconds += _workload_seconds(queue.phases)

@@ -79,6 +79,16 @@ class Queue:
         return float(-self.hidden.diagonal().min()) or 1.0
 
     @cached_property
+    def stiffness(self) -> float:
+        """How many times faster than batches arrive the chain can move."""
+        return self.uniform_rate / (sum(s.batch_rate for s in self.streams) or self.uniform_rate)
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether rounding the diagonal of C costs digits that are worth winning back."""
+        return self.stiffness > 100
+
+    @cached_property
     def arrival_rates(self) -> Floats:
         """λ_k, in customers."""
         rates = np.zeros(len(self.names))

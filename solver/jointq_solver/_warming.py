@@ -9,3 +9,4 @@ def warm_up() -> None:
     bursty = TrafficClass(OnOff(0.1, 1, 1), Deterministic(1), GeometricBatch(1.5))
     model = Model([bursty, TrafficClass(Poisson(0.1), Deterministic(1))])
     solve(model, epsilon=1e-3, method="recursion")
+    solve(model, epsilon=1e-3, method="transform")

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Complexes, Floats, chunks
+from .._markov import with_zero_row_sums
 from .._queue import Queue
 from .idle import idle_phase
 
@@ -48,10 +49,22 @@ class Workload:
             places, rates = self._arrival_entries
             systems[:, places] -= work[part] @ rates
             systems[:, :: phases + 1] += s[part, None]
-            systems = systems.reshape(-1, phases, phases)
-            systems[:, replaced] = scale[part, None] * summed[part]
-            values[part] = np.linalg.solve(systems, targets[part, :, None])[:, :, 0]
+            square = systems.reshape(-1, phases, phases)
+            square[:, replaced] = scale[part, None] * summed[part]
+            values[part] = np.linalg.solve(square, targets[part, :, None])[:, :, 0]
+            if queue.is_stiff:
+                residuals = targets[part] - self._left_side(values[part], s[part], work[part])
+                summed_side = (values[part] * square[:, replaced]).sum(axis=1)
+                residuals[:, replaced] = targets[part, replaced] - summed_side
+                values[part] += np.linalg.solve(square, residuals[:, :, None])[:, :, 0]
         return values
+
+    def _left_side(self, values: Complexes, s: Complexes, work: Complexes) -> Complexes:
+        """v[sI + C + D*(s)], with the fast flows, which nearly cancel, summed in wider numbers."""
+        queue = self.queue
+        generator = with_zero_row_sums(queue.generator.astype(np.longdouble))
+        served = (work.T[:, :, None] * (values @ queue.stream_rates)).sum(axis=0)
+        return (values @ generator).astype(complex) + s[:, None] * values - served
 
     @cached_property
     def _arrival_entries(self) -> tuple[np.ndarray, Floats]:
