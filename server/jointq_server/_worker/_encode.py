@@ -29,8 +29,9 @@ def encode_event(event: jq.Event) -> Iterator[pb.SolveResponse]:
         case jq.Plan():
             yield pb.SolveResponse(plan=encode_plan(event))
         case jq.Progress():
-            bounds = [vars(entry) for entry in event.class_bounds]
-            yield pb.SolveResponse(progress=pb.Progress(**vars(event) | {"class_bounds": bounds}))
+            fields = dict(vars(event))
+            fields["class_bounds"] = [vars(entry) for entry in event.class_bounds]
+            yield pb.SolveResponse(progress=pb.Progress(**fields))
         case jq.Summary():
             yield from (pb.SolveResponse(summary=part) for part in _split(encode_summary(event)))
         case jq.Distribution():
