@@ -19,6 +19,8 @@ from jointq_client._text import read_text
 
 _Path = str | os.PathLike[str]
 _MAX_SECRET_BYTES = 4 << 20
+# Or one of gRPC's own forms. Given no port, gRPC would quietly try 443.
+_ADDRESS = re.compile(r"[^\s/]+:\d{1,5}|(?:dns|unix|ipv4|ipv6):.+")
 
 
 class Options(TypedDict, total=False):
@@ -54,6 +56,8 @@ class Connection:
             if self._credentials or self._token_file:
                 raise ValueError("TLS and tokens need the address of a server.")
             address = self._private_server.enter_context(_local_server.running())
+        elif not _ADDRESS.fullmatch(address):
+            raise ValueError(f"A server's address is HOST:PORT, not {address!r}.")
         elif self._token_file and not self._credentials and not _is_local(address):
             warnings.warn(f"The token goes to {address} unencrypted; use TLS.", stacklevel=3)
         self.address = address

@@ -97,6 +97,12 @@ def test_a_connection_that_breaks_in_mid_answer_loses_nothing(cutting_proxy, cal
     assert len(connections) == 2
 
 
+@pytest.mark.parametrize("address", ["", "localhost", "http://localhost:1"])
+def test_an_address_is_host_and_port(address):
+    with pytest.raises(ValueError, match="HOST:PORT"):
+        Client(address)
+
+
 def test_a_misspelt_option_is_refused(server):
     with pytest.raises(TypeError, match="tsl"):
         Client(server.address, tsl=True)

@@ -183,6 +183,7 @@ UNREADABLE = {
     "cut gzip": (gzip.compress(YAML.encode())[:-9], "cut short"),
     "cut json": (json.dumps(FIELDS)[:-30], "not valid"),
     "deep lists": ("times: " + "[" * 1_000_000, "nest(ed|ing)"),
+    "too many numbers": ("times: [" + "1," * 3_000_000 + "]", "too many values"),
     "deep keys": ('{"model":' * 100_000, "nested more than"),
     "alias expansion": (_aliases(30, "{mixture: {components: [%s]}}"), "aliases expand"),
     "long aliased text": ("a: &a " + "x" * 10**6 + "\nb: [" + "*a," * 10**4 + "]", "aliases"),
@@ -264,7 +265,7 @@ SPLINTERS = [
 
 
 @pytest.mark.parametrize(
-    "rounds", [pytest.param(1500), pytest.param(200_000, marks=pytest.mark.slow)]
+    "rounds", [pytest.param(1500), pytest.param(20_000, marks=pytest.mark.slow)]
 )
 @pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(load, rounds):

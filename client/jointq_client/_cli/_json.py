@@ -13,4 +13,6 @@ def print_json(message: Message) -> None:
     fields = MessageToDict(
         message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
     )
-    click.echo(json.dumps(fields, indent=2 if sys.stdout.isatty() else None))
+    click.echo(json.dumps(fields, indent=2 if sys.stdout.isatty() else None), nl=False)
+    # Unbuffered Python ignores a short write; only the next one reports a full disk.
+    click.echo()

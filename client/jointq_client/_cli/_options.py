@@ -72,7 +72,11 @@ class Target:
 
         if self.address is None and not _local_server.is_compiled():
             tell("Compiling the numerical kernels. Later runs reuse them.")
-        with Client(self.address, **self.options) as client:
+        try:
+            client = Client(self.address, **self.options)
+        except ValueError as error:
+            raise click.UsageError(str(error)) from None
+        with client:
             yield client
 
 
@@ -89,10 +93,6 @@ def connection_options(command: Command) -> Command:
                 if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
                     raise click.UsageError(f"--{name.replace('_', '-')} needs --server.")
             security = {}
-        elif "://" in server and server.startswith(("http", "grpc")):
-            raise click.UsageError("--server takes HOST:PORT, not a URL. For TLS, add --tls.")
-        elif bool(security["tls_cert"]) != bool(security["tls_key"]):
-            raise click.UsageError("--tls-cert and --tls-key go together.")
         options = {"timeout": timeout, "retries": retries, **security}
         command(target=Target(server or None, options), **others)
 

@@ -29,6 +29,8 @@ def parse(text: str) -> object:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"the control character {control.group()!r} is not allowed.", line)
+    if max(text.count(","), text.count("\n")) > _MAX_WEIGHT:  # Far quicker than parsing them.
+        raise _too_large("it holds too many values", None)
     is_json = bool(_JSON.match(text))
     if is_json:
         text = _JSON_ESCAPE.sub(_join_surrogates, text).rstrip()
@@ -36,6 +38,11 @@ def parse(text: str) -> object:
         return _Composer(text, is_json).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text) from None
+
+
+def _too_large(fault: str, line: int | None) -> InputError:
+    reason = f"the request is too large: {fault} (the limit is {_MAX_WEIGHT:,} numbers)."
+    return InputError(reason, line)
 
 
 def _join_surrogates(escape: re.Match[str]) -> str:
@@ -120,8 +127,7 @@ class _Composer:
     def _weigh(self, weight: int, fault: str, line: int) -> None:
         self._weight += weight
         if self._weight > _MAX_WEIGHT:
-            reason = f"the request is too large: {fault} (the limit is {_MAX_WEIGHT:,} numbers)."
-            raise InputError(reason, line)
+            raise _too_large(fault, line)
 
     def _items(self, depth: int) -> Items:
         items = Items()
