@@ -162,6 +162,7 @@ def test_an_ambiguous_date_order_can_be_given(read):
         ("20231116181546,a,1\n20231116181547,a,1", 3, "--time-unit"),
         ("2024-01-01T10:00Z,a,1\n2024-01-01T11:00,a,1", 3, "time zone"),
         ("2024-01-01T10:00,a,1\n1700000000,a,1", 3, "not a date"),
+        ("45246.7609,a,1\n45246.7610,a,1", 2, "day number"),
         ("23:59:59,a,1\n00:00:01,a,1", 3, "midnight"),
         ("1,a,\x1b[2J", 2, r"'\x1b[2J'"),
         ("", None, "no rows"),

@@ -89,6 +89,8 @@ def read_trace(
         services = _services(columns["service"], service_unit_read or "s")
     else:
         services = np.full(len(times), service / 10 ** -POWERS[service_unit_read or "s"])
+    if not (dated or time_unit or columns["time"].unit):
+        _refuse_day_numbers(columns["time"], max(times), float(services.sum()))
     if {time_unit_read, service_unit_read or "s"} != {"s"}:
         notes.append(
             f"Times were read as {'dates' if dated else _UNIT_NAMES[time_unit_read]} and service "
@@ -140,6 +142,14 @@ def _with_dates(table: Table) -> Column:
         return times
     pairs = zip(table.columns["date"].cells, times.cells, strict=True)
     return replace(times, cells=[f"{date} {time}" if time else "" for date, time in pairs])
+
+
+def _refuse_day_numbers(times: Column, span: float, work: float) -> None:
+    """A spreadsheet's dates are days since 1900: read as seconds, they give an absurd load."""
+    if work > 20 * span > 0 and all(32_874 <= float(cell) <= 73_050 for cell in times.cells):
+        raise times.fault(
+            0, "which looks like a spreadsheet's day number; save dates, or give --time-unit s"
+        )
 
 
 def _services(column: Column, unit: str) -> NDArray[np.float64]:
