@@ -25,9 +25,9 @@ class Samples:
         return 3e-7 + 4e-8 * laws + 1.5e-8 * queue.phases**2 + 1.5e-10 * queue.phases**3
 
     def channels(self, lattice: Lattice) -> Complexes:
-        """u for each point (rows) and channel."""
+        """u for each point (rows) and channel, and last for batches that reach beyond the caps."""
         departing = lattice.target.departing
-        values = np.zeros((len(self.s), lattice.channels), dtype=complex)
+        values = np.zeros((len(self.s), lattice.channels + 1), dtype=complex)
         for stream in lattice.uncounted:
             if departing in (None, stream.owner):
                 series = stream.batch.tail_series(self._complements[stream.owner])
@@ -37,9 +37,10 @@ class Samples:
             for stream in group.streams:
                 if departing in (None, stream.owner):
                     series = stream.batch.rest_series(self._complements[stream.owner])
-                    series = series[:, : group.depth, None]
-                    found = self._found(stream, departing)[:, None, group.phases]
-                    block[:, : series.shape[1]] += series * found
+                    found = self._found(stream, departing)[:, group.phases]
+                    block[:, : series.shape[1]] += series[:, : group.depth, None] * found[:, None]
+                    if series.shape[1] > group.depth:
+                        values[:, -1] += series[:, group.depth :].sum(axis=1) * found.sum(axis=1)
         return values
 
     def _found(self, stream: Stream, departing: int | None) -> Complexes:

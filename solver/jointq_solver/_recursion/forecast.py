@@ -48,6 +48,6 @@ def forecast(lattice: Lattice, scales: Scales, points: int, threads: int) -> Cos
     speedup = 1 + 0.5 * (threads - 1) if len(widths) > 1 else 1
     result = max(cells.max(), len(lattice.origin) * math.prod(tops) * ball / max(free, 1))
     seconds = layers * (per_layer.mean() / speedup + _PER_LAYER) + result * _PER_RESULT_CELL
-    seconds += _FIXED + WeightSource.seconds(lattice, points)
+    seconds += _FIXED + WeightSource.seconds(queue, lattice.channels, points)
     memory = 16 * queue.phases * cells.max() + 40 * result + 8 * points * lattice.channels
     return Cost(float(seconds), float(max(memory, WeightSource.memory_bytes(lattice, points))))

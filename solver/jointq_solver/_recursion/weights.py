@@ -6,25 +6,33 @@ rounding and far less folding.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from .._arrays import Floats
+from .._arrays import ROUNDOFF, Floats
 from .._folding import Lattice, Samples
+from .._queue import Queue
 from .._workload import Workload
 
 _NOISE_SAFETY = 3.0
+_STRETCH_SECONDS = 0.05
 
 
 class Weights(NamedTuple):
-    #: A row for each layer, a column for each channel.
+    #: A row for each layer, a column for each channel, and one for what is beyond the caps.
     values: Floats
     #: Entry m is the weight of layer m and all later ones, those beyond `values` included.
     remaining: Floats
     #: Entry m estimates the summed error of the weights up to layer m.
     noise: Floats
+
+    def is_folded(self, circle: "Circle", epsilon: float) -> bool:
+        """A whole circle is lightly damped, so weight beyond its last layer folds back."""
+        negligible = max(0.2 * epsilon, self.noise[-1] + ROUNDOFF * circle.points)
+        return circle.layers == circle.points and bool(self.remaining[-1] > negligible)
 
 
 def _count(layers: float) -> int:
@@ -58,29 +66,39 @@ class WeightSource:
 
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
-        self._last: tuple[Circle, Samples] | None = None
+        self._circle: Circle | None = None
+        self._samples: list[Samples] = []
 
     @staticmethod
-    def seconds(lattice: Lattice, points: int) -> float:
-        """A forecast, counting the samples as shared among a few distributions."""
-        return points * (Samples.seconds_each(lattice.queue) / 2 + 4e-8 * lattice.channels)
+    def seconds(queue: Queue, channels: int, points: float) -> float:
+        return points * (Samples.seconds_each(queue) + 4e-8 * channels)
 
     @staticmethod
     def memory_bytes(lattice: Lattice, points: int) -> int:
         queue = lattice.queue
         return 16 * points * (3 * lattice.channels + 2 * len(queue.names) + 3 * queue.phases + 4)
 
-    def weights(self, lattice: Lattice, circle: Circle) -> Weights:
+    def weights(self, lattice: Lattice, circle: Circle) -> Iterator[Weights | None]:
+        """Yields None between stretches of work, and last the weights."""
         points = circle.points
         log_step = (math.log(circle.damping) + 0.5j * math.pi) / points
-        if self._last is None or self._last[0] != circle:
-            s = -np.expm1(log_step + 2j * math.pi * fft.fftfreq(points))
-            self._last = circle, Samples(self._workload, lattice.queue.uniform_rate * s)
-        spectrum = fft.fft(self._last[1].channels(lattice), axis=0, overwrite_x=True)
-        series = spectrum[: circle.layers]
+        if self._circle != circle:
+            self._circle, self._samples = circle, []
+        stretch = math.ceil(_STRETCH_SECONDS / self.seconds(lattice.queue, 0, 1))
+        sampled = np.empty((points, lattice.channels + 1), dtype=complex)
+        for index, start in enumerate(range(0, points, stretch)):
+            if start:
+                yield None
+            if index == len(self._samples):
+                turns = np.arange(start, min(start + stretch, points))
+                turns[2 * turns > points] -= points
+                s = -np.expm1(log_step + turns * (2j * math.pi / points))
+                self._samples.append(Samples(self._workload, lattice.queue.uniform_rate * s))
+            sampled[start : start + stretch] = self._samples[index].channels(lattice)
+        series = fft.fft(sampled, axis=0, overwrite_x=True)[: circle.layers]
         series *= np.exp(-log_step * np.arange(circle.layers))[:, None] / points
         values = np.maximum(series.real, 0)
-        spent = np.cumsum(values.sum(axis=1), dtype=np.longdouble)
-        remaining = np.concatenate([[lattice.busy_mass], lattice.busy_mass - spent], dtype=float)
+        remaining = np.full(circle.layers + 1, lattice.busy_mass)
+        remaining[1:] -= np.cumsum(values.sum(axis=1), dtype=np.longdouble)
         noise = _NOISE_SAFETY * np.cumsum(np.abs(series.imag).sum(axis=1))
-        return Weights(values, np.maximum(remaining, 0), noise)
+        yield Weights(values, np.maximum(remaining, 0), noise)

@@ -31,20 +31,30 @@ class Fit(NamedTuple):
     error: float
 
 
-def fits(functions: Callable[[Complexes], Complexes], region: Region, goal: float) -> Iterator[Fit]:
-    """Ever better fits, until one meets the goal or none can; one for each round of work."""
+class _Offer(NamedTuple):
+    poles: Complexes
+    #: The iteration reached the goal or the noise, and not merely its own limit.
+    is_converged: bool
+
+
+def fit_rational(
+    functions: Callable[[Complexes], Complexes],
+    region: Region,
+    goal: float,
+    must_stop: Callable[[], bool],
+) -> Fit:
+    """A fit whose error meets the goal, or else the best that was found."""
     parameters = np.linspace(0, region.extent, int(5 * region.extent) + 24)[1:-1]
     best, stalls = Fit(np.zeros(0), np.zeros(0), np.inf), 0
     while True:
         edges = np.concatenate([[0], parameters, [region.extent]])
         between = (edges[1:] + edges[:-1]) / 2
-        count = len(parameters)
+        count, previous = len(parameters), best.error
         points = region.boundary(np.concatenate([parameters, between]))
         values = functions(points)
         spacing = np.abs(np.diff(points[count:]))
-        previous, is_resolved = best.error, False
-        for found, is_resolved in _poles(points[:count], values[:count], goal):
-            poles = _usable(found, region, points[:count], spacing)
+        for offer in _poles(points[:count], values[:count], goal, must_stop):
+            poles = _usable(offer.poles, region, points[:count], spacing)
             residues, errors = _least_squares(poles, points, values, count)
             error = _SAFETY * float(errors.max(axis=0).sum())
             if error < best.error:
@@ -52,10 +62,9 @@ def fits(functions: Callable[[Complexes], Complexes], region: Region, goal: floa
             worst = errors.max(axis=1)
             if error <= goal or worst[count:].max() > 30 * worst[:count].max():
                 break
-        yield best
-        stalls = stalls + 1 if is_resolved and best.error > previous / 2 else 0
-        if best.error <= goal or stalls == 2 or count > _MOST_POINTS:
-            return
+        stalls = stalls + 1 if offer.is_converged and best.error > previous / 2 else 0
+        if best.error <= goal or stalls == 2 or count > _MOST_POINTS or must_stop():
+            return best
         # Halve the steps around each point that is among the worst, or above its share of the goal.
         bad = worst[count:] > min(goal / values.shape[1], worst[count:].max() / 100)
         bad = np.convolve(bad, np.ones(5), "same") > 0
@@ -75,11 +84,10 @@ def _compress(values: Complexes, goal: float) -> Complexes:
     return values @ folded.T
 
 
-def _poles(points: Complexes, values: Complexes, goal: float) -> Iterator[tuple[Complexes, bool]]:
-    """The poles of each AAA iterate that is near the goal, and of the last.
-
-    With each comes whether the iteration reached the goal or the noise, not merely its own limit.
-    """
+def _poles(
+    points: Complexes, values: Complexes, goal: float, must_stop: Callable[[], bool]
+) -> Iterator[_Offer]:
+    """The poles of each AAA iterate that is near the goal, and of the last."""
     values = _compress(values, goal)
     noise = 4 * ROUNDOFF * np.abs(values).max()
     errors = np.abs(values - values.mean(axis=0).real).max(axis=1)
@@ -98,9 +106,10 @@ def _poles(points: Complexes, values: Complexes, goal: float) -> Iterator[tuple[
         least = min(least, error)
         is_settled = error <= noise or stalls == 4 or offers == 5
         is_last = is_settled or len(weights) >= min(len(points) // 3, _MOST_SUPPORT)
+        is_last = is_last or (error > goal and must_stop())
         if error <= goal or stalls or is_last:
             offers += error <= goal
-            yield _zeros_of_denominator(points[~free], weights), is_settled or error <= goal
+            yield _Offer(_zeros_of_denominator(points[~free], weights), is_settled or error <= goal)
         if is_last:
             return
 
@@ -136,8 +145,25 @@ def _zeros_of_denominator(support: Complexes, weights: Complexes) -> Complexes:
     pencil[0, odd], pencil[0, odd + 1] = weights.real / balance, weights.imag / balance
     pencil[odd, 0] = balance
     zeros = linalg.eigvals(pencil, mass, check_finite=False)
-    zeros = zeros[np.isfinite(zeros)]
-    return zeros[zeros.imag >= 0] * scale
+    return _polished(zeros[np.isfinite(zeros)] * scale, support, weights)
+
+
+def _polished(zeros: Complexes, support: Complexes, weights: Complexes) -> Complexes:
+    """Aberth's iteration, since the pencil's small eigenvalues lose digits to its large ones."""
+    support, weights = np.append(support, support.conj()), np.append(weights, weights.conj())
+    # Leaving the real axis lets two real zeros become a pair, or the reverse.
+    zeros = zeros * (1 + 1e-9j)
+    with np.errstate(all="ignore"):
+        for _ in range(12):
+            cauchy, apart = 1 / (zeros[:, None] - support), zeros[:, None] - zeros
+            np.fill_diagonal(apart, np.inf)
+            slope = cauchy.sum(axis=1) - (cauchy**2 @ weights) / (cauchy @ weights)
+            steps = np.nan_to_num(1 / (slope - (1 / apart).sum(axis=1)), posinf=0, neginf=0)
+            zeros = zeros - steps
+            if (np.abs(steps) <= 1e-6 * np.abs(zeros)).all():
+                break
+    is_real = np.abs(zeros.imag) <= 1e-7 * np.abs(zeros)
+    return np.append(zeros[is_real].real, zeros[~is_real & (zeros.imag > 0)])
 
 
 def _usable(poles: Complexes, region: Region, points: Complexes, spacing: Floats) -> Complexes:

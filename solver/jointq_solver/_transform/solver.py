@@ -15,7 +15,7 @@ from .._method import Cost, Solver, too_fine
 from .._target import Target
 from .._workload import Workload
 from .forecast import forecast, memory_bytes
-from .rational import Fit, fits
+from .rational import Fit, fit_rational
 from .region import Polygon, Region
 
 _CROUZEIX = 1 + math.sqrt(2)
@@ -98,12 +98,10 @@ class TransformSolver(Solver):
         gain = _CROUZEIX * math.sqrt(squares.prod()) * (root.sum() if extents[0] > 1 else 1)
 
         def functions(s: Complexes) -> Complexes:
-            return Samples(workload, s).channels(lattice) * scale
+            return Samples(workload, s).channels(lattice)[:, :-1] * scale
 
         region = Region(self._polygon, lattice, log_radii)
-        for fit in fits(functions, region, _FIT_SHARE * epsilon / gain):
-            if meter.must_stop():
-                break
+        fit = fit_rational(functions, region, _FIT_SHARE * epsilon / gain, meter.must_stop)
         return Fit(fit.poles, fit.residues / scale, gain * fit.error + workload.error)
 
     def _solve(
