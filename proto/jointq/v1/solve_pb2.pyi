@@ -211,7 +211,8 @@ Global___DistributionSpec: _TypeAlias = DistributionSpec  # noqa: Y015
 @_typing.final
 class SolveResponse(_message.Message):
     """Order: one `plan`; then progress, one summary and distributions, each as soon
-    as it is known; one `statistics` last.
+    as it is known; one `statistics` last. A summary of more than 1 MiB comes as
+    consecutive messages, to be merged.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
