@@ -1,10 +1,13 @@
 """Service times with finitely many values: deterministic, discrete and empirical."""
 
+import math
+
 import numpy as np
+from scipy.fft import fft, next_fast_len
 from scipy.special import expm1
 
 from .._arrays import Complexes, Floats, chunks
-from .service import POWERS, ServiceLaw
+from .service import POWERS, ServiceLaw, Weighted
 
 _FEW = 48
 # Within a bin |s(t − centre)| ≤ 2, and 2^25 / 25! is below the roundoff.
@@ -41,6 +44,33 @@ class AtomLaw(ServiceLaw):
         for level in np.unique(levels):
             total[levels == level] = self._binned(s[levels == level], int(level))
         return total
+
+    def complement_on_line(self, first: complex, step: float, count: int) -> Complexes:
+        """Many values at many points: a Taylor series about each node of an FFT's grid."""
+        if len(self.times) <= _FEW or count * step * self.times[-1] < 200:
+            return super().complement_on_line(first, step, count)
+        size, middle = next_fast_len(2 * count), count // 2
+        places = self.times * (step * size / (2 * math.pi))
+        nodes = np.rint(places)
+        starts = np.flatnonzero(np.diff(nodes, prepend=-1))
+        cells, offsets = (nodes[starts] % size).astype(np.int64), places - nodes
+        term = self.probabilities * np.exp(-(first + 1j * step * middle) * self.times)
+        harmonics = np.arange(count) - middle
+        factor, total = np.ones(count, dtype=complex), np.ones(count, dtype=complex)
+        # Phases are within π / 4 of a node's, and (π / 4)^17 / 17! is below the roundoff.
+        for n in range(1, 18):
+            grid = np.zeros(size, dtype=complex)
+            np.add.at(grid, cells, np.add.reduceat(term, starts))
+            total -= factor * fft(grid, overwrite_x=True)[harmonics]
+            term *= offsets
+            factor *= harmonics * (-2j * math.pi / (size * n))
+        return total
+
+    def jumps(self) -> Weighted:
+        return self.times, self.probabilities
+
+    def peaks(self) -> list[tuple[float, float]]:
+        return super().peaks() if len(self.times) > 1 else []
 
     def _binned(self, s: Complexes, level: int) -> Complexes:
         radius = self.times[-1] / 4.0**level

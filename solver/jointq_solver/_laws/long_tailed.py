@@ -13,7 +13,7 @@ from scipy.special import exprel, gamma, log1p, ndtri
 
 from .._arrays import Complexes, Floats
 from .atoms import exponential_sum
-from .service import POWERS, ServiceLaw, delayed, quantile_sketch, survival_grid
+from .service import NOTHING, POWERS, ServiceLaw, Weighted, delayed, quantile_sketch, survival_grid
 
 _STEP_PER_ANGLE = 2 * math.pi / 40
 
@@ -71,6 +71,9 @@ class WeibullLaw(ServiceLaw):
     def complement(self, s: Complexes) -> Complexes:
         return self._rule.complement(s)
 
+    def kinks(self) -> Weighted:
+        return (np.zeros(1), np.array([1 / self.scale])) if self.shape == 1 else NOTHING
+
     def sketch(self, tail: float) -> tuple[Floats, Floats]:
         survivals = survival_grid(tail * math.exp(-2.2 / self.shape))
         return quantile_sketch(survivals, (-np.log(survivals)) ** (1 / self.shape), self.mean)
@@ -110,6 +113,11 @@ class ParetoLaw(ServiceLaw):
         cut = math.exp(-self.shape * self._span) * self._unbounded(s[~smooth], self.maximum)
         total[~smooth] = (self._unbounded(s[~smooth], self.minimum) - cut) / self._kept
         return total
+
+    def kinks(self) -> Weighted:
+        ends = np.array([self.minimum, self.maximum])
+        densities = self.shape / ends * (self.minimum / ends) ** self.shape / self._kept
+        return ends[densities > 0], (densities * [1, -1])[densities > 0]
 
     def _gauss_rule(self) -> tuple[Floats, Floats]:
         span = min(self._span, 45 / (self.shape - 1)) if self.shape > 1 else self._span

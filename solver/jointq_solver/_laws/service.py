@@ -11,6 +11,9 @@ from .._arrays import Complexes, Floats
 from .resolvent import Resolvent
 
 POWERS = np.arange(1, 4)
+#: Times, and a weight for each.
+Weighted = tuple[Floats, Floats]
+NOTHING: Weighted = (np.zeros(0), np.zeros(0))
 
 
 class ServiceLaw(ABC):
@@ -34,6 +37,23 @@ class ServiceLaw(ABC):
         The copy ends where longer services make up the fraction `tail` of all work.
         """
 
+    def complement_on_line(self, first: complex, step: float, count: int) -> Complexes:
+        """`complement` at first + i · step · k, for k below `count`."""
+        return self.complement(first + 1j * step * np.arange(count))
+
+    def jumps(self) -> Weighted:
+        """Where the distribution function jumps, and by how much."""
+        return NOTHING
+
+    def kinks(self) -> Weighted:
+        """Where the density jumps, and by how much. An infinite jump is left out."""
+        return NOTHING
+
+    def peaks(self) -> list[tuple[float, float]]:
+        """The time and the squared relative width of each narrow peak of the density."""
+        variation = self.moments[1] / self.mean**2 - 1
+        return [(self.mean, max(variation, 1e-16))] if variation < 0.1 else []
+
 
 def quantile_sketch(survivals: Floats, times: Floats, mean: float) -> tuple[Floats, Floats]:
     """A sketch from the times that are passed with the descending probabilities `survivals`."""
@@ -54,6 +74,9 @@ class GammaLaw(ServiceLaw):
 
     def complement(self, s: Complexes) -> Complexes:
         return -expm1(-self.shape * log1p(s * self.scale))
+
+    def kinks(self) -> Weighted:
+        return (np.zeros(1), np.array([1 / self.scale])) if self.shape == 1 else NOTHING
 
     def sketch(self, tail: float) -> tuple[Floats, Floats]:
         survivals = survival_grid(0.1 * tail * min(self.shape, 1))
@@ -77,6 +100,9 @@ class UniformLaw(ServiceLaw):
         spread[~small] = 1 + expm1(-x[~small]) / x[~small]
         return delayed(spread, s, self.low)
 
+    def kinks(self) -> Weighted:
+        return np.array([self.low, self.high]), np.array([1, -1]) / (self.high - self.low)
+
     def sketch(self, tail: float) -> tuple[Floats, Floats]:
         return self.low + (self.high - self.low) * (np.arange(8) + 0.5) / 8, np.full(8, 1 / 8)
 
@@ -99,6 +125,9 @@ class PhaseTypeLaw(ServiceLaw):
 
     def complement(self, s: Complexes) -> Complexes:
         return s * self._resolvent(s, 1.0).sum(axis=1)
+
+    def kinks(self) -> Weighted:
+        return np.zeros(1), np.array([-self.alpha @ self.generator.sum(axis=1)])
 
     def sketch(self, tail: float) -> tuple[Floats, Floats]:
         mean, second, third = self.moments
@@ -124,6 +153,23 @@ class MixtureLaw(ServiceLaw):
         for weight, law in self.parts:
             total += weight * law.complement(s)
         return total
+
+    def complement_on_line(self, first: complex, step: float, count: int) -> Complexes:
+        parts = [weight * law.complement_on_line(first, step, count) for weight, law in self.parts]
+        return np.sum(parts, axis=0)
+
+    def jumps(self) -> Weighted:
+        return self._mixed([law.jumps() for _, law in self.parts])
+
+    def kinks(self) -> Weighted:
+        return self._mixed([law.kinks() for _, law in self.parts])
+
+    def _mixed(self, found: Sequence[Weighted]) -> Weighted:
+        weights = [part[0] * each[1] for part, each in zip(self.parts, found, strict=True)]
+        return np.concatenate([times for times, _ in found]), np.concatenate(weights)
+
+    def peaks(self) -> list[tuple[float, float]]:
+        return [peak for _, law in self.parts for peak in law.peaks()]
 
     def sketch(self, tail: float) -> tuple[Floats, Floats]:
         times, probabilities = [], []

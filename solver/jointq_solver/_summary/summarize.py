@@ -1,9 +1,11 @@
-"""Exact means, from the workload's moments and Little's law."""
+"""The `Summary` of a solve, and what it will cost."""
 
-import math
+from functools import partial
 
 import numpy as np
 
+from .._arrays import Floats
+from .._checking.faults import quote
 from .._checking.options import CheckedOptions
 from .._events import ClassSummary, Summary, TimeSummary
 from .._meter import Meter
@@ -11,45 +13,93 @@ from .._method import Cost
 from .._problem import Problem
 from .._scales import Scales
 from .._workload import Workload
+from .covariance import covariance
+from .inversion import Inversion
+from .line import seconds_a_point
+from .quantiles import finest_tolerance, quantiles, tolerances
+from .shortfall import shortfall
+from .views import Times, all_times
 
 
 def summary_cost(problem: Problem, scales: Scales) -> Cost:
-    return Cost(0.0, 1 << 20)
+    queue, options = problem.queue, problem.options
+    count, each = 3 + 2 * len(queue.names), seconds_a_point(queue, is_far=False)
+    seconds, memory = 3e-4 + 3e-5 * count + 3 * queue.phases * each, 1 << 20
+    asked = count * (6 * len(options.quantiles) + 3 * len(options.times))
+    if not asked:
+        return Cost(seconds, memory)
+    seconds += 1.5e-3 + 3e-6 * asked + 500 * each
+    spikes = sum(len(law.jumps()[0]) + np.count_nonzero(law.kinks()[0]) for law in queue.services)
+    if spikes:
+        terms = 1500 * (1e-6 / max(options.epsilon, 1e-11)) ** 0.25
+        seconds += 8e-3 + 5e-4 * count + 2e-5 * asked + 4e-6 * spikes
+        seconds += terms * seconds_a_point(queue, is_far=True)
+        memory += int(64 * terms * (count + queue.phases)) + 400 * spikes
+    return Cost(seconds, memory + (2 << 20))
 
 
 def summarize(workload: Workload, options: CheckedOptions, scales: Scales, meter: Meter) -> Summary:
-    queue = workload.queue
-    work = float(workload.moments[0].sum())
-
-    def time(mean: float) -> TimeSummary:
-        return TimeSummary(mean=float(mean), variance=0.0, quantiles=np.zeros(0), cdf=np.zeros(0))
-
-    rates = queue.arrival_rates
-    waits = np.where(rates > 0, 0.0, work)
-    for stream in queue.streams:
-        size, pairs, _ = stream.batch.factorial_moments
-        found = work if math.isinf(work) else workload.moments[0] @ stream.rates.sum(axis=1)
-        ahead = stream.batch_rate * pairs / 2 * stream.service.mean
-        waits[stream.owner] += (size * found + ahead) / rates[stream.owner]
-    sojourns = waits + [service.mean for service in queue.services]
-    numbers = rates * np.where(rates > 0, sojourns, 0)
-    total = rates.sum() or 1.0
+    queue, times = workload.queue, all_times(workload)
+    points, levels, epsilon = options.times, options.quantiles, options.epsilon
+    found, cdf = np.zeros((len(times), len(levels))), np.zeros((len(times), len(points)))
+    warnings = _infinities(times)
+    if len(levels) or len(points):
+        title = partial(_title, times)
+        inversion = Inversion(times, epsilon, finest_tolerance(epsilon, levels), meter.must_stop)
+        if len(levels):
+            found, errors = quantiles(inversion, levels)
+            warnings += shortfall(title, "quantile", levels, errors, tolerances(epsilon, levels))
+        if len(points):
+            cdf, errors = inversion.cdf(points)
+            warnings += shortfall(title, "CDF", points, errors, np.full(len(points), epsilon))
+    each = [
+        TimeSummary(mean=mean, variance=variance, quantiles=found[row], cdf=cdf[row])
+        for row, (mean, variance) in enumerate(
+            zip(times.means.tolist(), times.variances.tolist(), strict=True)
+        )
+    ]
+    numbers = queue.arrival_rates * np.where(queue.arrival_rates > 0, times.means[4::2], 0)
     return Summary(
         utilization=queue.utilization,
         mean_number=float(numbers.sum()),
         classes=tuple(
             ClassSummary(
                 name=name,
-                arrival_rate=float(rates[k]),
+                arrival_rate=float(queue.arrival_rates[k]),
                 utilization=float(queue.utilizations[k]),
                 mean_number=float(numbers[k]),
-                wait=time(waits[k]),
-                sojourn=time(sojourns[k]),
+                wait=each[3 + 2 * k],
+                sojourn=each[4 + 2 * k],
             )
             for k, name in enumerate(queue.names)
         ),
-        covariance=np.zeros((0, 0)),
-        wait=time(rates[rates > 0] @ waits[rates > 0] / total),
-        sojourn=time(numbers.sum() / total),
-        workload=time(work),
+        covariance=covariance(workload, numbers),
+        workload=each[0],
+        wait=each[1],
+        sojourn=each[2],
+        warnings=tuple(warnings),
     )
+
+
+def _title(times: Times, row: int) -> str:
+    if row < 3:
+        return ("the workload", "the overall wait", "the overall sojourn")[row]
+    return f"the {'wait' if row % 2 else 'sojourn'} of {quote(times.queue.names[(row - 3) // 2])}"
+
+
+def _infinities(times: Times) -> list[str]:
+    queue = times.queue
+    if np.isfinite(times.variances).all():
+        return []
+    for moment, ordinal, what in (
+        (1, "second", "The mean and variance of workload, wait, sojourn and counts are infinite"),
+        (2, "third", "The variance of workload, wait, sojourn and counts is infinite"),
+    ):
+        for stream in queue.streams:
+            if np.isinf(stream.service.moments[moment]):
+                name = quote(queue.names[stream.owner])
+                return [f"{what}: the service time of {name} has no finite {ordinal} moment."]
+    return [
+        f"The variance of {_title(times, row)} is infinite, as is that of its service time."
+        for row in np.flatnonzero(np.isinf(times.variances)).tolist()
+    ]

@@ -1,0 +1,148 @@
+"""Where the times' distribution functions jump, and where their slopes do.
+
+For large s a transform is J(s) + K(s) / s + ..., where J and K are sums of exponentials: the
+jumps and the kinks. The workload's is v(0)[I − (C + D*(s)) / s + ...], and the rest is algebra.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from .._laws import BatchLaw
+from .spikes import NONE, UNIT, Spikes, convolve, spikes, total
+from .views import Times, View
+
+#: How many spikes a convolution may make. Kinks that are left out only slow the convergence.
+_JUMP_ROOM, _KINK_ROOM = 1 << 20, 1 << 14
+#: Spikes made for one series of powers, each power counting as at least `_LEAST_WORK`.
+_MOST_WORK, _LEAST_WORK = 6_000_000, 400
+
+
+class _Shape(NamedTuple):
+    jumps: Spikes
+    kinks: Spikes
+
+
+class Corners:
+    def __init__(self, times: Times, tolerance: float) -> None:
+        self._times, self._queue = times, times.queue
+        self._least = max(tolerance / 300, 1e-16)
+        self.services = [
+            _Shape(spikes(*law.jumps()), spikes(*law.kinks())) for law in self._queue.services
+        ]
+        self._ahead: dict[tuple[int, BatchLaw], _Shape] = {}
+        self._kinks: dict[int, list[Spikes]] = {}
+
+    @cached_property
+    def _added(self) -> list[_Shape]:
+        return [self._added_services(view) for view in self._times.views]
+
+    @cached_property
+    def _empty(self) -> Floats:
+        return self._times.workload.empty @ self._times.found
+
+    @cached_property
+    def jumps(self) -> list[Spikes]:
+        """Those of each time."""
+        return self._mixed([s.jumps * p for s, p in zip(self._added, self._empty, strict=True)])
+
+    def kinks(self, width: float) -> list[Spikes]:
+        """Those of each time, as they look from afar when blurred over `width`.
+
+        Modes of the chain that die out well within that width are averaged over.
+        """
+        fast = np.zeros(0, dtype=bool)
+        if self._queue.uniform_rate * width > 1:
+            fast = np.abs(self._modes[0]) * width > 2
+        key = int(fast.sum())
+        if key not in self._kinks:
+            slow = np.eye(self._queue.phases)
+            if key:
+                vectors = self._modes[1]
+                slow -= (vectors[:, fast] @ np.linalg.pinv(vectors, 1e-8)[fast]).real
+            self._kinks[key] = self._slow_kinks(slow)
+        return self._kinks[key]
+
+    @cached_property
+    def _modes(self) -> tuple[np.ndarray, np.ndarray]:
+        values, vectors = np.linalg.eig(self._queue.generator)
+        return values, vectors
+
+    @cached_property
+    def _batch_work(self) -> list[Spikes]:
+        return [
+            self._series(
+                _Shape(self.services[stream.owner].jumps, NONE),
+                np.append(0, stream.batch.pmf(stream.batch.reach(self._least))),
+                _KINK_ROOM,
+            ).jumps
+            for stream in self._queue.streams
+        ]
+
+    def _slow_kinks(self, slow: Floats) -> list[Spikes]:
+        queue = self._queue
+        empty, found = self._times.workload.empty @ slow, slow @ self._times.found
+        rises, falls = -empty @ queue.hidden @ found, empty @ queue.stream_rates @ found
+        kinks = []
+        for index, added in enumerate(self._added):
+            parts = [added.kinks * self._empty[index]]
+            if len(added.jumps):
+                ends = zip(self._batch_work, falls[:, index].tolist(), strict=True)
+                own = total([UNIT * rises[index], *(work * -f for work, f in ends if len(work))])
+                parts.append(convolve(own, added.jumps, self._least, _KINK_ROOM))
+            kinks.append(total(parts))
+        return self._mixed(kinks)
+
+    def _mixed(self, by_view: list[Spikes]) -> list[Spikes]:
+        return [
+            total(by_view[index] * row[index] for index in np.flatnonzero(row))
+            for row in self._times.weights
+        ]
+
+    def _added_services(self, view: View) -> _Shape:
+        service, shape = self.services[view.owner], _Shape(UNIT, NONE)
+        if (batch := view.batch) is not None:
+            if (view.owner, batch) not in self._ahead:
+                beyond = np.cumsum(batch.pmf(batch.reach(self._least))[::-1])[::-1]
+                self._ahead[view.owner, batch] = self._series(service, beyond / batch.mean)
+            shape = self._ahead[view.owner, batch]
+        count = view.services
+        while count:
+            if count & 1:
+                shape = self._product(shape, service, self._least, _JUMP_ROOM)
+            if count := count >> 1:
+                service = self._product(service, service, self._least, _JUMP_ROOM)
+        return shape
+
+    def _product(self, first: _Shape, second: _Shape, least: float, room: int) -> _Shape:
+        kinks = [
+            convolve(first.jumps, second.kinks, least, _KINK_ROOM),
+            convolve(first.kinks, second.jumps, least, _KINK_ROOM),
+        ]
+        return _Shape(convolve(first.jumps, second.jumps, least, room), total(kinks))
+
+    def _series(self, service: _Shape, weights: Floats, room: int = _JUMP_ROOM) -> _Shape:
+        """Σ weights[n] · (the sum of n services)."""
+        if len(service.jumps) == 1:
+            counts = np.arange(len(weights))
+            time, powers = service.jumps.times[0], service.jumps.weights[0] ** counts
+            jumps = spikes(counts * time, weights * powers).above(0)
+            slopes = spikes(counts[:-1] * time, counts[1:] * weights[1:] * powers[:-1]).above(0)
+            return _Shape(jumps, convolve(slopes, service.kinks, self._least, _KINK_ROOM))
+        largest = np.maximum.accumulate(weights[::-1])[::-1]
+        power, terms, work = _Shape(UNIT, NONE), [], 0
+        for weight, ceiling in zip(weights.tolist(), largest.tolist(), strict=True):
+            tallest = ceiling * np.abs(power.jumps.weights).max(initial=0)
+            work += len(power.jumps) + len(power.kinks) + _LEAST_WORK
+            if work > _MOST_WORK * (room / _JUMP_ROOM) ** 0.5:
+                terms.append(_Shape(replace(NONE, lost=tallest), NONE))
+                break
+            if weight > 0:
+                terms.append(_Shape(power.jumps * weight, power.kinks * weight))
+            if tallest < self._least:
+                break
+            power = self._product(power, service, self._least / ceiling, room)
+        return _Shape(total(term.jumps for term in terms), total(term.kinks for term in terms))

@@ -1,0 +1,164 @@
+"""The covariance of the class counts, from the folded form differentiated twice at z = 1.
+
+Those present are the rest of the batch in service, and all who came during that batch's age. Let
+U(s) be the age's transform by the phase at its start, Y_k(s) the same weighted by the batch's
+remaining customers of class k, and f(s) = (U(s) − U(0)) / s, y_k(s) = (Y_k(s) − Y_k(0)) / s.
+With A = −(C + D), and Λ_k the rates at which customers of class k come,
+
+    E[rest of k · newcomers of j] = −y_k(A) Λ_j e,
+    E[pairs of a newcomer of i and a later one of j] = (2πi)⁻¹ ∮ f(s) R Λ_i R Λ_j e ds,
+
+where R = (sI − A)⁻¹. At A's zero eigenvalue these need moments alone.
+"""
+
+import math
+
+import numpy as np
+
+from .._arrays import Complexes, Floats, chunks
+from .._workload import Workload
+from .._workload.contour import sector_rule
+
+_WORST_EIGENBASIS = 1e4
+#: Values and slopes are averages over a small circle, because at its centre v*(s) may be 0 / 0.
+_CIRCLE = 0.01 * np.exp(1j * math.pi * np.array([1, 3, 5, -1, -3, -5]) / 6)
+_FIT_POINTS = np.array([1 + 0.5j, 2 - 0.5j])
+
+
+def covariance(workload: Workload, means: Floats) -> Floats:
+    """`means` are those of the counts."""
+    queue = workload.queue
+    present = queue.arrival_rates > 0
+    if math.isinf(workload.moments[1, 0]):
+        return np.where(np.outer(present, present), np.inf, 0.0)
+    if queue.utilization == 0:
+        return np.zeros((len(means), len(means)))
+    age = _Age(workload)
+    in_order, slopes = _by_eigenvalues(age) or _by_contour(age)
+    mixed = in_order - slopes[1:] @ age.rates.sum(axis=2).T
+    own = age.rest_pairs - age.pair_rates @ slopes[0] + means
+    matrix = mixed + mixed.T + np.diag(own) - np.outer(means, means)
+    np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0))
+    return matrix
+
+
+class _Age:
+    """The rows f, y_1, ..., y_K as functions of s."""
+
+    def __init__(self, workload: Workload) -> None:
+        self._workload, self.queue = workload, workload.queue
+        queue, streams = self.queue, self.queue.streams
+        self._owners = np.array([stream.owner for stream in streams])
+        self._members = (np.arange(len(queue.names))[:, None] == self._owners).astype(float)
+        self._sizes, pairs, triples = np.array([s.batch.factorial_moments for s in streams]).T
+        h1, h2, _ = np.array([stream.service.moments for stream in streams]).T
+        w1, w2, w3 = np.array([stream.work_moments for stream in streams]).T
+        flat = queue.stream_rates.reshape(len(streams), -1)
+        #: Λ_k, and by phase the rate of ordered pairs within batches.
+        self.rates = ((self._members * self._sizes) @ flat).reshape(-1, queue.phases, queue.phases)
+        self.pair_rates = (self._members * pairs) @ queue.stream_rates.sum(axis=2)
+        rests, cubes = self._sizes + pairs / 2, (triples + 3 * pairs) / 6
+        self.rest_pairs = self._members @ (2 * cubes * h1 * [s.batch_rate for s in streams])
+
+        moments = np.vstack([queue.stationary, workload.moments])
+        found, first, second = (moments @ queue.stream_rates).transpose(1, 0, 2)
+        totals = np.vstack([w1, self._members * (rests * h1)])
+        ages = np.vstack([w2 / 2, self._members * (cubes * h1**2 + rests * h2 / 2)])
+        self._totals = totals @ found
+        #: The rows at s = 0, and f'(0).
+        self.at_zero = -totals @ first - ages @ found
+        self.slope = (w1 @ second + w2 @ first) / 2 + w3 @ found / 6
+        self.small = 1e-3 * -self.at_zero[0].sum() / self.slope.sum()
+
+    def __call__(self, s: Complexes) -> Complexes:
+        """Indexed by point, row and phase."""
+        small = np.abs(s) < self.small
+        if not small.any():
+            return self._direct(s)
+        # Near 0 the differences cancel, so a polynomial through the exact values stands in.
+        values = np.empty((len(s), *self.at_zero.shape), dtype=complex)
+        direct = self._direct(np.append(self.small * _FIT_POINTS, s[~small]))
+        values[~small] = direct[2:]
+        x, (a, b) = s[small, None, None] / self.small, _FIT_POINTS
+        linear = np.zeros_like(self.at_zero)
+        linear[0] = self.slope * self.small
+        powers = np.ones((len(linear), 1))
+        powers[0] = 2
+        at_a = (direct[0] - self.at_zero - linear * a) / a**powers
+        at_b = (direct[1] - self.at_zero - linear * b) / b**powers
+        bend = at_a + (at_b - at_a) * (x - a) / (b - a)
+        values[small] = self.at_zero + linear * x + bend * x**powers
+        return values
+
+    def _direct(self, s: Complexes) -> Complexes:
+        queue = self.queue
+        complements = queue.service_complements(s)
+        found = self._workload.transform(s, complements) @ queue.stream_rates
+        tails = np.array(
+            [each.batch.tail_series(complements[each.owner]) for each in queue.streams]
+        )
+        work = complements[self._owners] * tails
+        rests = self._sizes[:, None] - tails + work
+        weights = np.concatenate([work.T[:, None], self._members * rests.T[:, None]], axis=1)
+        points = s[:, None, None]
+        return (weights @ found.transpose(1, 0, 2) / points - self._totals) / points
+
+
+def _by_eigenvalues(age: _Age) -> tuple[Floats, Floats] | None:
+    """The pairs in order, and each row at A. None where the eigenvectors are too skew."""
+    queue = age.queue
+    if queue.phases == 1:
+        return age.slope[0] * np.outer(queue.arrival_rates, queue.arrival_rates), age.at_zero
+    points, vectors = np.linalg.eig(-queue.generator)
+    try:
+        inverse = np.linalg.inv(vectors)
+    except np.linalg.LinAlgError:
+        return None
+    if (np.abs(vectors) @ np.abs(inverse).sum(axis=1)).max() > _WORST_EIGENBASIS:
+        return None
+    zero = np.abs(points).argmin()
+    points[zero] = 0
+    others = np.flatnonzero(points.real > 0)
+    # With real eigenvalues, the circle's lower half mirrors the upper.
+    is_real = not points.imag.any()
+    offsets = points[others, None].real * (_CIRCLE[:3] if is_real else _CIRCLE)
+    around = age((points[others, None] + offsets).ravel())
+    around = around.reshape(*offsets.shape, *age.at_zero.shape)
+    values = np.tile(age.at_zero.astype(complex), (queue.phases, 1, 1))
+    slopes = np.tile(age.slope.astype(complex), (queue.phases, 1))
+    values[others] = around.sum(axis=1) / offsets.shape[1]
+    slopes[others] = (around[:, :, 0] / offsets[:, :, None]).sum(axis=1) / offsets.shape[1]
+    if is_real:
+        values, slopes = values.real, slopes.real
+    # Entry (a, b) is f[point a, point b] · vector a.
+    at, rising = (values[:, 0] @ vectors).T, (slopes @ vectors).T
+    gaps = points - points[:, None]
+    near = np.abs(gaps) <= 1e-4 * np.maximum(points.real, 1e-3 * age.small)
+    divided = np.where(
+        near,
+        (rising + rising.diagonal()[:, None]) / 2,
+        (at - at.diagonal()[:, None]) / np.where(near, 1, gaps),
+    )
+    earlier = (divided * (inverse @ age.rates @ vectors)).sum(axis=1)
+    in_order = earlier @ inverse @ age.rates.sum(axis=2).T
+    return in_order.real, (np.einsum("arp,pa->ra", values, vectors) @ inverse).real
+
+
+def _by_contour(age: _Age) -> tuple[Floats, Floats]:
+    """The same by Cauchy's integral around the eigenvalues that are not zero."""
+    queue, identity = age.queue, np.eye(age.queue.phases)
+    pi, limit = queue.stationary, np.tile(queue.stationary, (queue.phases, 1))
+    moved = queue.uniform_rate * limit - queue.generator
+    nodes, weights = sector_rule(np.linalg.eigvals(moved))
+    by_phase, rates = age.rates.sum(axis=2).T, queue.arrival_rates
+    in_order, rows = age.slope.sum() * np.outer(rates, rates), age.at_zero @ limit
+    for part in chunks(len(nodes), queue.phases * max(queue.phases, len(rates)) // 4):
+        s, values = nodes[part, None, None], age(nodes[part])
+        resolvents = np.linalg.inv(s * identity - moved) @ (identity - limit)
+        rows = rows + np.tensordot(weights[part], values @ resolvents, 1).real
+        change = (values[:, :1] - age.at_zero[0]) * weights[part, None, None]
+        left, steady = change @ resolvents, change.sum(axis=2, keepdims=True) * pi / s
+        earlier = ((left + steady)[:, None] @ age.rates)[:, :, 0]
+        in_order += (earlier @ resolvents @ by_phase).sum(axis=0).real
+        in_order += np.outer((left / s).sum(axis=0).real @ by_phase, rates)
+    return in_order, rows
