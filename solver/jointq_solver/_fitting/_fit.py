@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._arrays import Floats
-from .._errors import LimitError
+from .._errors import AccuracyError, LimitError
 from .._request import Limits
 from . import _estimate, _report, _waits
 from ._calibrate import Target, calibrated, solved_figures, target_of
@@ -149,6 +149,11 @@ def _steps(
             if best.misfit <= _POOR:
                 break
 
+    if best.misfit == np.inf:
+        raise AccuracyError(
+            "The trace's time scales are too far apart for its model to be solved. "
+            "Fit a period without long silences, or ask for fewer phases."
+        )
     yield "check", best.chain.phases
     report = _report.report(trace, marks, best.chain, target, best.figures, best.calibrated, limits)
     yield Fit(
@@ -189,7 +194,12 @@ class _Judge:
     limits: Limits
 
     def of(self, chain: Chain, calibrated: bool) -> _Judged:
-        figures = solved_figures(chain, self.marks, self.target, self.limits)
+        try:
+            figures = solved_figures(chain, self.marks, self.target, self.limits)
+        except AccuracyError:
+            # Too stiff for the solver: any other chain is better, and calibration may find one.
+            rough = _waits.approximated(chain, self.marks, self.target.speeds)
+            return _Judged(chain, rough, np.inf, calibrated)
         return _Judged(chain, figures, self.target.misfit(chain, self.marks, figures), calibrated)
 
     def calibration(self, best: _Judged) -> Generator[_Step, None, _Judged]:
@@ -213,8 +223,12 @@ class _Judge:
         def misfit(chain: Chain) -> float:
             return self.target.misfit(chain, self.marks, rough(chain))
 
+        def roughly_calibrated(chain: Chain) -> Chain:
+            return calibrated(chain, rough(chain), self.marks, self.target)
+
         yield from sorted(rivals, key=misfit)[:2]
         if small := [chain for chain in levels if 3 * chain.phases <= phases]:
-            chain = min(small, key=misfit)
-            chain = calibrated(chain, rough(chain), self.marks, self.target)
-            yield with_rates(staged(chain, phases // chain.phases), self.marks.rates)
+            chain = roughly_calibrated(min(small, key=misfit))
+            # Calibration also makes the copies differ; equal ones slow the solver.
+            chain = staged(chain, phases // chain.phases)
+            yield roughly_calibrated(with_rates(chain, self.marks.rates))

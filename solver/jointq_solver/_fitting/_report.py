@@ -136,9 +136,13 @@ def warnings(trace: Trace, report: FitReport) -> tuple[str, ...]:
 
 def _disagree(row: WaitComparison, mean_service: float) -> bool:
     slight = 0.05 * mean_service / row.speed
+    excess = row.model.p99 - row.replay.p99
+    if row.utilization > 0.7 and row.speed != 1:
+        # Near saturation the trace's length cuts the replay's tail short, so an excess is normal.
+        excess = min(excess, 0)
     return (
         abs(row.model.mean - row.replay.mean) > _MEAN_TOLERANCE * row.replay.mean + slight
-        or abs(row.model.p99 - row.replay.p99) > _QUANTILE_TOLERANCE * row.replay.p99 + slight
+        or abs(excess) > _QUANTILE_TOLERANCE * row.replay.p99 + slight
     )
 
 
