@@ -17,6 +17,8 @@ Ints = NDArray[np.int64]
 
 #: The spacing of doubles at 1.
 ROUNDOFF = float(np.finfo(np.float64).eps)
+#: The same for long doubles, which on some platforms are no wider.
+WIDE_ROUNDOFF = float(np.finfo(np.longdouble).eps)
 
 
 def chunks(count: int, entries_each: int) -> Iterator[slice]:

@@ -20,9 +20,10 @@ class Cost(NamedTuple):
 
 
 def too_fine(target: Target, epsilon: float, attainable: float) -> AccuracyError:
+    looser = f"raise epsilon to {1.5 * attainable:.0e}, " if attainable < 0.01 else ""
     return AccuracyError(
         f"Rounding keeps the error bound of {quote(target.name)} above epsilon = {epsilon:g}. "
-        f"For this model and method, ask for an epsilon of {1.5 * attainable:.0e} or more."
+        f"Cap the counts with max_count, {looser}or try another method."
     )
 
 
@@ -39,6 +40,10 @@ class Solver(ABC):
     @abstractmethod
     def cost(self, target: Target) -> Cost:
         """A forecast, from the scales alone."""
+
+    def is_accurate(self, target: Target, workload: Workload) -> bool:
+        """False if a quick trial shows that the method cannot meet epsilon at its forecast cost."""
+        return True
 
     @abstractmethod
     def run(

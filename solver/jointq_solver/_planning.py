@@ -17,6 +17,8 @@ from ._transform import TransformSolver
 
 #: With no method given, the recursion is kept unless it is forecast to take longer than this.
 _PATIENCE_SECONDS = 3.0
+#: The recursion stands in for a transform that proves inaccurate only if it is this quick.
+_STANDBY_SECONDS = 15.0
 #: A joint distribution that nobody asked for by name may take this long.
 _OPTIONAL_SECONDS = 120.0
 _COMPILING = "Compiling the numerical kernels. This happens once; later runs reuse them."
@@ -30,24 +32,28 @@ class Planned:
     targets: tuple[Target, ...]
 
 
-def make_plan(problem: Problem) -> Planned:
+def make_plans(problem: Problem) -> list[Planned]:
+    """The plan to follow, and perhaps a second in case the first proves inaccurate."""
     scales = Scales(problem.queue, problem.options.epsilon)
     if problem.options.method is not None:
-        return _plan_with(problem.options.method, problem, scales)
+        return [_plan_with(problem.options.method, problem, scales)]
     try:
         recursion = _plan_with("recursion", problem, scales)
     except LimitError:
-        return _plan_with("transform", problem, scales)
+        return [_plan_with("transform", problem, scales)]
     is_whole = len(recursion.targets) == len(problem.options.targets)
     if is_whole and recursion.plan.estimated_seconds <= _PATIENCE_SECONDS:
-        return recursion
+        return [recursion]
     try:
         transform = _plan_with("transform", problem, scales)
     except LimitError:
-        return recursion
+        return [recursion]
     gained = len(transform.targets) - len(recursion.targets)
     is_faster = 2 * transform.plan.estimated_seconds < recursion.plan.estimated_seconds
-    return transform if gained > 0 or (gained == 0 and is_faster) else recursion
+    if gained < 0 or (gained == 0 and not is_faster):
+        return [recursion]
+    is_standby = recursion.plan.estimated_seconds <= _STANDBY_SECONDS
+    return [transform, recursion] if is_standby else [transform]
 
 
 def _solver(method: Method) -> type[Solver]:

@@ -6,16 +6,18 @@ from typing import Unpack
 from ._events import Distribution, Event, Plan, Solution, Statistics, Summary
 from ._meter import Meter
 from ._model import Model
-from ._planning import Planned, make_plan
+from ._planning import Planned, make_plans
 from ._problem import Problem, prepare
 from ._request import Options
 from ._summary import summarize
 from ._workload import Workload
 
+_TRIAL_PHASES = 64
+
 
 def estimate(model: Model, **options: Unpack[Options]) -> Plan:
     """Checks a request and forecasts its cost without solving it."""
-    return make_plan(prepare(model, options)).plan
+    return make_plans(prepare(model, options))[0].plan
 
 
 def stream(model: Model, **options: Unpack[Options]) -> Iterator[Event]:
@@ -27,12 +29,19 @@ def stream(model: Model, **options: Unpack[Options]) -> Iterator[Event]:
     """
     problem = prepare(model, options)
     meter = Meter(problem.options.limits, problem.options.time_limit)
-    return _events(problem, make_plan(problem), meter)
+    return _events(problem, make_plans(problem), meter)
 
 
-def _events(problem: Problem, planned: Planned, meter: Meter) -> Iterator[Event]:
+def _events(problem: Problem, plans: list[Planned], meter: Meter) -> Iterator[Event]:
+    planned, workload = plans[0], None
+    # The plan must name the method that runs, so a choice is tried out first where that is quick.
+    if len(plans) > 1 and problem.queue.phases <= _TRIAL_PHASES:
+        workload = Workload(problem.queue)
+        largest = max(planned.targets, key=planned.solver.cost)
+        if not planned.solver.is_accurate(largest, workload):
+            planned = plans[1]
     yield planned.plan
-    workload = Workload(problem.queue)
+    workload = workload or Workload(problem.queue)
     yield summarize(workload, problem.options, planned.scales, meter)
     for target in planned.targets:
         yield from planned.solver.run(target, workload, meter)

@@ -108,6 +108,12 @@ class Lattice:
             first = group.channels.stop
         return tuple(groups)
 
+    @property
+    def channel_phases(self) -> Ints:
+        """The phase that each channel reads."""
+        grouped = [np.tile(group.phases, group.depth) for group in self.groups]
+        return np.concatenate([np.arange(self.queue.phases), *grouped])
+
     def rates(self) -> Floats:
         """G(z)f at a cell is this matrix times the cell's channels."""
         phases = self.queue.phases

@@ -5,6 +5,8 @@ range of every −G(z). Each (−G(z) − p_j)⁻¹e then has coefficients that 
 their neighbours, so the inversion has no aliasing and uses no eigenvectors: a defective G(z) is no
 special case. By Crouzeix and Palencia's theorem the matrix errs by at most 1 + √2 times the fit
 does on the region's boundary, and Parseval's identity carries that to the cells.
+
+Where no fit is good enough, p*(z) is evaluated on a grid and inverted by FFT instead.
 """
 
 from .solver import TransformSolver

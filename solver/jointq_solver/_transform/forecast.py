@@ -7,10 +7,15 @@ import numpy as np
 from .._arrays import Ints
 from .._folding import Lattice, Samples
 from .._method import Cost
+from .._queue import Queue
 from .._scales import Scales
 
 # Seconds on the machine named in docs/performance.md.
-_PER_OPERATION, _PER_RESULT_CELL, _PER_FIT = 2.5e-10, 3e-8, 6e-3
+_PER_OPERATION, _PER_RESULT_CELL, _PER_FIT = 2.5e-10, 3e-8, 2.5e-3
+
+#: With more swings than this, a rational fit is expected to fail.
+MOST_SWINGS = 12
+OPEN_DAMPING = 0.02
 
 
 def strides_of(extents: Ints) -> Ints:
@@ -46,19 +51,55 @@ def _filled(extents: Ints) -> float:
     return 0.8 ** (len(extents) - 2)
 
 
-def forecast(lattice: Lattice, scales: Scales) -> Cost:
+def grid_axes(lattice: Lattice, extents: Ints, epsilon: float) -> tuple[list[int], list[float]]:
+    """The FFT's points on each counted axis, and the radius to that power.
+
+    Little lies beyond an open axis. Beyond a cap there may be much, so it is damped hard, on a
+    grid long enough that this magnifies rounding only about 100 times.
+    """
+    hard = 1e-3 * epsilon
+    ratio = max(math.ceil(math.log(hard) / math.log(0.01)), 2)
+    capped = (extents > lattice.bounds)[1:]
+    sizes = [int(n) * (ratio if full else 1) for n, full in zip(extents[1:], capped, strict=True)]
+    return sizes, [hard if full else OPEN_DAMPING for full in capped]
+
+
+def grid_bytes(lattice: Lattice, extents: Ints, epsilon: float) -> int:
+    points = math.prod(grid_axes(lattice, extents, epsilon)[0])
+    return 32 * points * int(extents[0]) + 48 * math.prod(extents.tolist())
+
+
+def grid_seconds_each(lattice: Lattice) -> float:
+    phases = lattice.queue.phases
+    each = Samples.seconds_each(lattice.queue) + 2e-8 * lattice.channels * phases
+    return phases * (each + 5e-7 * phases)
+
+
+def swings(queue: Queue) -> float:
+    """About how often u oscillates in the region: a service of fixed length makes it do so."""
+    peak = queue.stream_rates.sum(axis=(0, 2)).max()
+    counts = [0.0]
+    for stream in queue.streams:
+        mean, second, _ = stream.work_moments
+        if mean > 0:
+            counts.append(min(math.sqrt(peak * mean), 1 / max(second / mean**2 - 1, 1e-12)))
+    return max(counts)
+
+
+def forecast(lattice: Lattice, scales: Scales, epsilon: float) -> Cost:
     queue = lattice.queue
     extents = lattice.arrange(np.minimum(scales.lengths(lattice.target), 1e17).tolist())
-    # A long service seen against fast arrivals oscillates, and each swing takes a pole.
-    peak = queue.stream_rates.sum(axis=(0, 2)).max()
-    swings = math.sqrt(peak * max((s.work_moments[0] for s in queue.streams), default=0))
-    poles = 8 + scales.depth / 2 + math.log1p(queue.stiffness) + 2 * swings
+    poles = 4 + scales.depth / 2 + math.log1p(queue.stiffness) / 2 + 2 * min(swings(queue), 12)
     cells = math.prod(extents.astype(float)) * _filled(extents)
+    fit = _PER_FIT * (1 + (poles / 16) ** 3) + 20 * poles * Samples.seconds_each(queue)
+    fit += 3e-9 * queue.phases**3 * poles / 8 + 3e-6 * poles * lattice.channels
+    seconds = fit * (1 if len(extents) == 2 else len(extents) + 1) + cells * _PER_RESULT_CELL
+    if swings(queue) > MOST_SWINGS:
+        points = math.prod(grid_axes(lattice, extents, epsilon)[0])
+        seconds += points * grid_seconds_each(lattice)
+        return Cost(seconds, grid_bytes(lattice, extents, epsilon))
     operations = 5 * queue.phases**2 + 12 * lattice.channels + 60
     operations += sum(6 * g.depth**2 * len(g.phases) for g in lattice.groups if g.batch is not None)
-    fit = _PER_FIT * (1 + (poles / 25) ** 3) + 20 * poles * Samples.seconds_each(queue)
-    fit += 3e-9 * queue.phases**3 * poles / 8 + 3e-6 * poles * lattice.channels
-    fits = 1 if len(extents) == 2 else len(extents) + 1
-    seconds = fits * fit + cells * (poles / 8 * operations * _PER_OPERATION + _PER_RESULT_CELL)
+    seconds += cells * math.ceil(poles / 8) * operations * _PER_OPERATION
     memory = max(memory_bytes(lattice, extents, poles), 2e3 * poles * (lattice.channels + poles))
     return Cost(float(seconds), float(memory))

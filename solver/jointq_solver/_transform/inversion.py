@@ -1,129 +1,51 @@
-"""Sets up the kernel for one fit and one box, and reads its answer."""
+"""What the two ways of inverting the generating function have in common."""
 
-import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._arrays import ROUNDOFF, Complexes, Floats, Ints, sparse_zeros
+from .._arrays import Floats, Ints
 from .._folding import Lattice
 from .._folding.cells import positive_cells
-from .._lanes import WIDTH
 from .._request import Limits
-from . import kernel
-from .forecast import history, strides_of
-from .rational import Fit
-
-#: Vector operations between returns to Python: a few milliseconds' worth.
-_BURST = 10_000_000
 
 
-def _in_lanes(values: Complexes) -> Floats:
-    """Poles first, as blocks of eight with real and imaginary parts side by side."""
-    blocks = -(-len(values) // WIDTH)
-    padded = np.zeros((blocks * WIDTH, values[0].size), dtype=complex)
-    padded[: len(values)] = values.reshape(len(values), -1)
-    parts = padded.view(float).reshape(blocks, WIDTH, -1).transpose(0, 2, 1)
-    lanes = sparse_zeros(parts.size).reshape(parts.shape)
-    lanes[:] = parts
-    return lanes.reshape(blocks, -1)
+class Inversion(ABC):
+    """Finds the cells within `extents` whose coordinates sum to at most `max_total`."""
 
+    #: The box, row-major.
+    answer: Floats
+    #: The sum of the cells found so far, and a bound on their summed error.
+    mass: float
+    error: float
+    #: Steps taken and the last step's number; cells computed, and held at a time.
+    step = last_step = cells = stored = 0
+    memory_bytes: int
 
-def _resolvents(lattice: Lattice, still: Floats, poles: Complexes) -> tuple[Complexes, float]:
-    """(−G(0) − p)⁻¹ for each pole, and the relative error that a fast chain leaves in them."""
-    queue, identity = lattice.queue, np.eye(len(still))
-    resolvents = np.linalg.inv(-still - poles[:, None, None] * identity)
-    if not queue.is_stiff:
-        return resolvents, ROUNDOFF * queue.stiffness
-    # The slow rates are lost in the diagonal's rounding, so refine with wider numbers.
-    leaving = sum(stream.rates.sum(axis=1) for group in lattice.groups for stream in group.streams)
-    exact = (still * (1 - identity)).astype(np.longdouble)
-    exact -= np.diag(exact.sum(axis=1) + leaving)
-    for _ in range(2):
-        residuals = identity + (exact + poles[:, None, None] * identity) @ resolvents
-        resolvents += resolvents @ residuals.astype(complex)
-    return resolvents, float(np.finfo(np.longdouble).eps) * queue.stiffness
+    def __init__(self, lattice: Lattice, extents: Ints, max_total: int) -> None:
+        self.lattice, self.extents, self.max_total = lattice, extents, max_total
 
+    @abstractmethod
+    def advance(self, briefly: bool) -> bool:
+        """Works for some milliseconds, or as little as it can. True when the box is done."""
 
-class Inversion:
-    """The cells within `extents` whose coordinates sum to at most `max_total`."""
-
-    def __init__(
-        self, lattice: Lattice, fit: Fit, empty: Floats, extents: Ints, max_total: int
-    ) -> None:
-        self._lattice, phases = lattice, lattice.queue.phases
-        rates = lattice.rates()
-        resolvents, self._resolvent_error = _resolvents(lattice, rates[:, :phases], fit.poles)
-        rates[:, :phases] = 0
-        channels, rows = np.nonzero(rates.T)
-        ring, sums_at = history(lattice, extents)
-        blocks, strides = -(-len(fit.poles) // WIDTH), strides_of(extents)
-        deepest = max((g.depth for g in lattice.groups if g.batch is not None), default=0)
-        groups, group_phases, laws = lattice.table()
-        self._sweep = kernel.Sweep(
-            extents=extents,
-            strides=strides,
-            max_total=max_total,
-            groups=groups,
-            phases=group_phases,
-            laws=laws,
-            starts=np.searchsorted(channels, np.arange(lattice.channels + 1)),
-            rows=rows.copy(),
-            rates=rates[rows, channels],
-            origin=lattice.origin,
-            resolvents=_in_lanes(resolvents),
-            residues=_in_lanes(fit.residues.conj()),
-            memory=sparse_zeros(blocks * sums_at[-1] * kernel.PAIR).reshape(blocks, -1),
-            ring=ring,
-            sums_at=np.array(sums_at) * kernel.PAIR,
-            spare=sparse_zeros((3 * phases + deepest) * WIDTH),
-            coordinates=np.zeros_like(extents),
-            answer=sparse_zeros(math.prod(extents.tolist())),
-            totals=np.zeros(2),
-        )
-        idle = lattice.empty_cells(empty)
-        self._sweep.answer[:: strides[0]] = idle
-        self._sweep.totals[0] = idle.sum()
-        self._burst = max(_BURST // (blocks * (8 * phases**2 + 10 * lattice.channels + 50)), 1)
-        self.cells = 0
-        #: Cells whose y is held at a time.
-        self.stored = ring
-
-    def advance(self, one_cell: bool = False) -> bool:
-        """Works for a few milliseconds. True when the box is done."""
-        self.cells += kernel.advance(self._sweep, 1 if one_cell else self._burst)
-        return bool(self._sweep.coordinates[0] == self._sweep.extents[0])
-
-    @property
-    def slices(self) -> tuple[int, int]:
-        """The slice across the first counted axis that is being worked on, and the last one."""
-        at, extents = self._sweep.coordinates, self._sweep.extents
-        last = int(extents[0] * extents[1]) - 1
-        return min(int(at[0] * extents[1] + at[1]), last), last
+    def folding(self, outside: float) -> float:
+        """What may have folded into the box, if the mass `outside` is seen to be missing."""
+        return 0.0
 
     @property
     def highest_total(self) -> int:
-        sweep = self._sweep
-        reached = self.slices[0] % sweep.extents[1] + (sweep.extents[2:] - 1).sum()
-        return max(int(min(reached, sweep.max_total) - self._lattice.offsets.sum()), 0)
+        corner = int((self.extents[1:] - 1).sum())
+        return max(min(corner, self.max_total) - int(self.lattice.offsets.sum()), 0)
 
-    @property
-    def mass(self) -> float:
-        return float(self._sweep.totals[0])
-
-    @property
-    def rounding(self) -> float:
-        """A cell n is the end of about |n| steps, each with a few roundings in every term."""
-        return float((4 * ROUNDOFF + self._resolvent_error) * self._sweep.totals[1])
-
-    @property
-    def memory_bytes(self) -> int:
-        return self._sweep.memory.nbytes + self._sweep.resolvents.nbytes + 8 * self.cells
-
-    def answer(self, limits: Limits) -> tuple[tuple[int, ...], Ints, Floats]:
-        extents = self._sweep.extents
-        counted = np.zeros(extents[0], dtype=np.int64)
-        for extent in extents[1:-1]:
+    def row_lengths(self) -> Ints:
+        """How many cells of each row, along the last axis, are within `max_total`."""
+        counted = np.zeros(self.extents[0], dtype=np.int64)
+        for extent in self.extents[1:-1]:
             counted = np.add.outer(counted, np.arange(extent)).ravel()
-        spans = np.zeros((len(counted), 2), dtype=np.int64)
-        spans[:, 1] = np.clip(self._sweep.max_total - counted + 1, 0, extents[-1])
-        return positive_cells(self._lattice, extents, self._sweep.answer, spans, limits)
+        return np.clip(self.max_total - counted + 1, 0, self.extents[-1])
+
+    def result(self, limits: Limits) -> tuple[tuple[int, ...], Ints, Floats]:
+        lengths = self.row_lengths()
+        spans = np.column_stack([np.zeros_like(lengths), lengths])
+        return positive_cells(self.lattice, self.extents, self.answer, spans, limits)

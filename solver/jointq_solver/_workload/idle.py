@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import ROUNDOFF, Complexes, Floats, chunks
+from .._arrays import ROUNDOFF, WIDE_ROUNDOFF, Complexes, Floats, chunks
 from .._errors import AccuracyError
 from .._markov import stationary, with_zero_row_sums
 from .._queue import Queue
@@ -66,7 +66,7 @@ class _Iterate:
     """One candidate for Q, and its `image` under the equation's right side."""
 
     def __init__(self, queue: Queue, generator: Floats) -> None:
-        self._queue, self._generator = queue, generator
+        self._queue, self._generator, self._is_refined = queue, generator, False
         eigenvalues, vectors = np.linalg.eig(-generator)
         self._vectors = vectors.astype(complex)
         self._zero = int(np.abs(eigenvalues).argmin())
@@ -83,7 +83,7 @@ class _Iterate:
         except np.linalg.LinAlgError:
             self._inverse, condition = np.zeros_like(self._vectors), np.inf
         if condition <= _WORST_EIGENBASIS:
-            served = ((self._moved * self._values[:, None, :]).sum(axis=0) @ self._inverse).real
+            served = self._by_eigenvectors()
         else:
             served = self._by_contour()
         self.image = with_zero_row_sums(queue.generator - served)
@@ -92,12 +92,36 @@ class _Iterate:
 
     @property
     def rounding(self) -> float:
-        """How far κ moves when Q's eigenvalues err by the roundoff of the largest."""
-        sizes = np.sort(np.abs(self._points))
-        return float(ROUNDOFF * sizes[-1] / max(sizes[1], ROUNDOFF * sizes[-1]))
+        """How far κ moves when Q's slowest rate errs by the roundoff of its fast ones."""
+        queue, sizes = self._queue, np.sort(np.abs(self._points))
+        noise = ROUNDOFF * queue.stream_rates.sum(axis=(0, 2)).max()
+        noise += (WIDE_ROUNDOFF if self._is_refined else ROUNDOFF) * sizes[-1]
+        return float(noise / max(sizes[1], noise))
 
     def _complements(self, s: Complexes) -> Complexes:
         return self._queue.work_complements(self._queue.service_complements(s))
+
+    def _by_eigenvectors(self) -> Floats:
+        """Σ D_k Φ_k(−Q)."""
+        total = (self._moved * self._values[:, None, :]).sum(axis=0)
+        if self._queue.is_stiff:
+            # Slow modes are blurred by the rounding of fast ones; correct them to first order.
+            exact = -with_zero_row_sums(self._generator.astype(np.longdouble))
+            vectors = self._vectors.astype(np.clongdouble)
+            blur = self._inverse @ (exact @ vectors - vectors * self._points).astype(complex)
+            total += (self._moved @ (self._slopes() * blur)).sum(axis=0)
+            self._is_refined = True
+        return (total @ self._inverse).real
+
+    def _slopes(self) -> Complexes:
+        """The divided differences of each Φ_k between every two eigenvalues."""
+        gaps = self._points[None, :] - self._points[:, None]
+        near = np.abs(gaps) <= self._shift[:, None]
+        return np.where(
+            near,
+            ((self._shifted - self._values) / self._shift)[:, :, None],
+            (self._values[:, None, :] - self._values[:, :, None]) / np.where(near, 1, gaps),
+        )
 
     def _by_contour(self) -> Floats:
         """Σ D_k Φ_k(−Q) where Q is defective or nearly so."""
@@ -119,13 +143,7 @@ class _Iterate:
         return total @ (identity - limit)
 
     def newton(self) -> "_Iterate | None":
-        gaps = self._points[None, :] - self._points[:, None]
-        near = np.abs(gaps) <= self._shift[:, None]
-        slopes = np.where(
-            near,
-            ((self._shifted - self._values) / self._shift)[:, :, None],
-            (self._values[:, None, :] - self._values[:, :, None]) / np.where(near, 1, gaps),
-        )
+        slopes = self._slopes()
         targets = ((self.image - self._generator) @ self._vectors).T
         columns = np.zeros_like(targets)
         try:
