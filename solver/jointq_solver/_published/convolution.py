@@ -85,7 +85,7 @@ class Convolution:
         )
         outputs = (len(self.departing) + 2 * self.averaged) * phases
         spectra = grid.frequencies * (inputs + (outputs + 3) * (top + 1))
-        return 16 * (spectra + 12 * self._entries(top)) + self.layers.memory_bytes
+        return 16 * (spectra + 24 * self._entries(top)) + self.layers.memory_bytes
 
     def _entries(self, top: int) -> int:
         """In the largest series of one frequency."""

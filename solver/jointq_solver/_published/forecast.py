@@ -51,11 +51,11 @@ def forecast(
     def cells(level: Floats, axes: int = dimensions) -> Floats:
         return np.prod([(level + j) / j for j in range(1, axes + 1)], axis=0) + 0 * level
 
-    moves = np.count_nonzero(queue.hidden) + sum(np.count_nonzero(c.rates) for c in classes)
+    moves = float(np.count_nonzero(queue.hidden) + sum(np.count_nonzero(c.rates) for c in classes))
     for entry in counted:
         batch = entry.batch
         sums = len(batch.sizes) if isinstance(batch, BoundedBatch) else entry.batch_order**2 + 2
-        moves += np.count_nonzero(entry.rates.any(axis=1)) * sums
+        moves += int(entry.rates.any(axis=1).sum()) * sums
     moves += phases * (3 + phases * (1 + len(classes) / 2))
     tops, highest = top(_SAMPLED * layers), top(np.array(layers))
     rows = cells(tops, max(dimensions - 1, 1))
@@ -72,8 +72,8 @@ def forecast(
     for entry in classes:
         # The number of layers that one service can span.
         mean = queue.uniform_rate * entry.service.sketch(options.epsilon)[0].max()
-        service_top = top(np.array(min(mean + math.sqrt(2 * depth * mean) + 4, layers)))
-        in_sums += 2 * phases**2 * cells(service_top)
+        service_top = float(top(np.array(min(mean + math.sqrt(2 * depth * mean) + 4, layers))))
+        in_sums += 2 * phases**2 * cells(np.array(service_top))
         in_series += phases * last + 2 * phases**2 * min(service_top + 1, last)
         if isinstance(entry.batch, BoundedBatch):
             span = entry.batch.largest * (1 + counting.rate * entry.service.mean) + service_top
@@ -87,6 +87,6 @@ def forecast(
         entries * (frequencies + 3) * _PER_ENTRY * (1 + phases / 30) + products * _PER_PRODUCT
     )
     blocks = max((entry.gamma_blocks for entry in classes), default=1)
-    convolving = 16 * (frequencies * in_series + 12 * last * (phases * blocks) ** 2)
-    memory = max(9 * (in_layers + in_sums), 9 * in_sums + convolving)
-    return Cost(float(seconds), float(max(memory, weight_bytes(layers, len(classes), phases))))
+    convolving = 16 * (frequencies * in_series + 24 * last * (phases * blocks) ** 2)
+    memory = float(9 * in_sums) + max(float(9 * in_layers), convolving)
+    return Cost(float(seconds), max(memory, weight_bytes(layers, len(classes), phases)))

@@ -107,7 +107,8 @@ class Layers:
 
     def release(self) -> None:
         """Frees the layers, and keeps their sums."""
-        self._old = self._new = self._sums = np.zeros(0)
+        self._old = self._new = np.zeros((0, 0))
+        self._sums = np.zeros((0, 0, 0))
 
     def run(self) -> Iterator[None]:
         """Yields after each layer, and within long ones."""

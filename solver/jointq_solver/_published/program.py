@@ -41,12 +41,12 @@ def write_program(
     for entry, axis, size in zip(classes, axes, largest, strict=True):
         if axis is None:
             continue
-        for phase in np.flatnonzero(entry.rates.any(axis=1)):
+        for phase in np.flatnonzero(entry.rates.any(axis=1)).tolist():
             if isinstance(entry.batch, BoundedBatch):
                 parts = writer.bounded_sum(entry.batch, phase, axis, size)
             else:
                 parts = writer.running_sums(entry.batch, phase, axis, size)
-            for destination in np.flatnonzero(entry.rates[phase]):
+            for destination in np.flatnonzero(entry.rates[phase]).tolist():
                 rate = entry.rates[phase, destination] / queue.uniform_rate
                 for plane, share in parts:
                     writer.move(destination, plane, 0, 0, share * rate)
@@ -85,7 +85,7 @@ class _Writer:
         too_large = batch.alpha @ np.linalg.matrix_power(batch.transitions, largest)
         for state in range(order):
             self.move(first + state, phase, axis, 1, batch.alpha[state])
-            for earlier in np.flatnonzero(batch.transitions[:, state]):
+            for earlier in np.flatnonzero(batch.transitions[:, state]).tolist():
                 self.move(
                     first + state, first + earlier, axis, 1, batch.transitions[earlier, state]
                 )
