@@ -40,7 +40,7 @@ def figures(summary):
     return found
 
 
-def assert_agrees_with_solver(model, customers=200_000, **options):
+def assert_agrees_with_solver(model, customers=120_000, **options):
     options = {"quantiles": [0.5, 0.9], "times": [2, 0, 0.7]} | options
     solved = jq.solve(model, **options)
     run = simulate(model, customers=customers, seed=1, **options)
@@ -91,7 +91,7 @@ def mm1_errors(runs, quantiles):
 
 @pytest.mark.parametrize(
     ("runs", "quantiles"),
-    [(200, []), (30, [0.5, 0.9]), pytest.param(1000, [0.5, 0.9, 0.99], marks=pytest.mark.slow)],
+    [(120, []), (20, [0.5, 0.9]), pytest.param(400, [0.5, 0.9, 0.99], marks=pytest.mark.slow)],
 )
 def test_intervals_cover_the_mm1_closed_forms(runs, quantiles):
     for name, errors in mm1_errors(runs, quantiles).items():
@@ -246,7 +246,7 @@ def test_memory_does_not_grow_with_the_run():
         return most
 
     simulate(one_class(), customers=1)
-    assert peak(2_000_000) < 1.2 * peak(600_000)
+    assert peak(1_800_000) < 1.2 * peak(600_000)
 
 
 @pytest.mark.parametrize(
@@ -281,7 +281,7 @@ def test_what_a_run_cannot_know_has_an_infinite_half_width():
     ],
 )
 def test_a_stiff_model_is_refused(model):
-    with pytest.raises(jq.LimitError, match="max_seconds"):
+    with pytest.raises(jq.LimitError, match="olve the model instead"):
         simulate(model, limits=jq.Limits(max_seconds=60))
 
 

@@ -89,8 +89,15 @@ def test_a_bursty_class_is_just_within_its_objective():
     assert found.solves <= 15
 
 
+def test_a_quantile_is_sized_where_the_mean_is_infinite():
+    # A Poisson arrival waits with probability equal to the load, and the mean service is 3.
+    found = size(queue(service=jq.Pareto(1, 1.5)), "wait.p80<=0")
+    assert 1 <= found.value / (1.2 * 3 / 0.2) < 1.001
+    assert "infinite" in found.warnings[0]
+
+
 def test_a_quantile_on_a_jump():
-    # Nine in ten customers meet an idle server, so the median stay is the service time.
+    # At speed 3 nine in ten customers meet an idle server, so the median is the service time.
     found = size(queue(0.1, jq.Deterministic(3)), "sojourn.p50<=1")
     assert 3 * (1 - 1e-9) <= found.value < 3.003
 

@@ -11,8 +11,8 @@ from .._arrays import Floats
 from .._errors import LimitError
 from . import _kernels
 
-#: More moves of a chain than a core makes in a second.
-_MOVES_A_SECOND = 2e8
+#: Of a phase-type law, in a typical draw and in one call. They keep a run responsive.
+_MOST_MEAN_MOVES, _MOST_MOVES = 10**7, 10**9
 
 
 class Sampler(NamedTuple):
@@ -35,9 +35,8 @@ class Moves:
 class Samplers:
     """Makes samplers for checked laws. All draw from one generator."""
 
-    def __init__(self, rng: np.random.Generator, max_seconds: float) -> None:
+    def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._max_seconds = max_seconds
 
     def batch(self, law: model.Batch) -> Sampler:
         match law:
@@ -93,17 +92,16 @@ class Samplers:
         table = Moves(np.column_stack([np.maximum(exits, 0), moves]))
         first = self._choice(np.arange(len(alpha)), alpha)
         arrays = (table.starts, table.cumulative, table.columns - 1, table.rates)
-        steps = int(min(self._max_seconds * _MOVES_A_SECOND, 2**62))
         mean_moves = alpha @ np.linalg.solve(np.diag(table.rates) - moves, table.rates)
 
         def draw(count: int) -> Floats:
             out = np.empty(count)
-            if mean_moves * count > steps or not _kernels.absorb(
-                self._rng, *arrays, timed, first.draw(count), steps, out
+            if mean_moves > _MOST_MEAN_MOVES or not _kernels.absorb(
+                self._rng, *arrays, timed, first.draw(count), _MOST_MOVES, out
             ):
                 raise LimitError(
-                    f"A phase-type law makes about {mean_moves:.3g} moves in each draw, too many "
-                    f"to simulate in {self._max_seconds:g} s (max_seconds). Solve it instead."
+                    "A phase-type law changes phase millions of times in one draw, which is too "
+                    "many to simulate. Solve the model instead."
                 )
             return out
 
@@ -113,7 +111,11 @@ class Samplers:
 def draw_each(samplers: list[Sampler], which: np.ndarray) -> Floats:
     """One draw from the sampler at each position in `which`, or 0 where that is −1."""
     out = np.zeros(len(which))
-    counts = np.bincount(which + 1)[1:]
-    for position in np.flatnonzero(counts):
-        out[which == position] = samplers[position].draw(counts[position])
+    counts = np.bincount(which + 1)
+    # Small integers sort in linear time.
+    order = which.astype(np.min_scalar_type(-len(samplers))).argsort(kind="stable")
+    ends = counts.cumsum()
+    for position in np.flatnonzero(counts[1:]):
+        places = order[ends[position] : ends[position + 1]]
+        out[places] = samplers[position].draw(len(places))
     return out

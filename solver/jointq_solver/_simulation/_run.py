@@ -27,7 +27,7 @@ class Run:
         self._enforce_memory(0)
         self._rng = np.random.default_rng(seed)
         by_phase = any(target.by_phase for target in options.targets)
-        self._traffic = Traffic(model, self._rng, by_phase, limits.max_seconds)
+        self._traffic = Traffic(model, self._rng, by_phase)
         self._server = Server(classes, self._traffic.first_phase)
         phases = math.prod(len(chain.hidden) for chain in model.chains)
         self.cells = [Cells(target, classes, phases, limits) for target in options.targets]

@@ -87,6 +87,8 @@ class Times:
             cdf = np.empty((2, len(self._order)))
             cdf[:, self._order] = self._cdf.result(row)
             cdf[0] = np.minimum(cdf[0], 1)
+            # What was never seen may still have a probability of about 3 in all observations.
+            cdf[1] = np.maximum(cdf[1], 3 / max(count, 1))
             estimate, half_width = (
                 TimeSummary(
                     mean=float(means[side, row]),

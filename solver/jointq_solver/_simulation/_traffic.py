@@ -27,11 +27,9 @@ class Piece(NamedTuple):
 class Traffic:
     """Runs each arrival chain by itself. Pieces never depend on the clock, so a seed repeats."""
 
-    def __init__(
-        self, model: CheckedModel, rng: np.random.Generator, by_phase: bool, max_seconds: float
-    ) -> None:
+    def __init__(self, model: CheckedModel, rng: np.random.Generator, by_phase: bool) -> None:
         self._rng, self._by_phase, self._speed = rng, by_phase, model.speed
-        samplers = Samplers(rng, max_seconds)
+        samplers = Samplers(rng)
         sources = [source for chain in model.chains for source in chain.sources]
         self._batches = [samplers.batch(source.batch) for source in sources]
         self._services = [samplers.service(law) for law in model.services]
