@@ -123,10 +123,9 @@ class _Clock:
         self._last = now
         spent = self._steady_seconds
         forecast = spent * self._total / (done + 1)
-        # The margin allows for a slow start, such as a long phase with few arrivals.
-        if spent > self._max_seconds or (
-            spent > _TRIAL_SECONDS and forecast > 3 * self._max_seconds
-        ):
+        # An early forecast gets a margin, for a slow start such as a phase with few arrivals.
+        is_late = spent > _TRIAL_SECONDS and forecast > (1 + 1 / spent) * self._max_seconds
+        if is_late or spent > self._max_seconds:
             raise LimitError(
                 f"Simulating {self._total:,} customers, with the warm-up, would take about "
                 f"{max(forecast, spent):,.0f} s, and the limit is {self._max_seconds:,g} s "
