@@ -28,11 +28,12 @@ class AtomLaw(ServiceLaw):
     def __init__(self, times: Floats, probabilities: Floats) -> None:
         if len(times) > 1:
             times, positions = np.unique(times, return_inverse=True)
-            probabilities = np.bincount(positions, probabilities)
+            probabilities = np.bincount(positions, probabilities).astype(float)
         #: Ascending and distinct.
         self.times, self.probabilities = times[probabilities > 0], probabilities[probabilities > 0]
         self.moments = (self.times ** POWERS[:, None] * self.probabilities).sum(axis=1)
         self.evaluation_terms = min(len(self.times), _FEW)
+        self.fixed_time = float(self.times[0]) if len(self.times) == 1 else 0.0
         self._bins: dict[int, tuple[Floats, Floats]] = {}
 
     def complement(self, s: Complexes) -> Complexes:

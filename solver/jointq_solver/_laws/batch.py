@@ -125,7 +125,7 @@ def batch_law(batch: model.Batch) -> BatchLaw:
             return batch_law(model.PhaseTypeBatch([1.0], [[1 - 1 / mean]]))
         case model.DiscreteBatch(sizes, probabilities):
             dense = np.bincount(np.asarray(sizes), np.asarray(probabilities))
-            return BoundedBatch(np.flatnonzero(dense), dense[dense > 0])
+            return BoundedBatch(np.flatnonzero(dense), dense[dense > 0].astype(float))
         case model.PhaseTypeBatch(alpha, transitions):
             if not np.any(transitions):
                 return batch_law(model.FixedBatch(1))

@@ -11,25 +11,40 @@ import math
 import numpy as np
 from scipy.special import exprel, gamma, log1p, ndtri
 
-from .._arrays import Complexes, Floats
+from .._arrays import Complexes, Floats, chunks
 from .atoms import exponential_sum
 from .service import NOTHING, POWERS, ServiceLaw, Weighted, delayed, quantile_sketch, survival_grid
 
 _STEP_PER_ANGLE = 2 * math.pi / 40
+_ORDERS = np.arange(1, 16)
 
 
 class _TurnedRule:
     def __init__(self, times: Complexes, weights: Complexes, scale: float) -> None:
         matters = np.abs(weights * times) > 1e-19 * scale
         self._times, self._weights = times[matters], weights[matters]
+        self._turn = self._times[-1] / abs(self._times[-1])
 
     def __len__(self) -> int:
         return len(self._times)
 
     def complement(self, s: Complexes) -> Complexes:
         below = s.imag < 0
-        values = exponential_sum(np.where(below, s.conj(), s), self._times, self._weights)
+        s, values = np.where(below, s.conj(), s), np.empty_like(s)
+        for part in chunks(len(s), len(self) // 2):
+            values[part] = self._sum(s[part])
         return np.where(below, values.conj(), values)
+
+    def _sum(self, s: Complexes) -> Complexes:
+        """Short times go into one Taylor series, and long ones have decayed at every point."""
+        times, weights, largest = self._times, self._weights, np.abs(s).max()
+        if len(s) < 16 or largest == 0:
+            return exponential_sum(s, times, weights)
+        short = np.count_nonzero(np.abs(times) * largest < 0.5)
+        alive = max(np.count_nonzero(np.abs(times) * (s * self._turn).real.min() < 40), short)
+        series = weights[:short] @ np.cumprod(-largest * times[:short, None] / _ORDERS, axis=1)
+        middle = exponential_sum(s, times[short:alive], weights[short:alive])
+        return weights[alive:].sum() + middle - np.polyval(np.append(series[::-1], 0), s / largest)
 
 
 def _path(start: float, stop: float, angle: float) -> tuple[Complexes, float]:
@@ -93,7 +108,7 @@ class ParetoLaw(ServiceLaw):
             integrals = self._span * exprel((POWERS - shape) * self._span)
         self.moments = shape * minimum**POWERS * integrals / self._kept
         # The rule is for t / minimum − 1.
-        log_excess, step = _path(-42 - math.log1p(shape), 130, math.pi / 4)
+        log_excess, step = _path(-42 - math.log1p(shape), 190, math.pi / 4)
         excess = np.exp(log_excess)
         weights = step * shape * np.exp(log_excess - (shape + 1) * log1p(excess))
         weights[-1] /= -math.expm1(-shape * step)

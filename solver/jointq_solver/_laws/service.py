@@ -21,6 +21,8 @@ class ServiceLaw(ABC):
     moments: Floats
     #: The cost of `complement` at one point, in complex exponentials.
     evaluation_terms: int = 2
+    #: The only value of a law that has just one, and otherwise 0.
+    fixed_time: float = 0.0
 
     @property
     def mean(self) -> float:
@@ -70,7 +72,7 @@ def survival_grid(least: float) -> Floats:
 class GammaLaw(ServiceLaw):
     def __init__(self, mean: float, shape: float) -> None:
         self.shape, self.scale = shape, mean / shape
-        self.moments = np.cumprod((shape + POWERS - 1) * self.scale)
+        self.moments = np.cumprod((shape + POWERS - 1) * self.scale, dtype=float)
 
     def complement(self, s: Complexes) -> Complexes:
         return -expm1(-self.shape * log1p(s * self.scale))
@@ -80,7 +82,8 @@ class GammaLaw(ServiceLaw):
 
     def sketch(self, tail: float) -> tuple[Floats, Floats]:
         survivals = survival_grid(0.1 * tail * min(self.shape, 1))
-        return quantile_sketch(survivals, gammainccinv(self.shape, survivals), self.mean)
+        times = np.asarray(gammainccinv(self.shape, survivals), dtype=float)
+        return quantile_sketch(survivals, times, self.mean)
 
 
 class UniformLaw(ServiceLaw):

@@ -127,7 +127,7 @@ class _GriddedTable(SpikeTable):
         shares = np.linalg.solve(np.vander(nodes, increasing=True).T, np.array(moments))
         keys = exact.rows[starts] + 1j * (cells[starts] + nodes[:, None])
         keys, positions = np.unique(keys.ravel(), return_inverse=True)
-        weights = np.bincount(positions, shares.ravel())
+        weights = np.bincount(positions, shares.ravel()).astype(float)
         self._fill(keys.real.astype(np.int64), keys.imag * spacing, weights)
         self._sums = [
             (table, sign, _running(table.weights), _running(table.weights * table.times))

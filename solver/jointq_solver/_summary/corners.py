@@ -29,7 +29,7 @@ class _Shape(NamedTuple):
 class Corners:
     def __init__(self, times: Times, tolerance: float) -> None:
         self._times, self._queue = times, times.queue
-        self._least = max(tolerance / 300, 1e-16)
+        self._least = max(tolerance / 300 / max(self._empty.max(), 1e-3), 1e-16)
         self.services = [
             _Shape(spikes(*law.jumps()), spikes(*law.kinks())) for law in self._queue.services
         ]

@@ -25,15 +25,15 @@ _CIRCLE = 0.01 * np.exp(1j * math.pi * np.array([1, 3, 5, -1, -3, -5]) / 6)
 _FIT_POINTS = np.array([1 + 0.5j, 2 - 0.5j])
 
 
-def covariance(workload: Workload, means: Floats) -> Floats:
-    """`means` are those of the counts."""
+def covariance(workload: Workload, moments: Floats, means: Floats) -> Floats:
+    """`moments` are the workload's, by phase, and `means` the counts'."""
     queue = workload.queue
     present = queue.arrival_rates > 0
-    if math.isinf(workload.moments[1, 0]):
+    if math.isinf(moments[1, 0]):
         return np.where(np.outer(present, present), np.inf, 0.0)
     if queue.utilization == 0:
         return np.zeros((len(means), len(means)))
-    age = _Age(workload)
+    age = _Age(workload, moments)
     in_order, slopes = _by_eigenvalues(age) or _by_contour(age)
     mixed = in_order - slopes[1:] @ age.rates.sum(axis=2).T
     own = age.rest_pairs - age.pair_rates @ slopes[0] + means
@@ -45,7 +45,7 @@ def covariance(workload: Workload, means: Floats) -> Floats:
 class _Age:
     """The rows f, y_1, ..., y_K as functions of s."""
 
-    def __init__(self, workload: Workload) -> None:
+    def __init__(self, workload: Workload, moments: Floats) -> None:
         self._workload, self.queue = workload, workload.queue
         queue, streams = self.queue, self.queue.streams
         self._owners = np.array([stream.owner for stream in streams])
@@ -60,7 +60,7 @@ class _Age:
         rests, cubes = self._sizes + pairs / 2, (triples + 3 * pairs) / 6
         self.rest_pairs = self._members @ (2 * cubes * h1 * [s.batch_rate for s in streams])
 
-        moments = np.vstack([queue.stationary, workload.moments])
+        moments = np.vstack([queue.stationary, moments])
         found, first, second = (moments @ queue.stream_rates).transpose(1, 0, 2)
         totals = np.vstack([w1, self._members * (rests * h1)])
         ages = np.vstack([w2 / 2, self._members * (cubes * h1**2 + rests * h2 / 2)])
@@ -121,7 +121,9 @@ def _by_eigenvalues(age: _Age) -> tuple[Floats, Floats] | None:
     others = np.flatnonzero(points.real > 0)
     # With real eigenvalues, the circle's lower half mirrors the upper.
     is_real = not points.imag.any()
-    offsets = points[others, None].real * (_CIRCLE[:3] if is_real else _CIRCLE)
+    # Near 0 a polynomial stands in, and its circle may cross the imaginary axis.
+    scales = np.where(np.abs(points) < 0.9 * age.small, age.small, points.real)
+    offsets = scales[others, None] * (_CIRCLE[:3] if is_real else _CIRCLE)
     around = age((points[others, None] + offsets).ravel())
     around = around.reshape(*offsets.shape, *age.at_zero.shape)
     values = np.tile(age.at_zero.astype(complex), (queue.phases, 1, 1))
@@ -133,7 +135,7 @@ def _by_eigenvalues(age: _Age) -> tuple[Floats, Floats] | None:
     # Entry (a, b) is f[point a, point b] · vector a.
     at, rising = (values[:, 0] @ vectors).T, (slopes @ vectors).T
     gaps = points - points[:, None]
-    near = np.abs(gaps) <= 1e-4 * np.maximum(points.real, 1e-3 * age.small)
+    near = np.abs(gaps) <= 1e-4 * scales
     divided = np.where(
         near,
         (rising + rising.diagonal()[:, None]) / 2,

@@ -11,7 +11,7 @@ from .blur import SpikeTable, blur_of
 from .corners import Corners
 from .line import seconds_a_point
 from .series import WIDER, Design, Series
-from .spikes import total
+from .spikes import SAME_TIME, total
 from .views import Times
 
 #: Octaves of time share a series in threes, until it would have more than this many terms.
@@ -32,8 +32,10 @@ class Inversion:
         finest: float,
         must_stop: Callable[[], bool] = lambda: False,
     ) -> None:
-        self.times, self.epsilon, self._must_stop = times, epsilon, must_stop
-        queue = times.queue
+        self.epsilon, self._must_stop = epsilon, must_stop
+        #: The rows that `survival` and `improve` take are those of the reduced times.
+        self.times, self.rows, self.delays = times.reduced()
+        times, queue = self.times, times.queue
         #: Pr[time > 0].
         self.positive = np.clip(1 - times.at_zero(), 0, 1)
         finest = min(max(finest, 1e-13), 1e-4)
@@ -197,17 +199,31 @@ class Inversion:
 
     def cdf(self, times: Floats) -> tuple[Floats, Floats]:
         """Pr[time ≤ t] and its estimated error, with a row for each time and a column each t."""
-        count = len(self.times)
-        values, errors = np.zeros((2, count, len(times)))
-        values[:, times >= 0] = 1 - self.positive[:, None]
-        rows, columns = np.nonzero((self.positive[:, None] > 0) & (times > 0))
-        while len(rows):
-            at = self.clipped(times[columns])
-            survival = self.survival(rows, at)
-            values[rows, columns] = 1 - np.clip(survival, 0, self.positive[rows])
-            errors[rows, columns], again = self.improve(rows, at, np.full(len(at), self.epsilon))
-            errors[rows, columns] += np.abs(self.positive[rows] - survival) * (at > times[columns])
-            rows, columns = rows[again], columns[again]
+        later = times - self.delays[:, None]
+        values, errors = np.zeros((2, *later.shape))
+        # A time that was typed as the delay, or as a later jump, must not round to just before it.
+        blurry = self.delays[:, None] * (SAME_TIME / 2)
+        later = np.where(np.abs(later) <= blurry, 0, later + blurry)
+        rows = np.broadcast_to(self.rows[:, None], later.shape)
+        is_open = (later > 0) & (self.positive[rows] > 0)
+        values[later >= 0] = 1 - self.positive[rows[later >= 0]]
+        pairs, positions = np.unique(
+            rows[is_open] + 1j * np.minimum(later[is_open], 1e300), return_inverse=True
+        )
+        found = self._sharp_survival(pairs.real.astype(np.int64), pairs.imag)
+        values[is_open], errors[is_open] = 1 - found[0][positions], found[1][positions]
         order = np.argsort(times)
         values[:, order] = np.maximum.accumulate(values[:, order], axis=1)
+        return values, errors
+
+    def _sharp_survival(self, rows: Ints, times: Floats) -> tuple[Floats, Floats]:
+        values, errors = np.zeros((2, len(rows)))
+        at, live = self.clipped(times), np.arange(len(rows))
+        while len(live):
+            values[live] = self.survival(rows[live], at[live])
+            tolerances = np.full(len(live), self.epsilon)
+            errors[live], again = self.improve(rows[live], at[live], tolerances)
+            live = live[again]
+        values = np.clip(values, 0, self.positive[rows])
+        errors += (self.positive[rows] - values) * (at > times) + values * (at < times)
         return values, errors

@@ -42,7 +42,7 @@ def quantiles(inversion: Inversion, probabilities: Floats) -> tuple[Floats, Floa
         rows, columns, found, stride = rows[again], columns[again], found[again], 1e-3
     order = np.argsort(probabilities)
     values[:, order] = np.maximum.accumulate(values[:, order], axis=1)
-    return values, errors
+    return values[inversion.rows] + inversion.delays[:, None], errors[inversion.rows]
 
 
 def search(
@@ -62,8 +62,9 @@ def search(
         if jumps is not None:
             first = jumps.up_to(rows, low * (1 + SAME_TIME))
             stop = jumps.up_to(rows, np.minimum(high * (1 - SAME_TIME), 1e300))
-            before = jumps.up_to(rows, t) - 1
-            on_jump = (first < stop) & (low > 0) & (high < np.inf)
+            before = jumps.up_to(rows, t * (1 + SAME_TIME)) - 1
+            on_jump = (before >= first) & (jumps.times[before] >= t * (1 - SAME_TIME))
+            on_jump = (first < stop) & (on_jump | ((low > 0) & (high < np.inf)))
             places = np.minimum(np.maximum(before, first), np.maximum(stop - 1, 0))
             t = np.where(on_jump, jumps.times[places], t)
             drop = np.where(on_jump, jumps.weights[places], 0)

@@ -113,6 +113,8 @@ def convolve(first: Spikes, second: Spikes, least: float, room: int) -> Spikes:
     if span < min(4 * len(first) * len(second), _LONGEST_LATTICE):
         return replace(_on_lattice(first, second, step), lost=lost).above(least)
     order = np.argsort(-others)
+    # Off a lattice few products fall on the same time, so larger ones can go.
+    least *= 12 if math.isnan(step) else 1
     threshold, descending = max(least, 1e-300), -others[order]
     with np.errstate(divide="ignore"):
         while True:
@@ -130,15 +132,16 @@ def convolve(first: Spikes, second: Spikes, least: float, room: int) -> Spikes:
 
 
 def _on_lattice(first: Spikes, second: Spikes, step: float) -> Spikes:
-    dense, start = [], 0
+    dense: list[np.ndarray] = []
+    start = 0
     for part in (first, second):
         cells = np.rint(part.times / step).astype(np.int64)
         dense.append(np.bincount(cells - cells[0], part.weights))
         start += int(cells[0])
     count = len(dense[0]) + len(dense[1]) - 1
     if len(dense[0]) * len(dense[1]) < 200 * count:
-        weights = np.convolve(*dense)
+        weights = np.convolve(dense[0], dense[1])
     else:
         size = next_fast_len(count, real=True)
         weights = irfft(rfft(dense[0], size) * rfft(dense[1], size), size)[:count]
-    return Spikes((start + np.arange(count)) * step, weights, step)
+    return Spikes(np.arange(start, start + count, dtype=float) * step, weights, step)

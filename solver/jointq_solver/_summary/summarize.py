@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Floats
 from .._checking.faults import quote
 from .._checking.options import CheckedOptions
 from .._events import ClassSummary, Summary, TimeSummary
@@ -73,7 +72,7 @@ def summarize(workload: Workload, options: CheckedOptions, scales: Scales, meter
             )
             for k, name in enumerate(queue.names)
         ),
-        covariance=covariance(workload, numbers),
+        covariance=covariance(workload, times.workload_moments, numbers),
         workload=each[0],
         wait=each[1],
         sojourn=each[2],

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Complexes, Floats
+from .._arrays import Complexes, Floats, Ints
 from .._laws import BatchLaw
 from .._queue import Queue
 from .._workload import Workload
+from .moments import workload_moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +52,62 @@ class View:
 class Times:
     """Mixtures of views: row i of `weights` makes the i-th time."""
 
-    def __init__(self, workload: Workload, views: Sequence[View], weights: Floats) -> None:
-        self.workload, self.queue = workload, workload.queue
+    def __init__(
+        self, workload: Workload, workload_moments: Floats, views: Sequence[View], weights: Floats
+    ) -> None:
+        self.workload, self.workload_moments, self.queue = (
+            workload,
+            workload_moments,
+            workload.queue,
+        )
         self.views, self.weights = views, weights
         self.found = np.array([view.found for view in views]).T
-        self.means, self.variances = self._moments()
 
     def __len__(self) -> int:
         return len(self.weights)
 
+    @property
+    def means(self) -> Floats:
+        return self._moments[0]
+
+    @property
+    def variances(self) -> Floats:
+        return self._moments[1]
+
+    def reduced(self) -> tuple["Times", Ints, Floats]:
+        """Fewer times, such that the i-th of these is their `rows[i]`-th plus `delays[i]`.
+
+        Taking a fixed service off a sojourn also lets detail just after it be resolved.
+        """
+        fixed = [law.fixed_time for law in self.queue.services]
+        views: dict[object, tuple[int, View]] = {}
+        mixtures: dict[tuple[tuple[int, float], ...], int] = {}
+        rows, delays = [], []
+        for weights in self.weights.tolist():
+            parts = [(self.views[i], weight) for i, weight in enumerate(weights) if weight]
+            own = {view.services * fixed[view.owner] for view, _ in parts}
+            delays.append(own.pop() if len(own) == 1 else 0.0)
+            mixture: dict[int, float] = {}
+            for view, weight in parts:
+                view = replace(view, services=0) if delays[-1] else view
+                added = (view.batch or view.services) and (view.owner, view.batch, view.services)
+                column, _ = views.setdefault((view.found.tobytes(), added), (len(views), view))
+                mixture[column] = mixture.get(column, 0) + weight
+            rows.append(mixtures.setdefault(tuple(mixture.items()), len(mixtures)))
+        matrix = np.zeros((len(mixtures), len(views)))
+        for entries, row in mixtures.items():
+            for column, weight in entries:
+                matrix[row, column] = weight
+        distinct = Times(
+            self.workload, self.workload_moments, [view for _, view in views.values()], matrix
+        )
+        return distinct, np.array(rows), np.array(delays)
+
+    @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         first, second = (
             row @ self.found if math.isfinite(row[0]) else np.full(len(self.views), np.inf)
-            for row in self.workload.moments
+            for row in self.workload_moments
         )
         if math.isinf(first[0]):
             return np.full(len(self), np.inf), np.full(len(self), np.inf)
@@ -127,4 +172,4 @@ def all_times(workload: Workload) -> Times:
     weights = np.zeros((3 + 2 * len(queue.names), len(views)))
     for row, column, weight in entries:
         weights[row, column] = weight
-    return Times(workload, views, weights)
+    return Times(workload, workload_moments(workload), views, weights)

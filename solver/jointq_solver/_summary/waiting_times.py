@@ -16,6 +16,7 @@ from .._problem import prepare
 from .._request import DEFAULT_EPSILON, Limits
 from .._workload import Workload
 from .inversion import Inversion
+from .moments import workload_moments
 from .quantiles import finest_tolerance, quantiles, tolerances
 from .shortfall import shortfall
 from .views import Times, View, arrivals, class_shares, class_view
@@ -33,12 +34,8 @@ class TimeDistribution:
     met, `cdf` and `quantile` give a `RuntimeWarning` with the accuracy that was reached.
     """
 
-    def __init__(
-        self, title: str, workload: Workload, parts: Sequence[_Part], epsilon: float
-    ) -> None:
-        self._title, self._parts, self._epsilon = title, parts, epsilon
-        shares = np.array([[share for share, _, _ in parts]])
-        self._times = Times(workload, [view for _, _, view in parts], shares)
+    def __init__(self, title: str, times: Times, parts: Sequence[_Part], epsilon: float) -> None:
+        self._title, self._times, self._parts, self._epsilon = title, times, parts, epsilon
         self._inversions: dict[int, Inversion] = {}
 
     def __repr__(self) -> str:
@@ -140,6 +137,7 @@ class WaitingTimes:
         problem = prepare(model, {"epsilon": epsilon, "distributions": (), "limits": self._limits})
         self._queue, self._epsilon = problem.queue, problem.options.epsilon
         self._workload = Workload(problem.queue)
+        self._moments = workload_moments(self._workload)
 
     def workload(self) -> TimeDistribution:
         """The unfinished work at a random time."""
@@ -190,7 +188,9 @@ class WaitingTimes:
         return names.index(name)
 
     def _distribution(self, title: str, parts: Sequence[_Part]) -> TimeDistribution:
-        return TimeDistribution(title, self._workload, parts, self._epsilon)
+        shares = np.array([[share for share, _, _ in parts]])
+        times = Times(self._workload, self._moments, [view for _, _, view in parts], shares)
+        return TimeDistribution(title, times, parts, self._epsilon)
 
 
 def _require(field: str, holds: ArrayLike, description: str) -> None:
