@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import jointq_solver as jq
@@ -72,3 +73,38 @@ def to_model(fields):
         for entry in fields["classes"]
     ]
     return jq.Model(classes, c=fields.get("c"), speed=fields.get("speed", 1.0))
+
+
+KIND_NAMES = {
+    jq.Poisson: "poisson",
+    jq.OnOff: "on_off",
+    jq.Independent: "independent",
+    jq.Shared: "shared",
+    jq.FixedBatch: "fixed",
+    jq.GeometricBatch: "geometric",
+    jq.DiscreteBatch: "discrete",
+    jq.PhaseTypeBatch: "phase_type",
+    **{kind: name for name, kind in SERVICES.items()},
+}
+
+
+def _tagged(law):
+    if isinstance(law, jq.SharedBySize):
+        sizes = [{"size": size, "d": np.asarray(d).tolist()} for size, d in dict(law.sizes).items()]
+        return {"shared_by_size": {"sizes": sizes}}
+    if isinstance(law, jq.Mixture):
+        components = [_tagged(component) for component in law.components]
+        return {"mixture": {"components": components, "probabilities": list(law.probabilities)}}
+    fields = {key: np.asarray(v).tolist() for key, v in vars(law).items() if v is not None}
+    return {KIND_NAMES[type(law)]: fields}
+
+
+def to_fields(model):
+    """The `model` dictionary of a request for the library's model."""
+    classes = [
+        {"name": entry.name, "service": _tagged(entry.service), **_tagged(entry.arrivals)}
+        | ({"batch": _tagged(entry.batch)} if entry.batch else {})
+        for entry in model.classes
+    ]
+    shared = {} if model.c is None else {"c": np.asarray(model.c).tolist()}
+    return {"classes": classes, "speed": float(model.speed), **shared}

@@ -4,6 +4,9 @@ Describe a `Model`, then call `solve` for the answer, `stream` to watch it being
 `estimate` for its cost. The names listed here are the whole public interface.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from ._compiling import is_compiled
 from ._errors import (
     AccuracyError,
@@ -53,27 +56,76 @@ from ._model import (
     Weibull,
 )
 from ._request import Axis, DistributionSpec, Limits, Method, Options
-from ._solve import estimate, solve, stream
-from ._warming import warm_up
+
+if TYPE_CHECKING:
+    from ._capacity import (
+        Change,
+        GridAxis,
+        ObjectiveResult,
+        Parameter,
+        SizeProgress,
+        Sizing,
+        Sweep,
+        SweepPlan,
+        SweepRow,
+        SweepStatistics,
+        WhatIf,
+        plan_sweep,
+        size,
+        stream_size,
+        stream_sweep,
+        sweep,
+        sweep_row,
+    )
+    from ._fitting import (
+        Dispersion,
+        Fit,
+        FitProgress,
+        FitReport,
+        FittedClass,
+        WaitComparison,
+        Waits,
+        fit,
+        stream_fit,
+    )
+    from ._published import ClassSteps, PublishedSteps, published_steps
+    from ._simulation import (
+        Simulation,
+        SimulationProgress,
+        SimulationStatistics,
+        simulate,
+        stream_simulation,
+    )
+    from ._solve import estimate, solve, stream
+    from ._summary import TimeDistribution, WaitingTimes
+    from ._warming import warm_up
 
 __all__ = [
     "AccuracyError",
     "Arrivals",
     "Axis",
     "Batch",
+    "Change",
     "ClassBounds",
+    "ClassSteps",
     "ClassSummary",
     "Deterministic",
     "Discrete",
     "DiscreteBatch",
+    "Dispersion",
     "Distribution",
     "DistributionSpec",
     "Empirical",
     "Event",
     "Exponential",
+    "Fit",
+    "FitProgress",
+    "FitReport",
+    "FittedClass",
     "FixedBatch",
     "Gamma",
     "GeometricBatch",
+    "GridAxis",
     "Independent",
     "InvalidInputError",
     "LimitError",
@@ -82,30 +134,83 @@ __all__ = [
     "Method",
     "Mixture",
     "Model",
+    "ObjectiveResult",
     "OnOff",
     "Options",
+    "Parameter",
     "Pareto",
     "PhaseType",
     "PhaseTypeBatch",
     "Plan",
     "Poisson",
     "Progress",
+    "PublishedSteps",
     "Service",
     "Shared",
     "SharedBySize",
+    "Simulation",
+    "SimulationProgress",
+    "SimulationStatistics",
+    "SizeProgress",
+    "Sizing",
     "Solution",
     "SolverError",
     "Statistics",
     "Summary",
+    "Sweep",
+    "SweepPlan",
+    "SweepRow",
+    "SweepStatistics",
+    "TimeDistribution",
     "TimeSummary",
     "TrafficClass",
     "Uniform",
     "UnstableError",
     "Violation",
+    "WaitComparison",
+    "WaitingTimes",
+    "Waits",
     "Weibull",
+    "WhatIf",
     "estimate",
+    "fit",
     "is_compiled",
+    "plan_sweep",
+    "published_steps",
+    "simulate",
+    "size",
     "solve",
     "stream",
+    "stream_fit",
+    "stream_simulation",
+    "stream_size",
+    "stream_sweep",
+    "sweep",
+    "sweep_row",
     "warm_up",
 ]
+
+# These need SciPy, so they load on first use; describing a model does not wait for it.
+_LAZY_MODULES = (
+    "_solve",
+    "_warming",
+    "_summary",
+    "_published",
+    "_simulation",
+    "_capacity",
+    "_fitting",
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in __all__:
+            for module in _LAZY_MODULES:
+                found = getattr(import_module(f"{__name__}.{module}"), name, None)
+                if found is not None:
+                    globals()[name] = found
+                    return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)

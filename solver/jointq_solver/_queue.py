@@ -153,7 +153,7 @@ def build_queue(model: CheckedModel, limits: Limits) -> Queue:
         streams=tuple(sorted(streams, key=lambda stream: stream.owner)),
         batches=tuple(batches[owner] for owner in range(len(services))),
         generator=generator,
-        stationary=reduce(np.multiply.outer, marginals).ravel(),
+        stationary=reduce(lambda joint, own: np.outer(joint, own).ravel(), marginals),
         declared_phases=math.prod(len(chain.hidden) for chain in model.chains),
         kept_phases=kept,
     )
