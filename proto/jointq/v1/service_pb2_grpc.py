@@ -3,7 +3,11 @@
 import grpc
 import warnings
 
+from jointq.v1 import fit_pb2 as jointq_dot_v1_dot_fit__pb2
+from jointq.v1 import simulate_pb2 as jointq_dot_v1_dot_simulate__pb2
+from jointq.v1 import size_pb2 as jointq_dot_v1_dot_size__pb2
 from jointq.v1 import solve_pb2 as jointq_dot_v1_dot_solve__pb2
+from jointq.v1 import sweep_pb2 as jointq_dot_v1_dot_sweep__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
 GRPC_VERSION = grpc.__version__
@@ -26,7 +30,8 @@ if _version_not_supported:
 
 
 class QueueServiceStub:
-    """Missing associated documentation comment in .proto file."""
+    """Every call is free of side effects, and so safe to retry.
+    """
 
     def __init__(self, channel):
         """Constructor.
@@ -44,10 +49,31 @@ class QueueServiceStub:
                 request_serializer=jointq_dot_v1_dot_solve__pb2.EstimateRequest.SerializeToString,
                 response_deserializer=jointq_dot_v1_dot_solve__pb2.EstimateResponse.FromString,
                 _registered_method=True)
+        self.Simulate = channel.unary_stream(
+                '/jointq.v1.QueueService/Simulate',
+                request_serializer=jointq_dot_v1_dot_simulate__pb2.SimulateRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_simulate__pb2.SimulateResponse.FromString,
+                _registered_method=True)
+        self.Fit = channel.unary_stream(
+                '/jointq.v1.QueueService/Fit',
+                request_serializer=jointq_dot_v1_dot_fit__pb2.FitRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_fit__pb2.FitResponse.FromString,
+                _registered_method=True)
+        self.Size = channel.unary_stream(
+                '/jointq.v1.QueueService/Size',
+                request_serializer=jointq_dot_v1_dot_size__pb2.SizeRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_size__pb2.SizeResponse.FromString,
+                _registered_method=True)
+        self.Sweep = channel.unary_stream(
+                '/jointq.v1.QueueService/Sweep',
+                request_serializer=jointq_dot_v1_dot_sweep__pb2.SweepRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_sweep__pb2.SweepResponse.FromString,
+                _registered_method=True)
 
 
 class QueueServiceServicer:
-    """Missing associated documentation comment in .proto file."""
+    """Every call is free of side effects, and so safe to retry.
+    """
 
     def Solve(self, request, context):
         """Missing associated documentation comment in .proto file."""
@@ -57,6 +83,34 @@ class QueueServiceServicer:
 
     def Estimate(self, request, context):
         """Checks a request and forecasts its cost without solving it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Simulate(self, request, context):
+        """Runs the same model by discrete events, as a check that shares no analysis.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Fit(self, request, context):
+        """Turns a log of arrivals into a model, and says how far to trust it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Size(self, request, context):
+        """Finds the least speed, or the most traffic, that meets every objective.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Sweep(self, request, context):
+        """Solves a grid or list of what-ifs, one row each.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -75,6 +129,26 @@ def add_QueueServiceServicer_to_server(servicer, server):
                     request_deserializer=jointq_dot_v1_dot_solve__pb2.EstimateRequest.FromString,
                     response_serializer=jointq_dot_v1_dot_solve__pb2.EstimateResponse.SerializeToString,
             ),
+            'Simulate': grpc.unary_stream_rpc_method_handler(
+                    servicer.Simulate,
+                    request_deserializer=jointq_dot_v1_dot_simulate__pb2.SimulateRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_simulate__pb2.SimulateResponse.SerializeToString,
+            ),
+            'Fit': grpc.unary_stream_rpc_method_handler(
+                    servicer.Fit,
+                    request_deserializer=jointq_dot_v1_dot_fit__pb2.FitRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_fit__pb2.FitResponse.SerializeToString,
+            ),
+            'Size': grpc.unary_stream_rpc_method_handler(
+                    servicer.Size,
+                    request_deserializer=jointq_dot_v1_dot_size__pb2.SizeRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_size__pb2.SizeResponse.SerializeToString,
+            ),
+            'Sweep': grpc.unary_stream_rpc_method_handler(
+                    servicer.Sweep,
+                    request_deserializer=jointq_dot_v1_dot_sweep__pb2.SweepRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_sweep__pb2.SweepResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'jointq.v1.QueueService', rpc_method_handlers)
@@ -84,7 +158,8 @@ def add_QueueServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class QueueService:
-    """Missing associated documentation comment in .proto file."""
+    """Every call is free of side effects, and so safe to retry.
+    """
 
     @staticmethod
     def Solve(request,
@@ -130,6 +205,114 @@ class QueueService:
             '/jointq.v1.QueueService/Estimate',
             jointq_dot_v1_dot_solve__pb2.EstimateRequest.SerializeToString,
             jointq_dot_v1_dot_solve__pb2.EstimateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Simulate(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/jointq.v1.QueueService/Simulate',
+            jointq_dot_v1_dot_simulate__pb2.SimulateRequest.SerializeToString,
+            jointq_dot_v1_dot_simulate__pb2.SimulateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Fit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/jointq.v1.QueueService/Fit',
+            jointq_dot_v1_dot_fit__pb2.FitRequest.SerializeToString,
+            jointq_dot_v1_dot_fit__pb2.FitResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Size(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/jointq.v1.QueueService/Size',
+            jointq_dot_v1_dot_size__pb2.SizeRequest.SerializeToString,
+            jointq_dot_v1_dot_size__pb2.SizeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Sweep(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/jointq.v1.QueueService/Sweep',
+            jointq_dot_v1_dot_sweep__pb2.SweepRequest.SerializeToString,
+            jointq_dot_v1_dot_sweep__pb2.SweepResponse.FromString,
             options,
             channel_credentials,
             insecure,

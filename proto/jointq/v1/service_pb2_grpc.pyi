@@ -5,7 +5,11 @@ isort:skip_file
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from jointq.v1 import fit_pb2 as _fit_pb2
+from jointq.v1 import simulate_pb2 as _simulate_pb2
+from jointq.v1 import size_pb2 as _size_pb2
 from jointq.v1 import solve_pb2 as _solve_pb2
+from jointq.v1 import sweep_pb2 as _sweep_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -27,6 +31,8 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class QueueServiceStub:
+    """Every call is free of side effects, and so safe to retry."""
+
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
@@ -34,15 +40,35 @@ class QueueServiceStub:
     Solve: _grpc.UnaryStreamMultiCallable[_solve_pb2.SolveRequest, _solve_pb2.SolveResponse]
     Estimate: _grpc.UnaryUnaryMultiCallable[_solve_pb2.EstimateRequest, _solve_pb2.EstimateResponse]
     """Checks a request and forecasts its cost without solving it."""
+    Simulate: _grpc.UnaryStreamMultiCallable[_simulate_pb2.SimulateRequest, _simulate_pb2.SimulateResponse]
+    """Runs the same model by discrete events, as a check that shares no analysis."""
+    Fit: _grpc.UnaryStreamMultiCallable[_fit_pb2.FitRequest, _fit_pb2.FitResponse]
+    """Turns a log of arrivals into a model, and says how far to trust it."""
+    Size: _grpc.UnaryStreamMultiCallable[_size_pb2.SizeRequest, _size_pb2.SizeResponse]
+    """Finds the least speed, or the most traffic, that meets every objective."""
+    Sweep: _grpc.UnaryStreamMultiCallable[_sweep_pb2.SweepRequest, _sweep_pb2.SweepResponse]
+    """Solves a grid or list of what-ifs, one row each."""
 
 @_typing.type_check_only
 class QueueServiceAsyncStub(QueueServiceStub):
+    """Every call is free of side effects, and so safe to retry."""
+
     def __init__(self, channel: _aio.Channel) -> None: ...
     Solve: _aio.UnaryStreamMultiCallable[_solve_pb2.SolveRequest, _solve_pb2.SolveResponse]  # type: ignore[assignment]
     Estimate: _aio.UnaryUnaryMultiCallable[_solve_pb2.EstimateRequest, _solve_pb2.EstimateResponse]  # type: ignore[assignment]
     """Checks a request and forecasts its cost without solving it."""
+    Simulate: _aio.UnaryStreamMultiCallable[_simulate_pb2.SimulateRequest, _simulate_pb2.SimulateResponse]  # type: ignore[assignment]
+    """Runs the same model by discrete events, as a check that shares no analysis."""
+    Fit: _aio.UnaryStreamMultiCallable[_fit_pb2.FitRequest, _fit_pb2.FitResponse]  # type: ignore[assignment]
+    """Turns a log of arrivals into a model, and says how far to trust it."""
+    Size: _aio.UnaryStreamMultiCallable[_size_pb2.SizeRequest, _size_pb2.SizeResponse]  # type: ignore[assignment]
+    """Finds the least speed, or the most traffic, that meets every objective."""
+    Sweep: _aio.UnaryStreamMultiCallable[_sweep_pb2.SweepRequest, _sweep_pb2.SweepResponse]  # type: ignore[assignment]
+    """Solves a grid or list of what-ifs, one row each."""
 
 class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
+    """Every call is free of side effects, and so safe to retry."""
+
     @_abc_1.abstractmethod
     def Solve(
         self,
@@ -57,5 +83,37 @@ class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_solve_pb2.EstimateResponse, _abc.Awaitable[_solve_pb2.EstimateResponse]]:
         """Checks a request and forecasts its cost without solving it."""
+
+    @_abc_1.abstractmethod
+    def Simulate(
+        self,
+        request: _simulate_pb2.SimulateRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_simulate_pb2.SimulateResponse], _abc.AsyncIterator[_simulate_pb2.SimulateResponse]]:
+        """Runs the same model by discrete events, as a check that shares no analysis."""
+
+    @_abc_1.abstractmethod
+    def Fit(
+        self,
+        request: _fit_pb2.FitRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_fit_pb2.FitResponse], _abc.AsyncIterator[_fit_pb2.FitResponse]]:
+        """Turns a log of arrivals into a model, and says how far to trust it."""
+
+    @_abc_1.abstractmethod
+    def Size(
+        self,
+        request: _size_pb2.SizeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_size_pb2.SizeResponse], _abc.AsyncIterator[_size_pb2.SizeResponse]]:
+        """Finds the least speed, or the most traffic, that meets every objective."""
+
+    @_abc_1.abstractmethod
+    def Sweep(
+        self,
+        request: _sweep_pb2.SweepRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_sweep_pb2.SweepResponse], _abc.AsyncIterator[_sweep_pb2.SweepResponse]]:
+        """Solves a grid or list of what-ifs, one row each."""
 
 def add_QueueServiceServicer_to_server(servicer: QueueServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
