@@ -1,7 +1,7 @@
 """Reproduces the tables and figures of Masuyama and Takine (2003) by their own procedure.
 
 Run `python -m benchmarks.paper` from the top of the checkout. It prints Markdown, and exits with
-status 1 if a value is not reproduced.
+status 1 if a value is not reproduced closely.
 """
 
 import argparse
@@ -164,7 +164,10 @@ def main(arguments=None):
     joint_table(report)
     mean_tables(report)
     tail_figures(options.images / "paper-tails.png")
-    print(f"Values not reproduced: {report.misses}.")
+    print(
+        f"Values that differ by more than allowed: {report.misses}. Allowed are 0.5% in a count, "
+        "2% in a stored count, one in a probability's last digit, and 6e-5 in a mean."
+    )
     return int(report.misses > 0)
 
 

@@ -19,7 +19,7 @@ from .weights import weight_bytes
 _SAMPLED = (np.arange(12) + 0.5) / 12
 
 # Seconds for each unit of work.
-_PER_TERM, _PER_ROW_MOVE, _PER_LAYER, _PER_ENTRY, _PER_PRODUCT = 5e-10, 1.2e-8, 4e-5, 6e-8, 1.5e-4
+_PER_TERM, _PER_ROW_MOVE, _PER_LAYER, _PER_ENTRY, _PER_PRODUCT = 3e-10, 1.2e-8, 4e-5, 6e-8, 1.5e-4
 _FIXED = 2e-3
 
 
