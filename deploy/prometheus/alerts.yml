@@ -1,0 +1,54 @@
+# A caller's own mistakes (a bad model, a limit, a cancelled call) raise no alert.
+groups:
+  - name: jointq
+    rules:
+      - alert: JointqDown
+        expr: absent(jointq_workers{job="jointq"} > 0)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No replica has a warm worker, or none can be scraped.
+
+      - alert: JointqReplicaDown
+        expr: up{job="jointq"} == 0 or jointq_workers{job="jointq"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer or has no warm worker."
+
+      - alert: JointqInternalErrors
+        expr: sum by (method) (increase(jointq_calls_total{job="jointq", code="INTERNAL"}[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.method }} met a bug. The log line with code INTERNAL says where."
+
+      - alert: JointqCallsUnavailable
+        expr: |
+          sum(rate(jointq_calls_total{job="jointq", code="UNAVAILABLE"}[5m]))
+            / sum(rate(jointq_calls_total{job="jointq"}[5m])) > 0.05
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of calls end with UNAVAILABLE."
+
+      - alert: JointqCallsWaiting
+        expr: avg_over_time(jointq_solves_waiting{job="jointq"}[5m]) > 8
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Calls keep waiting on {{ $labels.instance }}. Add replicas or cores."
+
+      - alert: JointqWorkersDying
+        expr: increase(jointq_worker_restarts_total{job="jointq", reason="died"}[15m]) > 2.5
+        labels: {severity: warning}
+        annotations:
+          summary: "Workers keep dying on {{ $labels.instance }}. Look for out-of-memory kills."
+
+      - alert: JointqMemoryNearlyReserved
+        expr: |
+          avg_over_time(jointq_memory_reserved_bytes{job="jointq"}[5m])
+            / jointq_memory_budget_bytes{job="jointq"} > 0.75
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Long solves hold most of the memory on {{ $labels.instance }}. Raise its limit."
