@@ -56,6 +56,8 @@ class Forecast:
     memory_bytes: int
     #: Given less time, the job would do less rather than fail.
     fits_any_deadline: bool = False
+    #: The job may take far longer, so it counts as long whatever the figures say.
+    is_rough: bool = False
 
 
 @dataclass(frozen=True)

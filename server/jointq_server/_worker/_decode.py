@@ -1,49 +1,50 @@
 """Request messages as the solver's objects. The solver does the checking."""
 
-from collections.abc import Sized
+import contextlib
+import re
+from collections.abc import Callable, Iterator, Sized
 from typing import Any, cast
 
 import numpy as np
 from google.protobuf.message import Message
 
 import jointq_solver as jq
-from jointq.v1 import model_pb2, solve_pb2
+from jointq.v1 import model_pb2, size_pb2, solve_pb2
 
 from ._call import Call
 from ._encode import METHODS
+from ._laws import KINDS
 
 _METHOD_NAMES: dict[int, jq.Method] = {number: name for name, number in METHODS.items()}
 
-# The solver's classes have the same field names as these messages.
-_KINDS: dict[type[Message], Any] = {
-    model_pb2.PoissonArrivals: jq.Poisson,
-    model_pb2.OnOffArrivals: jq.OnOff,
-    model_pb2.IndependentArrivals: jq.Independent,
-    model_pb2.SharedArrivals: jq.Shared,
-    model_pb2.Batch.Fixed: jq.FixedBatch,
-    model_pb2.Batch.Geometric: jq.GeometricBatch,
-    model_pb2.Batch.Discrete: jq.DiscreteBatch,
-    model_pb2.Batch.PhaseType: jq.PhaseTypeBatch,
-    model_pb2.Service.Deterministic: jq.Deterministic,
-    model_pb2.Service.Exponential: jq.Exponential,
-    model_pb2.Service.Gamma: jq.Gamma,
-    model_pb2.Service.Uniform: jq.Uniform,
-    model_pb2.Service.Lognormal: jq.Lognormal,
-    model_pb2.Service.Weibull: jq.Weibull,
-    model_pb2.Service.Pareto: jq.Pareto,
-    model_pb2.Service.Discrete: jq.Discrete,
-    model_pb2.Service.Empirical: jq.Empirical,
-    model_pb2.Service.PhaseType: jq.PhaseType,
-}
+
+@contextlib.contextmanager
+def nested(name: str, message: type[Message]) -> Iterator[None]:
+    """Gives faults in `message`'s fields their path in a request that holds it as `name`."""
+    try:
+        yield
+    except jq.InvalidInputError as error:
+        inner = message.DESCRIPTOR.fields_by_name
+        raise jq.InvalidInputError(
+            [
+                fault._replace(field=f"{name}.{fault.field}")
+                if re.split(r"[.\[]", fault.field)[0] in inner
+                else fault
+                for fault in error.violations
+            ]
+        ) from None
 
 
-def decode_solve(request: solve_pb2.SolveRequest, call: Call) -> tuple[jq.Model, jq.Options]:
+def decode_solve(
+    request: solve_pb2.SolveRequest, call: Call, check: Callable[..., object] | None = None
+) -> tuple[jq.Model, jq.Options]:
+    """If the message has faults, `check` (by default `estimate`) is called to find all the rest."""
     faults: list[jq.Violation] = []
     model = decode_model(request.model, call.limits, faults)
     options: jq.Options = {"limits": call.limits}
     options.update(cast(jq.Options, {f.name: v for f, v in request.accuracy.ListFields()}))
     for name in ("distributions", "quantiles", "times"):
-        _limit(getattr(request, name), name, call.limits.max_outputs, "max_outputs")
+        limit_entries(getattr(request, name), name, call.limits.max_outputs, "max_outputs")
     if request.distributions:
         options["distributions"] = [_distribution(spec) for spec in request.distributions]
     if request.quantiles:
@@ -58,13 +59,13 @@ def decode_solve(request: solve_pb2.SolveRequest, call: Call) -> tuple[jq.Model,
     if request.allow_partial:
         options["time_limit"] = call.seconds_to_work()
     if faults:
-        raise jq.InvalidInputError([*_solver_faults(model, options), *faults])
+        raise jq.InvalidInputError([*_solver_faults(check or jq.estimate, model, options), *faults])
     return model, options
 
 
 def decode_model(model: model_pb2.Model, limits: jq.Limits, faults: list[jq.Violation]) -> jq.Model:
     """Adds to `faults` what the solver could not see. A missing law becomes None, which it can."""
-    _limit(model.classes, "model.classes", limits.max_classes, "max_classes")
+    limit_entries(model.classes, "model.classes", limits.max_classes, "max_classes")
     classes = []
     for index, entry in enumerate(model.classes):
         batch = _one_of(entry.batch, "kind", limits)
@@ -81,16 +82,23 @@ def decode_model(model: model_pb2.Model, limits: jq.Limits, faults: list[jq.Viol
     )
 
 
+def decode_parameter(number: size_pb2.Parameter.ValueType) -> Any:
+    """An unknown number stays a number, for the solver to refuse."""
+    if number not in size_pb2.Parameter.values():
+        return number
+    return size_pb2.Parameter.Name(number).removeprefix("PARAMETER_").lower()
+
+
 def _one_of(parent: Message, group: str, limits: jq.Limits) -> Any:
     kind = parent.WhichOneof(group)
     if kind is None:
         return None
     law = getattr(parent, kind)
     if isinstance(law, model_pb2.SharedBySizeArrivals):
-        _limit(law.sizes, "shared_by_size.sizes", limits.max_outputs, "max_outputs")
+        limit_entries(law.sizes, "shared_by_size.sizes", limits.max_outputs, "max_outputs")
         return jq.SharedBySize([(entry.size, np.array(entry.d)) for entry in law.sizes])
     if isinstance(law, model_pb2.Service.Mixture):
-        _limit(law.components, "mixture.components", limits.max_samples, "max_samples")
+        limit_entries(law.components, "mixture.components", limits.max_samples, "max_samples")
         components = [_one_of(component, "kind", limits) for component in law.components]
         return jq.Mixture(components, np.array(law.probabilities))
     values = {}
@@ -98,7 +106,7 @@ def _one_of(parent: Message, group: str, limits: jq.Limits) -> Any:
         if not field.has_presence or law.HasField(field.name):
             value = getattr(law, field.name)
             values[field.name] = np.array(value) if field.is_repeated else value
-    return _KINDS[type(law)](**values)
+    return KINDS[type(law)](**values)
 
 
 def _distribution(spec: solve_pb2.DistributionSpec) -> jq.DistributionSpec:
@@ -109,7 +117,7 @@ def _distribution(spec: solve_pb2.DistributionSpec) -> jq.DistributionSpec:
     return jq.DistributionSpec(spec.name, axes, spec.after_departure_of, spec.by_phase)
 
 
-def _limit(entries: Sized, path: str, most: int, name: str) -> None:
+def limit_entries(entries: Sized, path: str, most: int, name: str) -> None:
     """Refuses millions of entries before a Python object is made for each."""
     if len(entries) > most:
         raise jq.LimitError(
@@ -117,9 +125,11 @@ def _limit(entries: Sized, path: str, most: int, name: str) -> None:
         )
 
 
-def _solver_faults(model: jq.Model, options: jq.Options) -> tuple[jq.Violation, ...]:
+def _solver_faults(
+    check: Callable[..., object], model: jq.Model, options: jq.Options
+) -> tuple[jq.Violation, ...]:
     try:
-        jq.estimate(model, **options)
+        check(model, **options)
     except jq.InvalidInputError as error:
         return error.violations
     except jq.SolverError:

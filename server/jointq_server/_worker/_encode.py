@@ -33,7 +33,9 @@ def encode_event(event: jq.Event) -> Iterator[pb.SolveResponse]:
             fields["class_bounds"] = [vars(entry) for entry in event.class_bounds]
             yield pb.SolveResponse(progress=pb.Progress(**fields))
         case jq.Summary():
-            yield from (pb.SolveResponse(summary=part) for part in _split(encode_summary(event)))
+            yield from (
+                pb.SolveResponse(summary=part) for part in split_summary(encode_summary(event))
+            )
         case jq.Distribution():
             yield from (pb.SolveResponse(distribution=part) for part in encode_distribution(event))
         case jq.Statistics():
@@ -47,7 +49,7 @@ def encode_plan(plan: jq.Plan) -> pb.Plan:
         method=METHODS[plan.method],
         estimated_seconds=plan.estimated_seconds,
         estimated_memory_bytes=int(plan.estimated_memory_bytes),
-        warnings=_warnings(plan.warnings),
+        warnings=encode_warnings(plan.warnings),
     )
 
 
@@ -71,7 +73,7 @@ def encode_summary(summary: jq.Summary) -> pb.Summary:
         wait=_times(summary.wait),
         sojourn=_times(summary.sojourn),
         workload=_times(summary.workload),
-        warnings=_warnings(summary.warnings),
+        warnings=encode_warnings(summary.warnings),
     )
 
 
@@ -110,7 +112,7 @@ def _times(times: jq.TimeSummary) -> pb.TimeSummary:
     )
 
 
-def _warnings(warnings: Iterable[str]) -> list[str]:
+def encode_warnings(warnings: Iterable[str]) -> list[str]:
     kept, room = [], _WARNINGS_BYTES
     rest = iter(warnings)
     for warning in rest:
@@ -121,7 +123,7 @@ def _warnings(warnings: Iterable[str]) -> list[str]:
     return kept
 
 
-def _split(summary: pb.Summary) -> Iterator[pb.Summary]:
+def split_summary(summary: pb.Summary) -> Iterator[pb.Summary]:
     """Parts that protobuf's merge puts together again; nearly always there is just one."""
     if summary.ByteSize() <= _PAYLOAD_BYTES:
         yield summary

@@ -69,7 +69,7 @@ def _run(channel: Channel, job: Job, call: Call, settings: WorkerSettings) -> No
 
 def _is_short(forecast: Forecast, settings: WorkerSettings) -> bool:
     small = forecast.memory_bytes <= settings.short_memory
-    return small and forecast.seconds <= settings.short_seconds
+    return small and not forecast.is_rough and forecast.seconds <= settings.short_seconds
 
 
 def _failure(error: Exception) -> Failure:

@@ -5,6 +5,17 @@ from typing import Any
 
 from .._call import Call, Outputs
 from ._estimate import estimate
+from ._fit import fit
+from ._simulate import simulate
+from ._size import size
 from ._solve import solve
+from ._sweep import sweep
 
-HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {"Solve": solve, "Estimate": estimate}
+HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {
+    "Solve": solve,
+    "Estimate": estimate,
+    "Simulate": simulate,
+    "Fit": fit,
+    "Size": size,
+    "Sweep": sweep,
+}
