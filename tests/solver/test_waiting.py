@@ -8,7 +8,6 @@ import pytest
 from scipy.optimize import brentq
 
 import jointq_solver as jq
-from jointq_solver._summary import WaitingTimes
 from tests.models import cases, third_party_file, to_model
 from tests.random_models import random_model
 from tests.solver.waiting_references import erlang_cdf, lattice_workload, volterra_cdf
@@ -103,7 +102,7 @@ def test_correlated_batches_on_a_lattice(epsilon):
         c=hidden,
     )
     work = {3: first, 1: second / 4, 4: second / 4, 2: second / 8, 5: second / 4, 8: second / 8}
-    empty = WaitingTimes(model).workload().transform(1e13, by_phase=True).real
+    empty = jq.WaitingTimes(model).workload().transform(1e13, by_phase=True).real
     workload = lattice_workload(hidden, work, empty, until=24)
     times = np.add.outer([1, 2, 3, 4, 5, 8, 13, 22], [-1e-7, 0, 1e-3, 0.4]).ravel()
     result = summary(model, times=times, epsilon=epsilon, quantiles=[0.2, 0.4, 0.5, 0.7, 0.9])
@@ -145,6 +144,20 @@ def test_big_batches_keep_every_jump(size):
     assert result.wait.mean == pytest.approx(0.75 * size + (size - 1) / 2)
     assert result.wait.variance == pytest.approx((0.75**2 + 0.5) * size**2 + (size**2 - 1) / 12)
     assert result.warnings == ()
+
+
+@pytest.mark.parametrize(
+    "service",
+    [
+        jq.Mixture([jq.Uniform(9.99999, 10.00001), jq.Gamma(11, 1e12)], [0.5, 0.5]),
+        jq.Empirical(np.repeat([10, 11], 2500) + np.random.default_rng(1).uniform(0, 1e-5, 5000)),
+    ],
+)
+def test_narrow_peaks_ripple_like_the_jumps_they_resemble(service):
+    batch, times = jq.FixedBatch(30), [52.3, 157.3, 295.3]
+    peaked = summary(poisson(1e-3, service, batch), times=times, quantiles=())
+    exact = summary(poisson(1e-3, jq.Discrete([10, 11], [0.5, 0.5]), batch), times=times)
+    assert_near(peaked.wait.cdf, exact.wait.cdf, 2e-6)
 
 
 def test_a_typed_time_catches_the_jump_it_means():

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import jointq_solver as jq
-from jointq_solver._summary import WaitingTimes
 from tests.models import cases, to_model
 from tests.solver.waiting_references import erlang_cdf
 
@@ -16,7 +15,7 @@ def poisson(rate, service, batch=None):
 
 
 def test_mm1_in_the_shape_that_was_asked():
-    sojourn = WaitingTimes(poisson(0.5, jq.Exponential(1))).sojourn("a")
+    sojourn = jq.WaitingTimes(poisson(0.5, jq.Exponential(1))).sojourn("a")
     assert (sojourn.mean, sojourn.variance) == pytest.approx((2, 4))
     assert isinstance(sojourn.cdf(1), float)
     assert sojourn.quantile(0.99) == pytest.approx(2 * math.log(100), rel=1e-6)
@@ -31,7 +30,7 @@ def test_mm1_in_the_shape_that_was_asked():
 def test_it_agrees_with_the_summary():
     model = to_model(cases("reference")["three-classes"]["model"])
     summary = jq.solve(model, distributions=(), times=[0.3, 2], quantiles=[0.9]).summary
-    times = WaitingTimes(model)
+    times = jq.WaitingTimes(model)
     pairs = [(times.workload(), summary.workload), (times.wait(), summary.wait)]
     pairs += [(times.sojourn(each.name), each.sojourn) for each in summary.classes]
     for mine, theirs in pairs:
@@ -41,7 +40,7 @@ def test_it_agrees_with_the_summary():
 
 
 def test_a_place_in_a_batch():
-    times = WaitingTimes(poisson(0.2, jq.Deterministic(1), jq.FixedBatch(4)))
+    times = jq.WaitingTimes(poisson(0.2, jq.Deterministic(1), jq.FixedBatch(4)))
     third = times.wait_in_batch("a", position=3, size=4)
     points = [1.9, 2, 6, 11.5]
     expected = [erlang_cdf(0.8, (t - 2) / 4) for t in points]
@@ -53,7 +52,7 @@ def test_a_place_in_a_batch():
 
 def test_transforms_by_phase_satisfy_the_papers_equations():
     fields = cases("reference")["batch-size-depends-on-phase"]["model"]
-    times, s = WaitingTimes(to_model(fields)), 0.7 + 0.4j
+    times, s = jq.WaitingTimes(to_model(fields)), 0.7 + 0.4j
     one, three = (np.array(each["d"]) for each in fields["classes"][0]["shared_by_size"]["sizes"])
     pi, h = times.workload().transform(0, by_phase=True).real, (1 + 1.2 * s) ** -0.5
     np.testing.assert_allclose(pi @ (fields["c"] + one + three + 0.2 * np.eye(2)), 0, atol=1e-14)
@@ -68,14 +67,14 @@ def test_transforms_by_phase_satisfy_the_papers_equations():
 def test_the_transform_where_its_equation_is_singular():
     # The phases change nothing, so this is M/M/1. The matrix is singular at s = 2.
     arrivals = jq.Independent([[-1.5, 1], [2 / 3, -7 / 6]], 0.5 * np.eye(2))
-    workload = WaitingTimes(jq.Model([jq.TrafficClass(arrivals, jq.Exponential(1))])).workload()
+    workload = jq.WaitingTimes(jq.Model([jq.TrafficClass(arrivals, jq.Exponential(1))])).workload()
     assert workload.transform(2) == pytest.approx(0.5 + 0.25 / 2.5, rel=1e-11)
 
 
 @pytest.mark.parametrize("epsilon", [1e-3, 1e-6])
 @pytest.mark.parametrize("level", [0.05, 0.2459603, 0.5, 0.999])
 def test_quantile_bounds_hold_the_quantile(level, epsilon):
-    wait = WaitingTimes(poisson(0.9, jq.Deterministic(1)), epsilon=epsilon).wait()
+    wait = jq.WaitingTimes(poisson(0.9, jq.Deterministic(1)), epsilon=epsilon).wait()
     low, high = wait.quantile_bounds(level)
     assert low == 0 or erlang_cdf(0.9, low) < level
     assert erlang_cdf(0.9, high) >= level
@@ -83,7 +82,7 @@ def test_quantile_bounds_hold_the_quantile(level, epsilon):
 
 
 def test_a_shortfall_is_a_warning():
-    wait = WaitingTimes(poisson(0.5, jq.Exponential(1))).wait()
+    wait = jq.WaitingTimes(poisson(0.5, jq.Exponential(1))).wait()
     with pytest.warns(RuntimeWarning, match="accurate only to about"):
         wait.quantile(1 - 1e-15)
     assert wait.quantile_bounds(1 - 1e-15)[1] > 2 * math.log(0.5e15)
@@ -103,5 +102,5 @@ def test_a_shortfall_is_a_warning():
 )
 def test_a_bad_question_names_its_argument(field, question):
     with pytest.raises(jq.InvalidInputError) as caught:
-        question(WaitingTimes(poisson(0.1, jq.Exponential(1), jq.FixedBatch(2))))
+        question(jq.WaitingTimes(poisson(0.1, jq.Exponential(1), jq.FixedBatch(2))))
     assert caught.value.violations[0].field == field

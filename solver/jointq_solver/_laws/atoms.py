@@ -71,7 +71,9 @@ class AtomLaw(ServiceLaw):
         return self.times, self.probabilities
 
     def peaks(self) -> list[tuple[float, float]]:
-        return super().peaks() if len(self.times) > 1 else []
+        if len(self.times) == 1:
+            return []
+        return super().peaks() + (self._shared_peaks() if len(self.times) > 8 else [])
 
     def _binned(self, s: Complexes, level: int) -> Complexes:
         radius = self.times[-1] / 4.0**level

@@ -11,6 +11,8 @@ from .._arrays import Complexes, Floats
 from .resolvent import Resolvent
 
 POWERS = np.arange(1, 4)
+#: Shared periods are sought down to the mean divided by this.
+_SHORTEST_PERIOD = 100
 #: Times, and a weight for each.
 Weighted = tuple[Floats, Floats]
 NOTHING: Weighted = (np.zeros(0), np.zeros(0))
@@ -55,6 +57,27 @@ class ServiceLaw(ABC):
         """The time and the squared relative width of each narrow peak of the density."""
         variation = self.moments[1] / self.mean**2 - 1
         return [(self.mean, max(variation, 1e-16))] if variation < 0.1 else []
+
+    def _shared_peaks(self) -> list[tuple[float, float]]:
+        """As `peaks`, for times of which several peaks are nearly multiples.
+
+        Sums of services ripple at such a period, where the characteristic function is large.
+        """
+        if self.mean == 0:
+            return []
+        step = 0.5 / min(math.sqrt(self.moments[1]), 5 * self.mean)
+        count = math.ceil(2 * math.pi * _SHORTEST_PERIOD / (self.mean * step))
+        values, peaks = 1 - self.complement_on_line(1j * step, step, count), []
+        # The modulus governs sums of one number of services, and the real part sums of any.
+        for sizes in (np.abs(values), values.real):
+            tallest, is_top = 0.3, (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:])
+            for top in np.flatnonzero(is_top) + 1:
+                if tallest + 0.02 < sizes[top] and tallest < 0.95:
+                    tallest = float(sizes[top])
+                    # The scan may miss a top by 3%.
+                    variation = max(-math.log(tallest / 0.95) / (2 * math.pi**2), 1e-16)
+                    peaks.append((2 * math.pi / (step * float(top + 1)), variation))
+        return peaks
 
 
 def quantile_sketch(survivals: Floats, times: Floats, mean: float) -> tuple[Floats, Floats]:
@@ -172,7 +195,8 @@ class MixtureLaw(ServiceLaw):
         return np.concatenate([times for times, _ in found]), np.concatenate(weights)
 
     def peaks(self) -> list[tuple[float, float]]:
-        return [peak for _, law in self.parts for peak in law.peaks()]
+        own = [peak for _, law in self.parts for peak in law.peaks()]
+        return own + self._shared_peaks() if own else []
 
     def sketch(self, tail: float) -> tuple[Floats, Floats]:
         times, probabilities = [], []

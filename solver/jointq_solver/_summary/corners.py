@@ -4,6 +4,7 @@ For large s a transform is J(s) + K(s) / s + ..., where J and K are sums of expo
 jumps and the kinks. The workload's is v(0)[I − (C + D*(s)) / s + ...], and the rest is algebra.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from .views import Times, View
 #: How many spikes a convolution may make. Kinks that are left out only slow the convergence.
 _JUMP_ROOM, _KINK_ROOM = 1 << 20, 1 << 14
 #: Spikes made for one series of powers, each power counting as at least `_LEAST_WORK`.
-_MOST_WORK, _LEAST_WORK = 6_000_000, 400
+_MOST_WORK, _BRIEF_WORK, _LEAST_WORK = 6_000_000, 50_000, 400
 
 
 class _Shape(NamedTuple):
@@ -27,8 +28,10 @@ class _Shape(NamedTuple):
 
 
 class Corners:
-    def __init__(self, times: Times, tolerance: float) -> None:
-        self._times, self._queue = times, times.queue
+    def __init__(self, times: Times, tolerance: float, must_stop: Callable[[], bool]) -> None:
+        self._times, self._queue, self._must_stop = times, times.queue, must_stop
+        batches = len({(view.owner, view.batch) for view in times.views if view.batch})
+        self._most_work = _MOST_WORK / max(batches / 2, 1)
         self._least = max(tolerance / 300 / max(self._empty.max(), 1e-3), 1e-16)
         self.services = [
             _Shape(spikes(*law.jumps()), spikes(*law.kinks())) for law in self._queue.services
@@ -48,6 +51,14 @@ class Corners:
     def jumps(self) -> list[Spikes]:
         """Those of each time."""
         return self._mixed([s.jumps * p for s, p in zip(self._added, self._empty, strict=True)])
+
+    @cached_property
+    def is_rough(self) -> bool:
+        """Whether sums of many different services make small jumps that are left out."""
+        return any(
+            len(self.services[view.owner].jumps) > 8 and (view.batch or view.services > 1)
+            for view in self._times.views
+        )
 
     def kinks(self, width: float) -> list[Spikes]:
         """Those of each time, as they look from afar when blurred over `width`.
@@ -128,16 +139,19 @@ class Corners:
         """Σ weights[n] · (the sum of n services)."""
         if len(service.jumps) == 1:
             counts = np.arange(len(weights))
-            time, powers = service.jumps.times[0], service.jumps.weights[0] ** counts
-            jumps = spikes(counts * time, weights * powers).above(0)
-            slopes = spikes(counts[:-1] * time, counts[1:] * weights[1:] * powers[:-1]).above(0)
+            time, powers = float(service.jumps.times[0]), service.jumps.weights[0] ** counts
+            jumps = _multiples(time, weights * powers, 12 * self._least)
+            slopes = NONE
+            if len(service.kinks):
+                slopes = _multiples(time, counts[1:] * weights[1:] * powers[:-1], self._least)
             return _Shape(jumps, convolve(slopes, service.kinks, self._least, _KINK_ROOM))
         largest = np.maximum.accumulate(weights[::-1])[::-1]
         power, terms, work = _Shape(UNIT, NONE), [], 0
         for weight, ceiling in zip(weights.tolist(), largest.tolist(), strict=True):
             tallest = ceiling * np.abs(power.jumps.weights).max(initial=0)
             work += len(power.jumps) + len(power.kinks) + _LEAST_WORK
-            if work > _MOST_WORK * (room / _JUMP_ROOM) ** 0.5:
+            is_late = work > _BRIEF_WORK and self._must_stop()
+            if is_late or work > self._most_work * (room / _JUMP_ROOM) ** 0.5:
                 terms.append(_Shape(replace(NONE, lost=tallest), NONE))
                 break
             if weight > 0:
@@ -146,3 +160,11 @@ class Corners:
                 break
             power = self._product(power, service, self._least / ceiling, room)
         return _Shape(total(term.jumps for term in terms), total(term.kinks for term in terms))
+
+
+def _multiples(time: float, weights: Floats, least: float) -> Spikes:
+    """weights[n] at n · time."""
+    if time == 0:
+        return UNIT * float(weights.sum())
+    kept = np.flatnonzero(weights > least)
+    return Spikes(kept.astype(float) * time, weights[kept], time)

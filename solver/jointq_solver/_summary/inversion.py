@@ -17,7 +17,11 @@ from .views import Times
 #: Octaves of time share a series in threes, until it would have more than this many terms.
 _SHARING, _SHARED_TERMS = 3, 4096
 #: The effort is bounded by forecasts, not by the clock, so that results are repeatable.
-_MOST_SECONDS, _MOST_HELD, _MOST_EACH = 6.0, 1 << 22, 1 << 21
+_MOST_SECONDS, _MOST_TERMS = 6.0, 1 << 20
+#: Terms of all the times together, and the bytes that each takes while in use.
+_MOST_HELD, BYTES_A_TERM = 3 << 20, 100
+#: The errors are estimates, so sharpening aims at this share of the tolerance.
+_AIM = 0.6
 #: Times are kept within this factor of the usual ones, so that nothing overflows.
 _FARTHEST = 1e60
 
@@ -30,6 +34,7 @@ class Inversion:
         times: Times,
         epsilon: float,
         finest: float,
+        max_memory_bytes: int,
         must_stop: Callable[[], bool] = lambda: False,
     ) -> None:
         self.epsilon, self._must_stop = epsilon, must_stop
@@ -45,9 +50,10 @@ class Inversion:
         blur = blur_of(round(damping) + 1)
         self._design = Design(blur, periods, damping, blur.band(math.exp(damping / periods)))
         sharp = [times for law in queue.services for times, _ in (law.jumps(), law.kinks())]
-        self._corners = Corners(times, finest) if any(each.any() for each in sharp) else None
+        has_corners = any(each.any() for each in sharp)
+        self._corners = Corners(times, finest, must_stop) if has_corners else None
         self._series: dict[int, Series] = {}
-        self._seconds = 0.0
+        self._seconds, self._most_held = 0.0, min(_MOST_HELD, max_memory_bytes // BYTES_A_TERM)
 
     def renew_effort(self) -> None:
         """Lets the next question take as long as the first could."""
@@ -107,7 +113,8 @@ class Inversion:
             for time, variation in law.peaks():
                 batch = max(batch.reach(self.epsilon) for batch in batches)
                 count = 3 * batch + lasting * max(burst * time, 1) ** 2
-                ripples.add((time, time * (1 + min(depth / (19 * variation), count))))
+                count = min(count, depth / (19 * variation))
+                ripples.add((time, max(time, law.mean) * (1 + count)))
             if self._corners is not None:
                 jumps = self._corners.services[owner].jumps
                 for time in (jumps.step, *jumps.times[jumps.weights > 0.05].tolist()):
@@ -155,7 +162,7 @@ class Inversion:
             own, at = rows[chosen], times[chosen]
             blurring, rounding = series.errors(own, at)
             rounding += self._floor[own]
-            allowed = np.maximum(tolerances[chosen] - rounding, np.maximum(rounding, 1e-15))
+            allowed = np.maximum(_AIM * tolerances[chosen] - rounding, np.maximum(rounding, 1e-15))
             # The error usually falls with the square of the width, or faster.
             widths = series.width / np.clip(np.sqrt(blurring / allowed), 2, 4)
             for period, until in self._ripples:
@@ -189,8 +196,8 @@ class Inversion:
         is_far = self._design.band / width > 50 * queue.uniform_rate
         each = seconds_a_point(queue, is_far=is_far) + 1e-7 * count
         held = sum(len(other) for other in set(self._series.values()))
-        room = len(series) + min((_MOST_SECONDS - self._seconds) / each, _MOST_HELD / count - held)
-        room = max(min(room, _MOST_EACH / count), 1)
+        spare = min((_MOST_SECONDS - self._seconds) / each, self._most_held / count - held)
+        room = max(min(len(series) + spare, _MOST_TERMS), 1)
         width *= max(self._design.terms(series.top, width) / room, 1)
         if width > present / 1.3 or self._must_stop():
             return False

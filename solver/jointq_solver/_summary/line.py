@@ -14,9 +14,9 @@ _MANY_PHASES = 12
 def seconds_a_point(queue: Queue, *, is_far: bool) -> float:
     """A forecast. Points are far when |s| is many times the chain's fastest rate."""
     phases = queue.phases
-    laws = sum(service.evaluation_terms for service in queue.services)
+    laws = sum(min(service.evaluation_terms, 120) for service in queue.services)
     laws += sum(3 * stream.batch.evaluation_terms for stream in queue.streams)
-    solving = 1e-7 * phases + 1.5e-8 * phases**2 + 2e-10 * phases**3
+    solving = 1e-7 * phases + 1.2e-8 * phases**2 + 6e-11 * phases**3
     if is_far and phases >= _MANY_PHASES:
         solving = 1e-7 * phases + 2e-9 * phases**2
     return 3e-7 + 5e-8 * laws + solving * (3 if queue.is_stiff else 1)

@@ -37,7 +37,7 @@ def quantiles(inversion: Inversion, probabilities: Floats) -> tuple[Floats, Floa
             inversion, rows, tails[columns], allowed[columns] / 50, found, stride
         )
         values[rows, columns] = found
-        errors[rows, columns], again = inversion.improve(rows, found, allowed[columns] * 0.9)
+        errors[rows, columns], again = inversion.improve(rows, found, allowed[columns])
         errors[rows, columns] += missed
         rows, columns, found, stride = rows[again], columns[again], found[again], 1e-3
     order = np.argsort(probabilities)

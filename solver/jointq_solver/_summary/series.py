@@ -94,6 +94,9 @@ class Series:
         differences = self._sum(terms, thrice, near) - self._losses(self.width, thrice, near)
         differences += self._losses(WIDER * self.width, thrice, near)
         blurring = _SAFETY * np.abs(differences).reshape(3, -1).max(axis=0)
+        if self._corners is not None and self._corners.is_rough:
+            # Like a random walk, the error then falls only with the width's square root.
+            blurring *= 2.5
         return blurring, self._noise[rows] * np.exp(self._damping * times)
 
     def _losses(self, width: float, rows: Ints, times: Floats) -> Floats | float:

@@ -114,7 +114,7 @@ def convolve(first: Spikes, second: Spikes, least: float, room: int) -> Spikes:
         return replace(_on_lattice(first, second, step), lost=lost).above(least)
     order = np.argsort(-others)
     # Off a lattice few products fall on the same time, so larger ones can go.
-    least *= 12 if math.isnan(step) else 1
+    least *= 10 if math.isnan(step) else 1
     threshold, descending = max(least, 1e-300), -others[order]
     with np.errstate(divide="ignore"):
         while True:

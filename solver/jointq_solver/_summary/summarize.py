@@ -1,4 +1,4 @@
-"""The `Summary` of a solve, and what it will cost."""
+"""The `Summary` of a solve."""
 
 from functools import partial
 
@@ -8,33 +8,13 @@ from .._checking.faults import quote
 from .._checking.options import CheckedOptions
 from .._events import ClassSummary, Summary, TimeSummary
 from .._meter import Meter
-from .._method import Cost
-from .._problem import Problem
 from .._scales import Scales
 from .._workload import Workload
 from .covariance import covariance
 from .inversion import Inversion
-from .line import seconds_a_point
 from .quantiles import finest_tolerance, quantiles, tolerances
 from .shortfall import shortfall
 from .views import Times, all_times
-
-
-def summary_cost(problem: Problem, scales: Scales) -> Cost:
-    queue, options = problem.queue, problem.options
-    count, each = 3 + 2 * len(queue.names), seconds_a_point(queue, is_far=False)
-    seconds, memory = 3e-4 + 3e-5 * count + 3 * queue.phases * each, 1 << 20
-    asked = count * (6 * len(options.quantiles) + 3 * len(options.times))
-    if not asked:
-        return Cost(seconds, memory)
-    seconds += 1.5e-3 + 3e-6 * asked + 500 * each
-    spikes = sum(len(law.jumps()[0]) + np.count_nonzero(law.kinks()[0]) for law in queue.services)
-    if spikes:
-        terms = 1500 * (1e-6 / max(options.epsilon, 1e-11)) ** 0.25
-        seconds += 8e-3 + 5e-4 * count + 2e-5 * asked + 4e-6 * spikes
-        seconds += terms * seconds_a_point(queue, is_far=True)
-        memory += int(64 * terms * (count + queue.phases)) + 400 * spikes
-    return Cost(seconds, memory + (2 << 20))
 
 
 def summarize(workload: Workload, options: CheckedOptions, scales: Scales, meter: Meter) -> Summary:
@@ -44,7 +24,8 @@ def summarize(workload: Workload, options: CheckedOptions, scales: Scales, meter
     warnings = _infinities(times)
     if len(levels) or len(points):
         title = partial(_title, times)
-        inversion = Inversion(times, epsilon, finest_tolerance(epsilon, levels), meter.must_stop)
+        finest, memory = finest_tolerance(epsilon, levels), options.limits.max_memory_bytes
+        inversion = Inversion(times, epsilon, finest, memory, meter.must_stop)
         if len(levels):
             found, errors = quantiles(inversion, levels)
             warnings += shortfall(title, "quantile", levels, errors, tolerances(epsilon, levels))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import Complexes, Floats
 from .._checking.faults import Faults, enforce, quote
+from .._checking.options import CheckedOptions
 from .._errors import InvalidInputError, Violation
 from .._model import Model
 from .._problem import prepare
@@ -34,8 +35,11 @@ class TimeDistribution:
     met, `cdf` and `quantile` give a `RuntimeWarning` with the accuracy that was reached.
     """
 
-    def __init__(self, title: str, times: Times, parts: Sequence[_Part], epsilon: float) -> None:
-        self._title, self._times, self._parts, self._epsilon = title, times, parts, epsilon
+    def __init__(
+        self, title: str, times: Times, parts: Sequence[_Part], options: CheckedOptions
+    ) -> None:
+        self._title, self._times, self._parts = title, times, parts
+        self._epsilon, self._memory = options.epsilon, options.limits.max_memory_bytes
         self._inversions: dict[int, Inversion] = {}
 
     def __repr__(self) -> str:
@@ -112,7 +116,8 @@ class TimeDistribution:
     def _inversion(self, finest: float) -> Inversion:
         decade = math.floor(math.log10(max(finest, 1e-20)) + 1e-9)
         if decade not in self._inversions:
-            self._inversions[decade] = Inversion(self._times, self._epsilon, 10.0**decade)
+            inversion = Inversion(self._times, self._epsilon, 10.0**decade, self._memory)
+            self._inversions[decade] = inversion
         self._inversions[decade].renew_effort()
         return self._inversions[decade]
 
@@ -133,9 +138,9 @@ class WaitingTimes:
     def __init__(
         self, model: Model, *, epsilon: float = DEFAULT_EPSILON, limits: Limits | None = None
     ) -> None:
-        self._limits = limits or Limits()
-        problem = prepare(model, {"epsilon": epsilon, "distributions": (), "limits": self._limits})
-        self._queue, self._epsilon = problem.queue, problem.options.epsilon
+        limits = limits or Limits()
+        problem = prepare(model, {"epsilon": epsilon, "distributions": (), "limits": limits})
+        self._queue, self._options = problem.queue, problem.options
         self._workload = Workload(problem.queue)
         self._moments = workload_moments(self._workload)
 
@@ -158,7 +163,7 @@ class WaitingTimes:
         size, position = faults.integer("size", size, 1), faults.integer("position", position, 1)
         faults.raise_any()
         _require("position", position <= size, f"must be at most the size, {size}")
-        enforce(size, 100 * self._limits.max_batch_size, "The batch's size", "100 × max_batch_size")
+        enforce(size, self._options.limits.max_batch_size, "The batch's size", "max_batch_size")
         rates = np.zeros_like(self._queue.generator)
         for share, each, batch in arrivals(self._queue, owner):
             rates += share / batch.mean * batch.pmf(size)[-1] * each
@@ -190,7 +195,7 @@ class WaitingTimes:
     def _distribution(self, title: str, parts: Sequence[_Part]) -> TimeDistribution:
         shares = np.array([[share for share, _, _ in parts]])
         times = Times(self._workload, self._moments, [view for _, _, view in parts], shares)
-        return TimeDistribution(title, times, parts, self._epsilon)
+        return TimeDistribution(title, times, parts, self._options)
 
 
 def _require(field: str, holds: ArrayLike, description: str) -> None:
