@@ -1,0 +1,35 @@
+"""What --report and --plot write. Matplotlib is loaded only when a picture is drawn."""
+
+from importlib import import_module
+
+from jointq_client._errors import JointqError
+from jointq_client._report._curves import size_curve_request, solve_curve_request
+from jointq_client._report._fit import fit_report
+from jointq_client._report._report import Report
+from jointq_client._report._size import size_report
+from jointq_client._report._solve import solve_report
+from jointq_client._report._sweep import sweep_report
+
+__all__ = [
+    "Report",
+    "fit_report",
+    "require_plotting",
+    "size_curve_request",
+    "size_report",
+    "solve_curve_request",
+    "solve_report",
+    "sweep_report",
+]
+
+
+def require_plotting() -> None:
+    """Call it before the work, so that a long solve does not end with nothing to draw it."""
+    try:
+        import_module("matplotlib")
+    except ImportError:
+        raise JointqError(
+            "--report and --plot need matplotlib. In a checkout of jointq, install it with: "
+            'pip install ".[plot]"'
+        ) from None
+    except ValueError as error:  # Such as an MPLBACKEND that a notebook left behind.
+        raise JointqError(f"Matplotlib's settings keep it from starting: {error}") from None

@@ -1,0 +1,28 @@
+"""What a report is made of. All text here is plain; whoever writes it out escapes it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    #: One line inside the picture, for what must not be lost when it is pasted elsewhere.
+    subtitle: str
+    draw: Callable[["Axes"], None]
+    #: Under the picture, on the page only.
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+    #: How many leading columns hold words and not figures.
+    text_columns: int = 1

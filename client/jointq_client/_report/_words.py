@@ -1,0 +1,43 @@
+"""How figures and parameters are written in a report."""
+
+import math
+from collections.abc import Sequence
+
+from jointq.v1.size_pb2 import Parameter
+from jointq.v1.sweep_pb2 import Change
+
+ALL_CLASSES = "all classes"
+TIME_UNIT = "Times are in the model's own unit."
+
+
+def figure(value: float) -> str:
+    """Four digits: a page is for reading, and --json has the rest."""
+    if not math.isfinite(value):
+        return "infinite" if math.isinf(value) else "–"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def load(value: float) -> str:
+    """With enough digits that a stable load never reads as 1."""
+    return f"{value:.10g}" if 0.999 < value < 1.001 else figure(value)
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def percentile(level: float) -> str:
+    return f"p{100 * level:.10g}"
+
+
+def parameter(kind: int, class_name: str = "") -> str:
+    words: dict[int, str] = {
+        Parameter.PARAMETER_ARRIVALS: "traffic factor",
+        Parameter.PARAMETER_MEAN_BATCH: "mean batch",
+    }
+    return f"{class_name} {words.get(kind, 'speed')}".lstrip()
+
+
+def changes(what_if: Sequence[Change]) -> str:
+    parts = [f"{parameter(c.parameter, c.class_name)} {c.value:.10g}" for c in what_if]
+    return ", ".join(parts) or "as given"
