@@ -1,7 +1,7 @@
 """How kernels are compiled. Import kernel modules lazily: numba takes a while to load."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -9,7 +9,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def _compile(function: _Function, *, save: bool, **options: object) -> _Function:
-    jit = numba.njit
+    jit: Any = numba.njit
     try:
         return cast(
             _Function, jit(cache=save, nogil=True, error_model="numpy", **options)(function)

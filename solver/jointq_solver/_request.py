@@ -59,7 +59,8 @@ class Limits:
 class Options(TypedDict, total=False):
     """The keyword arguments of `solve`, `stream` and `estimate`."""
 
-    #: The most that a distribution's `error_bound` may be. Default 1e-6.
+    #: The most that a distribution's `error_bound` may be; under the published method, that
+    #: procedure's ε instead. Default 1e-6.
     epsilon: float
     #: Default: "total", one named after each class and, for two or three classes, "joint".
     #: An empty sequence asks for the summary alone.

@@ -28,7 +28,7 @@ class Counting(NamedTuple):
 
     def variance(self, times: Floats) -> Floats:
         slow = np.minimum(self.modulation * times, self.rate_variance * times**2)
-        return self.batching * times + slow
+        return slow + self.batching * times
 
 
 class Scales:
@@ -48,8 +48,9 @@ class Scales:
         queue = self._queue
         if queue.utilization == 0:
             return 1e3 * queue.uniform_rate
-        sketches = [service.sketch(self._tail) for service in queue.services]
-        longest = max(sketches[stream.owner][0].max() for stream in queue.streams)
+        owners = {stream.owner for stream in queue.streams}
+        sketches = {owner: queue.services[owner].sketch(self._tail) for owner in owners}
+        longest = max(times.max() for times, _ in sketches.values())
         low, high = 1e-18 / longest, 100 / longest
         for _ in range(2):
             candidates = np.geomspace(low, high, 22)
@@ -58,9 +59,9 @@ class Scales:
             low, high = candidates[last], candidates[last + 1]
         return math.sqrt(low * high)
 
-    def _is_stable(self, rates: Floats, sketches: Sequence[tuple[Floats, Floats]]) -> np.ndarray:
+    def _is_stable(self, rates: Floats, sketches: dict[int, tuple[Floats, Floats]]) -> np.ndarray:
         queue, identity = self._queue, np.eye(self._queue.phases)
-        log_mgf = [np.log1p(np.expm1(np.outer(rates, times)) @ p) for times, p in sketches]
+        log_mgf = {k: np.log1p(np.expm1(np.outer(rates, t)) @ p) for k, (t, p) in sketches.items()}
         logs = np.array([s.batch.log_generating(log_mgf[s.owner]) for s in queue.streams]).T
         stable = logs.max(axis=1) < 200
         growth = np.expm1(np.minimum(logs, 200))
@@ -139,6 +140,6 @@ class Scales:
         typical = [stream.batch_rate for stream in streams] @ growth
         peak = [stream.rates.sum(axis=1).max() for stream in streams] @ growth
         growth_rate = np.minimum(typical * (1 + modulation / (2 * rate**2) * typical), peak)
-        log_z = _LOG_Z[max(np.count_nonzero(growth_rate < self.decay) - 1, 0)] * 1.13
+        log_z = _LOG_Z[max(int(np.count_nonzero(growth_rate < self.decay)) - 1, 0)] * 1.13
         length = max(self.depth / log_z, max(s.batch.reach(self._tail) for s in streams)) + 2
         return Counting(rate, batching, modulation, float(pi @ (by_phase - rate) ** 2), length)

@@ -51,7 +51,8 @@ def _events(problem: Problem, plans: list[Planned], meter: Meter) -> Iterator[Ev
 def solve(model: Model, **options: Unpack[Options]) -> Solution:
     """Solves the model. See `Options` for the keywords.
 
-    Every distribution's `error_bound` is at most `epsilon`, unless a `time_limit` ran out.
+    Every distribution's `error_bound` is true. It is at most `epsilon`, unless a `time_limit` ran
+    out or the method is the published one, whose epsilon bounds only its intermediate series.
     """
     distributions = {}
     for event in stream(model, **options):

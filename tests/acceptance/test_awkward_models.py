@@ -211,7 +211,7 @@ def test_erlang_gaps(solve, method):
 def test_a_far_quantile_under_on_off_arrivals(solve):
     on_off = {"on_off": {"rate_when_on": 1, "mean_on": 5, "mean_off": 5}, "service": EXPONENTIAL}
     solution = solve(on_off, quantiles=[0.999])
-    # These arrivals are a renewal process with hyperexponential gaps, so the sojourn is exponential.
+    # On-off arrivals are a renewal process, so this is GI/M/1 and the sojourn is exponential.
     sojourn = solution.summary.sojourn
     assert sojourn.quantiles[0] == pytest.approx(sojourn.mean * math.log(1000), rel=1e-4)
 

@@ -328,6 +328,10 @@ Global___Plan: _TypeAlias = Plan  # noqa: Y015
 
 @_typing.final
 class Progress(_message.Message):
+    """METHOD_TRANSFORM has no layers: `m` counts its steps, `computed` its cells, and
+    `layer_mass` is the probability found so far.
+    """
+
     DESCRIPTOR: _descriptor.Descriptor
 
     DISTRIBUTION_FIELD_NUMBER: _builtins.int
@@ -357,6 +361,7 @@ class Progress(_message.Message):
     error_bound: _builtins.float
     """The bound that would hold if the work stopped here."""
     tolerance_met: _builtins.bool
+    """Under METHOD_PUBLISHED: whether the paper's three bounds hold for every class."""
     elapsed_seconds: _builtins.float
     memory_bytes: _builtins.int
     @_builtins.property

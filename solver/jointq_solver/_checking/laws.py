@@ -60,7 +60,7 @@ def _phase_type_batch(
     if not _can_end(faults, path, transitions, excess=sums - 1, sums=sums, most=1):
         return None
     transitions /= np.maximum(sums, 1)[:, None]
-    mean = alpha @ np.linalg.solve(np.eye(len(alpha)) - transitions, np.ones(len(alpha)))
+    mean = np.linalg.solve(np.eye(len(alpha)) - transitions.T, alpha).sum()
     enforce(mean, limits.max_batch_size, f"Mean batch size at {field}", "max_batch_size")
     return model.PhaseTypeBatch(alpha, transitions)
 

@@ -38,7 +38,7 @@ def _stencil(lattice: Lattice, weights: Weights) -> Stencil:
     phases = lattice.queue.phases
     step = lattice.rates() / lattice.queue.uniform_rate
     step[:, :phases] += np.eye(phases)
-    matrix = np.vstack([np.maximum(step, 0), weights.values.any(axis=0)[:-1]])
+    matrix = np.vstack([np.maximum(step, 0), weights.values[:, :-1].sum(axis=0)])
     rows, channels = np.nonzero(matrix)
     scans = np.zeros((len(lattice.groups), WIDTH + 1, WIDTH))
     for scan, group in zip(scans, lattice.groups, strict=True):

@@ -25,15 +25,15 @@ _CIRCLE = 0.01 * np.exp(1j * math.pi * np.array([1, 3, 5, -1, -3, -5]) / 6)
 _FIT_POINTS = np.array([1 + 0.5j, 2 - 0.5j])
 
 
-def covariance(workload: Workload, moments: Floats, means: Floats) -> Floats:
-    """`moments` are the workload's, by phase, and `means` the counts'."""
+def covariance(workload: Workload, means: Floats) -> Floats:
+    """`means` are those of the counts."""
     queue = workload.queue
     present = queue.arrival_rates > 0
-    if math.isinf(moments[1, 0]):
+    if math.isinf(workload.moments[1, 0]):
         return np.where(np.outer(present, present), np.inf, 0.0)
     if queue.utilization == 0:
         return np.zeros((len(means), len(means)))
-    age = _Age(workload, moments)
+    age = _Age(workload)
     in_order, slopes = _by_eigenvalues(age) or _by_contour(age)
     mixed = in_order - slopes[1:] @ age.rates.sum(axis=2).T
     own = age.rest_pairs - age.pair_rates @ slopes[0] + means
@@ -45,7 +45,7 @@ def covariance(workload: Workload, moments: Floats, means: Floats) -> Floats:
 class _Age:
     """The rows f, y_1, ..., y_K as functions of s."""
 
-    def __init__(self, workload: Workload, moments: Floats) -> None:
+    def __init__(self, workload: Workload) -> None:
         self._workload, self.queue = workload, workload.queue
         queue, streams = self.queue, self.queue.streams
         self._owners = np.array([stream.owner for stream in streams])
@@ -60,7 +60,7 @@ class _Age:
         rests, cubes = self._sizes + pairs / 2, (triples + 3 * pairs) / 6
         self.rest_pairs = self._members @ (2 * cubes * h1 * [s.batch_rate for s in streams])
 
-        moments = np.vstack([queue.stationary, moments])
+        moments = np.vstack([queue.stationary, workload.moments])
         found, first, second = (moments @ queue.stream_rates).transpose(1, 0, 2)
         totals = np.vstack([w1, self._members * (rests * h1)])
         ages = np.vstack([w2 / 2, self._members * (cubes * h1**2 + rests * h2 / 2)])

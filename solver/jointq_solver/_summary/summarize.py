@@ -53,7 +53,7 @@ def summarize(workload: Workload, options: CheckedOptions, scales: Scales, meter
             )
             for k, name in enumerate(queue.names)
         ),
-        covariance=covariance(workload, times.workload_moments, numbers),
+        covariance=covariance(workload, numbers),
         workload=each[0],
         wait=each[1],
         sojourn=each[2],

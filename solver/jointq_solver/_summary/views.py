@@ -11,7 +11,6 @@ from .._arrays import Complexes, Floats, Ints
 from .._laws import BatchLaw
 from .._queue import Queue
 from .._workload import Workload
-from .moments import workload_moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +51,8 @@ class View:
 class Times:
     """Mixtures of views: row i of `weights` makes the i-th time."""
 
-    def __init__(
-        self, workload: Workload, workload_moments: Floats, views: Sequence[View], weights: Floats
-    ) -> None:
-        self.workload, self.workload_moments, self.queue = (
-            workload,
-            workload_moments,
-            workload.queue,
-        )
+    def __init__(self, workload: Workload, views: Sequence[View], weights: Floats) -> None:
+        self.workload, self.queue = workload, workload.queue
         self.views, self.weights = views, weights
         self.found = np.array([view.found for view in views]).T
 
@@ -98,16 +91,14 @@ class Times:
         for entries, row in mixtures.items():
             for column, weight in entries:
                 matrix[row, column] = weight
-        distinct = Times(
-            self.workload, self.workload_moments, [view for _, view in views.values()], matrix
-        )
+        distinct = Times(self.workload, [view for _, view in views.values()], matrix)
         return distinct, np.array(rows), np.array(delays)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         first, second = (
             row @ self.found if math.isfinite(row[0]) else np.full(len(self.views), np.inf)
-            for row in self.workload_moments
+            for row in self.workload.moments
         )
         if math.isinf(first[0]):
             return np.full(len(self), np.inf), np.full(len(self), np.inf)
@@ -172,4 +163,4 @@ def all_times(workload: Workload) -> Times:
     weights = np.zeros((3 + 2 * len(queue.names), len(views)))
     for row, column, weight in entries:
         weights[row, column] = weight
-    return Times(workload, workload_moments(workload), views, weights)
+    return Times(workload, views, weights)

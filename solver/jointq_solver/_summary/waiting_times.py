@@ -17,7 +17,6 @@ from .._problem import prepare
 from .._request import DEFAULT_EPSILON, Limits
 from .._workload import Workload
 from .inversion import Inversion
-from .moments import workload_moments
 from .quantiles import finest_tolerance, quantiles, tolerances
 from .shortfall import shortfall
 from .views import Times, View, arrivals, class_shares, class_view
@@ -142,7 +141,6 @@ class WaitingTimes:
         problem = prepare(model, {"epsilon": epsilon, "distributions": (), "limits": limits})
         self._queue, self._options = problem.queue, problem.options
         self._workload = Workload(problem.queue)
-        self._moments = workload_moments(self._workload)
 
     def workload(self) -> TimeDistribution:
         """The unfinished work at a random time."""
@@ -194,7 +192,7 @@ class WaitingTimes:
 
     def _distribution(self, title: str, parts: Sequence[_Part]) -> TimeDistribution:
         shares = np.array([[share for share, _, _ in parts]])
-        times = Times(self._workload, self._moments, [view for _, _, view in parts], shares)
+        times = Times(self._workload, [view for _, _, view in parts], shares)
         return TimeDistribution(title, times, parts, self._options)
 
 

@@ -82,10 +82,7 @@ class _Iterate:
             condition = (np.abs(self._vectors) @ np.abs(self._inverse).sum(axis=1)).max()
         except np.linalg.LinAlgError:
             self._inverse, condition = np.zeros_like(self._vectors), np.inf
-        if condition <= _WORST_EIGENBASIS:
-            served = self._by_eigenvectors()
-        else:
-            served = self._by_contour()
+        served = self._by_eigenvectors() if condition <= _WORST_EIGENBASIS else self._by_contour()
         self.image = with_zero_row_sums(queue.generator - served)
         change = np.abs(self.image - generator).sum(axis=1)
         self.residual = float(change.max() / queue.uniform_rate)
@@ -94,9 +91,9 @@ class _Iterate:
     def rounding(self) -> float:
         """How far κ moves when Q's slowest rate errs by the roundoff of its fast ones."""
         queue, sizes = self._queue, np.sort(np.abs(self._points))
-        noise = ROUNDOFF * queue.stream_rates.sum(axis=(0, 2)).max()
+        noise = ROUNDOFF * queue.stream_rates.sum(axis=(0, 2)).max() * np.abs(self._values).max()
         noise += (WIDE_ROUNDOFF if self._is_refined else ROUNDOFF) * sizes[-1]
-        return float(noise / max(sizes[1], noise))
+        return float(noise / max(sizes[1], noise, 1e-300)) + ROUNDOFF
 
     def _complements(self, s: Complexes) -> Complexes:
         return self._queue.work_complements(self._queue.service_complements(s))

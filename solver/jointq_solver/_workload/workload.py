@@ -8,6 +8,7 @@ from .._arrays import Complexes, Floats, chunks
 from .._markov import with_zero_row_sums
 from .._queue import Queue
 from .idle import idle_phase
+from .moments import workload_moments
 
 
 class Workload:
@@ -76,22 +77,5 @@ class Workload:
 
     @cached_property
     def moments(self) -> Floats:
-        """Rows E[V; phase] and E[V²; phase], from the expansion at s = 0. They may be infinite."""
-        queue = self.queue
-        moments = np.full((2, queue.phases), np.inf)
-        work = np.array([stream.work_moments for stream in queue.streams]).reshape(-1, 3)
-        finite = np.isfinite(work).all(axis=0)
-        first, second, third = np.tensordot(np.where(finite, work, 0).T, queue.stream_rates, 1)
-        pi, net = queue.stationary, np.eye(queue.phases) - first
-
-        def solve(flow: Floats, total: float) -> Floats:
-            """The row x with x(C + D) = flow and x(I − first)e = total."""
-            x = np.linalg.solve((queue.generator - queue.uniform_rate * pi).T, flow)
-            return x + pi * (total - x @ net.sum(axis=1)) / (1 - queue.utilization)
-
-        if finite[1]:
-            moments[0] = solve(pi @ net - self.empty, (pi @ second).sum() / 2)
-        if finite[2]:
-            total = (pi @ third).sum() / 3 + (moments[0] @ second).sum()
-            moments[1] = solve(2 * moments[0] @ net - pi @ second, total)
-        return np.maximum(moments, 0)
+        """Rows E[V; phase] and E[V²; phase]. They may be infinite."""
+        return workload_moments(self)

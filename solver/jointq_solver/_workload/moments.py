@@ -1,16 +1,19 @@
-"""The workload's moments by phase, mended where the arrival chain has very slow modes.
+"""The workload's moments by phase, from the expansion of its transform at s = 0.
 
-The expansion at s = 0 divides rounding errors by the slowest rate once for the mean and twice
-for the second moment. The transform a little way from 0 has no such trouble, so there the
-moments are read off a polynomial through it.
+That expansion divides rounding errors by the chain's slowest rate, once for the mean and twice
+for the second moment. The transform a little way from 0 has no such trouble, so for a chain with
+very slow modes the moments are read off a polynomial through it.
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import ROUNDOFF, Floats
-from .._workload import Workload
+
+if TYPE_CHECKING:
+    from .workload import Workload
 
 _GOOD_ENOUGH = 1e-10
 #: Chebyshev's points, turned off the real axis, where the transform loses digits here and there.
@@ -19,9 +22,30 @@ _FIRST_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True))[:2]
 _SPANS = 3.0 ** np.arange(1, -10, -1)
 
 
-def workload_moments(workload: Workload) -> Floats:
+def _by_expansion(workload: "Workload") -> Floats:
+    queue = workload.queue
+    moments = np.full((2, queue.phases), np.inf)
+    work = np.array([stream.work_moments for stream in queue.streams]).reshape(-1, 3)
+    finite = np.isfinite(work).all(axis=0)
+    first, second, third = np.tensordot(np.where(finite, work, 0).T, queue.stream_rates, 1)
+    pi, net = queue.stationary, np.eye(queue.phases) - first
+
+    def solve(flow: Floats, total: float) -> Floats:
+        """The row x with x(C + D) = flow and x(I − first)e = total."""
+        x = np.linalg.solve((queue.generator - queue.uniform_rate * pi).T, flow)
+        return x + pi * (total - x @ net.sum(axis=1)) / (1 - queue.utilization)
+
+    if finite[1]:
+        moments[0] = solve(pi @ net - workload.empty, (pi @ second).sum() / 2)
+    if finite[2]:
+        total = (pi @ third).sum() / 3 + (moments[0] @ second).sum()
+        moments[1] = solve(2 * moments[0] @ net - pi @ second, total)
+    return np.maximum(moments, 0)
+
+
+def workload_moments(workload: "Workload") -> Floats:
     """Rows E[V; phase] and E[V²; phase]. They may be infinite."""
-    queue, moments = workload.queue, workload.moments
+    queue, moments = workload.queue, _by_expansion(workload)
     if queue.phases == 1 or queue.utilization == 0 or math.isinf(moments[1, 0]):
         return moments
     deviation = np.linalg.inv(queue.generator - queue.uniform_rate * queue.stationary)
