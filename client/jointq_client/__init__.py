@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from jointq_client._async_client import AsyncClient
     from jointq_client._client import Client
     from jointq_client._requests import load_request
-    from jointq_client._results import Distribution, Solution
+    from jointq_client._results import Distribution, Simulation, Solution
+    from jointq_client._traces import Trace, read_trace
 
 __all__ = [
     "AsyncClient",
@@ -27,8 +28,11 @@ __all__ = [
     "JointqError",
     "QuantileError",
     "RequestError",
+    "Simulation",
     "Solution",
+    "Trace",
     "load_request",
+    "read_trace",
 ]
 
 # Loaded on first use, so that `jointq --help` waits for neither gRPC nor NumPy.
@@ -36,8 +40,11 @@ _MODULES = {
     "AsyncClient": "_async_client",
     "Client": "_client",
     "Distribution": "_results",
+    "Simulation": "_results",
     "Solution": "_results",
+    "Trace": "_traces",
     "load_request": "_requests",
+    "read_trace": "_traces",
 }
 
 if not TYPE_CHECKING:

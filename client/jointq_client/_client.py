@@ -1,18 +1,32 @@
 """The blocking client."""
 
 import time
-from collections.abc import Generator
-from typing import Self, Unpack
+from collections.abc import Generator, Sequence
+from typing import Literal, Self, Unpack
 
 import grpc
+from numpy.typing import ArrayLike
 
+from jointq.v1.fit_pb2 import Fit, FitProgress
+from jointq.v1.simulate_pb2 import SimulationProgress
+from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
+from jointq.v1.sweep_pb2 import Sweep
 from jointq_client import _exchanges
 from jointq_client._connection import Connection, Options
 from jointq_client._errors import CallError
-from jointq_client._exchanges import E, Exchange
-from jointq_client._requests import Request, as_request
-from jointq_client._results import Event, Solution
+from jointq_client._exchanges import E, Exchange, SweepEvent
+from jointq_client._requests import (
+    Grid,
+    Request,
+    WhatIfs,
+    as_request,
+    simulate_request,
+    size_request,
+    sweep_request,
+)
+from jointq_client._results import Event, Simulation, Solution
+from jointq_client._traces import fit_request
 
 
 class Client:
@@ -45,6 +59,121 @@ class Client:
         """Checks a request and forecasts its cost without solving it."""
         (plan,) = self._run(_exchanges.Estimate(as_request(request)), timeout)
         return plan
+
+    def simulate(
+        self,
+        request: Request,
+        *,
+        customers: int | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Simulation:
+        """Estimates what `solve` computes, from `customers` (a million) simulated ones."""
+        events = self.stream_simulation(request, customers=customers, seed=seed, timeout=timeout)
+        return _exchanges.result(Simulation, events)
+
+    def stream_simulation(
+        self,
+        request: Request,
+        *,
+        customers: int | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Generator[SimulationProgress | Simulation, None, None]:
+        """Yields SimulationProgress, and last the Simulation."""
+        exchange = _exchanges.Simulate(simulate_request(request, customers, seed))
+        return self._run(exchange, timeout)
+
+    def fit(
+        self,
+        times: ArrayLike,
+        services: ArrayLike,
+        classes: Sequence[str] | None = None,
+        *,
+        phases: int | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Fit:
+        """A model of a trace, and how far to trust it. `read_trace` gives the three columns.
+
+        `services` may be one number. To solve the result, pass `{"model": fit.model}`.
+        """
+        events = self.stream_fit(
+            times, services, classes, phases=phases, seed=seed, timeout=timeout
+        )
+        return _exchanges.result(Fit, events)
+
+    def stream_fit(
+        self,
+        times: ArrayLike,
+        services: ArrayLike,
+        classes: Sequence[str] | None = None,
+        *,
+        phases: int | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Generator[FitProgress | Fit, None, None]:
+        """Yields FitProgress, and last the Fit."""
+        exchange = _exchanges.Fit(fit_request(times, services, classes, phases=phases, seed=seed))
+        return self._run(exchange, timeout)
+
+    def size(
+        self,
+        request: Request,
+        objectives: Sequence[str],
+        *,
+        vary: Literal["speed", "arrivals"] = "speed",
+        timeout: float | None = None,
+    ) -> Sizing:
+        """The least speed, or the most traffic, that meets objectives such as "web.wait.p99<=2".
+
+        An objective that nothing can meet is no error: the result's `status` says so.
+        """
+        events = self.stream_size(request, objectives, vary=vary, timeout=timeout)
+        return _exchanges.result(Sizing, events)
+
+    def stream_size(
+        self,
+        request: Request,
+        objectives: Sequence[str],
+        *,
+        vary: Literal["speed", "arrivals"] = "speed",
+        timeout: float | None = None,
+    ) -> Generator[SizeProgress | Sizing, None, None]:
+        """Yields SizeProgress for each value tried, and last the Sizing."""
+        exchange = _exchanges.Size(size_request(request, objectives, vary))
+        return self._run(exchange, timeout)
+
+    def sweep(
+        self,
+        request: Request,
+        *,
+        grid: Grid = (),
+        what_ifs: WhatIfs = (),
+        measures: Sequence[str] = (),
+        timeout: float | None = None,
+    ) -> Sweep:
+        """One row for each point of the grid, last axis fastest, and then for each what-if.
+
+        Axes and what-ifs are messages or dictionaries: `{"parameter": "speed", "values": [1, 2]}`.
+        """
+        events = self.stream_sweep(
+            request, grid=grid, what_ifs=what_ifs, measures=measures, timeout=timeout
+        )
+        return _exchanges.whole_sweep(events)
+
+    def stream_sweep(
+        self,
+        request: Request,
+        *,
+        grid: Grid = (),
+        what_ifs: WhatIfs = (),
+        measures: Sequence[str] = (),
+        timeout: float | None = None,
+    ) -> Generator[SweepEvent, None, None]:
+        """Yields the SweepPlan; each SweepRow once, in any order; then SweepStatistics."""
+        exchange = _exchanges.Sweep(sweep_request(request, grid, what_ifs, measures))
+        return self._run(exchange, timeout)
 
     def close(self) -> None:
         """Cancels the calls that are running, and stops the private server if there is one."""

@@ -1,13 +1,13 @@
-"""What a solve returns: distributions as NumPy arrays, and the quantiles of their counts."""
+"""What solves and simulations return: distributions as NumPy arrays, and their quantiles."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jointq.v1 import solve_pb2
+from jointq.v1 import simulate_pb2, solve_pb2
 from jointq.v1.solve_pb2 import Plan, Progress, Statistics, Summary
 from jointq_client._errors import QuantileError
 
@@ -60,6 +60,15 @@ class Distribution:
         return low, high if high < len(cdf) else None
 
 
+def cell_of(distribution: Distribution, counts: Sequence[int]) -> float:
+    """One cell, without building the dense array. Beyond the shape it is 0."""
+    if any(count >= length for count, length in zip(counts, distribution.shape, strict=True)):
+        return 0.0
+    index = np.ravel_multi_index(counts, distribution.shape)
+    start, stop = distribution.indices.searchsorted([index, index + 1])
+    return float(distribution.values[start:stop].sum())
+
+
 def why_inexact(distribution: Distribution, level: float) -> str:
     """Why a quantile is only known to lie in a range, and what to change."""
     is_capped = distribution.missing_mass > 2 * distribution.error_bound
@@ -104,18 +113,51 @@ class Solution:
 
     def to_message(self) -> solve_pb2.Solution:
         """The contract's `Solution`, with one entry for each distribution."""
-        message = solve_pb2.Solution(
-            plan=self.plan, summary=self.summary, statistics=self.statistics
+        return solve_pb2.Solution(
+            plan=self.plan,
+            summary=self.summary,
+            distributions=map(_as_message, self.distributions.values()),
+            statistics=self.statistics,
         )
-        for distribution in self.distributions.values():
-            entry = message.distributions.add(
-                name=distribution.name,
-                shape=distribution.shape,
-                missing_mass=distribution.missing_mass,
-                error_bound=distribution.error_bound,
-            )
-            indices = distribution.indices
-            starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
-            for start, run in zip(starts, np.split(distribution.values, starts)[1:], strict=True):
-                entry.segments.add(offset=int(indices[start]), probabilities=run.tolist())
-        return message
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulation:
+    """Estimates, and in the same places the half-widths of their confidence intervals.
+
+    A half-width is infinite where the run says nothing; `summary.warnings` gives the cause.
+    `simulation["joint"]` is that distribution's array.
+    """
+
+    summary: Summary
+    half_widths: Summary
+    distributions: Mapping[str, Distribution]
+    distribution_half_widths: Mapping[str, Distribution]
+    statistics: simulate_pb2.SimulationStatistics
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        return self.distributions[name].probabilities
+
+    def to_message(self) -> simulate_pb2.Simulation:
+        """The contract's `Simulation`, with one entry for each distribution."""
+        return simulate_pb2.Simulation(
+            summary=self.summary,
+            half_widths=self.half_widths,
+            distributions=map(_as_message, self.distributions.values()),
+            distribution_half_widths=map(_as_message, self.distribution_half_widths.values()),
+            statistics=self.statistics,
+        )
+
+
+def _as_message(distribution: Distribution) -> solve_pb2.Distribution:
+    message = solve_pb2.Distribution(
+        name=distribution.name,
+        shape=distribution.shape,
+        missing_mass=distribution.missing_mass,
+        error_bound=distribution.error_bound,
+    )
+    indices = distribution.indices
+    starts = np.flatnonzero(np.diff(indices, prepend=-2) != 1)
+    for start, run in zip(starts, np.split(distribution.values, starts)[1:], strict=True):
+        message.segments.add(offset=int(indices[start]), probabilities=run.tolist())
+    return message

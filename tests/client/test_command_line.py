@@ -46,7 +46,8 @@ def last_row(text, name):
 def test_the_table_holds_the_closed_forms(solve):
     result = solve(MM1)
     assert result.exit_code == 0
-    assert ["jobs", "0.8", "0.8", "4"] in [line.split() for line in result.stdout.splitlines()]
+    rows = [line.split() for line in result.stdout.splitlines()]
+    assert ["jobs", "0.8", "0.8", "4", f"{math.sqrt(0.8) / 0.2:.6g}"] in rows
     assert last_row(result.stdout, "sojourn")[1] == "5"
     quantiles = [math.ceil(math.log(1 - level, 0.8)) - 1 for level in (0.5, 0.9, 0.99, 0.999)]
     assert last_row(result.stdout, "total")[-4:] == list(map(str, quantiles))

@@ -17,6 +17,10 @@ from jointq_client._errors import JointqError
 _COMMANDS = {
     "solve": "Solve a request: distributions of the counts, and waiting times.",
     "estimate": "Check a request and forecast its time and memory.",
+    "simulate": "Simulate a request, as a check that shares none of the analysis.",
+    "fit": "Turn a log of arrivals into a request, and say how far to trust it.",
+    "size": "Find the least speed, or the most traffic, that meets objectives.",
+    "sweep": "Solve a grid or a list of what-ifs, one row each.",
     "example": "List the starter requests, or print one.",
     "serve": "Run the gRPC server.",
 }

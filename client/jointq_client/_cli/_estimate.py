@@ -9,7 +9,7 @@ from jointq_client._cli._options import (
     method_option,
     option,
 )
-from jointq_client._cli._terminal import duration, size, tell
+from jointq_client._cli._terminal import duration, size, warn
 
 
 @click.command("estimate")
@@ -34,7 +34,7 @@ def command(
     with _input.blaming(source), target.client() as client:
         plan = client.estimate(source.request)
 
-    tell(*(f"Warning: {warning}" for warning in plan.warnings))
+    warn(plan.warnings)
     if as_json:
         _json.print_json(EstimateResponse(plan=plan))
     else:

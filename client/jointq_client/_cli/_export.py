@@ -8,16 +8,13 @@ import numpy as np
 
 from jointq.v1.solve_pb2 import SolveRequest
 from jointq_client._cli._output_file import check_writable, csv_text, replacing
-from jointq_client._errors import FileError
 from jointq_client._results import Solution
 
 _ROWS_AT_ONCE = 100_000
 
 
 def check(path: str) -> None:
-    if Path(path).suffix.lower() not in (".npz", ".csv"):
-        raise FileError(path, "the name given to --out must end in .npz or .csv.")
-    check_writable(path)
+    check_writable(path, "--out", ".npz", ".csv")
 
 
 def write(path: str, solution: Solution, request: SolveRequest) -> None:

@@ -1,6 +1,6 @@
 """The request that a command works on, and the server's complaints traced back to its file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -32,12 +32,15 @@ def read(path: str, epsilon: float | None = None, method: str | None = None) -> 
 
 
 @contextmanager
-def blaming(file: RequestFile) -> Iterator[None]:
-    """Rewords a refusal so that each field it names comes with its line in the file."""
+def blaming(file: RequestFile | None, origins: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Rewords a refusal so that each field it names comes with its line in the file.
+
+    `origins` says what to call the fields that came from elsewhere, such as from a flag.
+    """
     try:
         yield
     except CallError as error:
-        sentences = [_locate(file, field, why) for field, why in error.violations]
+        sentences = [_locate(file, origins or {}, *violation) for violation in error.violations]
         if not sentences:
             sentences = f"{error.message} {_HINTS.get(error.code, '')}".rstrip().split("\n")
         elif (last_line := error.message.rpartition("\n")[2]).startswith("("):
@@ -45,8 +48,12 @@ def blaming(file: RequestFile) -> Iterator[None]:
         raise JointqError("\n".join(map(printable, sentences))) from error
 
 
-def _locate(file: RequestFile, field: str, why: str) -> str:
+def _locate(file: RequestFile | None, origins: Mapping[str, str], field: str, why: str) -> str:
+    for start, origin in origins.items():
+        if field == start or field.startswith((f"{start}.", f"{start}[")):
+            return f"{origin}: {why}"
     field = field.removeprefix("solve.")
-    line = file.line_of(field)
     sentence = f"{field}: {why}"
-    return sentence if line is None else str(FileError(file.name, sentence, line))
+    if file is None or (line := file.line_of(field)) is None:
+        return sentence
+    return str(FileError(file.name, sentence, line))

@@ -31,6 +31,29 @@ def _positive(context: click.Context, parameter: click.Parameter, value: float) 
     return value
 
 
+class _Count(click.ParamType[int]):
+    """A whole number above 0, which may be written as 2e6."""
+
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        count = click.FLOAT.convert(value, param, ctx)
+        if not (count.is_integer() and 1 <= count <= 1e18):
+            self.fail("it must be a whole number from 1 to 1e18.", param, ctx)
+        return int(count)
+
+
+def needs(flag: str, *names: str) -> None:
+    """Refuses the options that were typed without the `flag` that they serve.
+
+    A variable may be meant for `jointq serve` or for another command; a flag is not.
+    """
+    context = click.get_current_context()
+    for name in names:
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"--{name.replace('_', '-')} needs {flag}.")
+
+
 _CONNECTION_OPTIONS = (
     option("--server", metavar="HOST:PORT", help="The server to call. Default: a private one."),
     option(
@@ -87,11 +110,7 @@ def connection_options(command: Command) -> Command:
     def with_target(server: str | None, timeout: float, retries: int, **others: Any) -> None:
         security = {name: others.pop(name) for name in _SECURITY}
         if not server:
-            # A variable may be meant for `jointq serve` or for another call; a flag is not.
-            context = click.get_current_context()
-            for name in _SECURITY:
-                if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
-                    raise click.UsageError(f"--{name.replace('_', '-')} needs --server.")
+            needs("--server", *_SECURITY)
             security = {}
         options = {"timeout": timeout, "retries": retries, **security}
         command(target=Target(server or None, options), **others)
@@ -109,4 +128,18 @@ method_option = option(
     "--method",
     type=click.Choice(["recursion", "published", "transform"], case_sensitive=False),
     help="The method, in place of the file's.",
+)
+no_progress_option = option("--no-progress", is_flag=True, help="Show no progress bar.")
+customers_option = option(
+    "--customers",
+    type=_Count(),
+    metavar="N",
+    help="How many customers to simulate and measure. Default: 1000000.",
+)
+seed_option = option(
+    "--seed",
+    type=click.IntRange(0, 2**64 - 1),
+    default=0,
+    metavar="S",
+    help="The same seed gives the same result. Default: 0.",
 )

@@ -11,10 +11,26 @@ from typing import BinaryIO
 from jointq_client._errors import FileError
 
 
-def check_writable(path: str) -> None:
+def check_writable(path: str, flag: str, *suffixes: str) -> None:
     """Raises FileError now, rather than after a long solve."""
+    if suffixes and Path(path).suffix.lower() not in suffixes:
+        raise FileError(path, f"the name given to {flag} must end in {' or '.join(suffixes)}.")
     with _scratch_beside(path):
         pass
+
+
+def check_apart(source: str, *outputs: str | None) -> None:
+    """Refuses outputs that would replace the file that is read, or each other."""
+    taken = {os.path.realpath(source): "it is the input"}
+    for path in filter(None, outputs):
+        if clash := taken.get(os.path.realpath(path)):
+            raise FileError(path, f"cannot be written: {clash}.")
+        taken[os.path.realpath(path)] = "it is named for two outputs"
+
+
+def write_file(path: str, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
 
 
 @contextmanager

@@ -8,15 +8,23 @@ import click
 from jointq_client._cli._options import (
     Target,
     connection_options,
+    customers_option,
     epsilon_option,
     method_option,
+    needs,
+    no_progress_option,
     option,
+    seed_option,
 )
-from jointq_client._cli._progress import Show, progress_bar
-from jointq_client._cli._terminal import bound, size, tell
+from jointq_client._cli._output_file import check_apart
+from jointq_client._cli._pictures import Pictures, picture_options, run_curve
+from jointq_client._cli._progress import ProgressBar, progress_bar
+from jointq_client._cli._simulate import run_simulation
+from jointq_client._cli._terminal import bound, size, warn
 
 if TYPE_CHECKING:
-    from jointq_client._results import Event
+    from jointq.v1.solve_pb2 import SolveRequest
+    from jointq_client._results import Event, Simulation, Solution
 
 
 @click.command("solve")
@@ -30,7 +38,11 @@ if TYPE_CHECKING:
     is_flag=True,
     help="At the deadline, take the distributions as far as they got, with their true bounds.",
 )
-@option("--no-progress", is_flag=True, help="Show no progress bar.")
+@option("--check", is_flag=True, help="Also simulate the request, and show both side by side.")
+@customers_option
+@seed_option
+@picture_options
+@no_progress_option
 @connection_options
 def command(
     file: str,
@@ -39,6 +51,10 @@ def command(
     epsilon: float | None,
     method: str | None,
     allow_partial: bool,
+    check: bool,
+    customers: int | None,
+    seed: int,
+    pictures: Pictures,
     no_progress: bool,
     target: Target,
 ) -> None:
@@ -51,38 +67,60 @@ def command(
     Examples:
       jointq example correlated | jointq solve -
       jointq solve request.yaml --server localhost:50051 --out result.npz
+      jointq solve request.yaml --check --report result.html
     """
-    from jointq_client._cli import _export, _input, _json, _tables
+    from jointq_client._cli import _export, _input
     from jointq_client._results import Solution
 
+    if not check:
+        needs("--check", "customers", "seed")
     if out is not None:
         _export.check(out)
+    check_apart(file, out, *pictures.paths)
     source = _input.read(file, epsilon, method)
     request = source.request
     request.allow_partial |= allow_partial
 
-    with (
-        _input.blaming(source),
-        target.client() as client,
-        progress_bar(not no_progress) as show,
-    ):
-        solution = Solution.from_events(_shown(client.stream(request), show))
+    with _input.blaming(source, {"customers": "--customers"}), target.client() as client:
+        with progress_bar(not no_progress) as show:
+            solution = Solution.from_events(_shown(client.stream(request), show))
+        warnings = [*solution.plan.warnings, *solution.summary.warnings]
+        warn(warnings)
+        if solution.statistics.partial:
+            warn(["time ran out, so this result is partial. Mind each error bound."])
+        simulation = None
+        try:
+            if out is not None:
+                _export.write(out, solution, request)
+            if check:
+                simulation = run_simulation(client, request, customers, seed, not no_progress)
+                warn(each for each in simulation.summary.warnings if each not in warnings)
+        finally:  # Neither a full disk nor a failed check may cost the answer.
+            _print(request, solution, simulation, as_json)
+        if pictures.paths:
+            from jointq_client._report import solve_curve_request, solve_report
 
-    warnings = dict.fromkeys([*solution.plan.warnings, *solution.summary.warnings])
-    tell(*(f"Warning: {warning}" for warning in warnings))
-    if solution.statistics.partial:
-        tell("Warning: time ran out, so this result is partial. Mind each error bound.")
-    try:
-        if out is not None:
-            _export.write(out, solution, request)
-    finally:  # A full disk must not cost the answer.
-        if as_json:
-            _json.print_json(solution.to_message())
-        else:
-            click.echo(_tables.solution_text(solution, request))
+            curve = run_curve(client, solve_curve_request(request, solution), not no_progress)
+            pictures.write(solve_report(request, solution, curve))
 
 
-def _shown(events: Iterable["Event"], show: Show) -> Iterator["Event"]:
+def _print(
+    request: "SolveRequest", solution: "Solution", simulation: "Simulation | None", as_json: bool
+) -> None:
+    from jointq_client._cli import _check, _json, _tables
+
+    check = None if simulation is None else _check.Check(request, solution, simulation)
+    if as_json:
+        _json.print_json(solution.to_message(), check.json_fields() if check else None)
+    else:
+        click.echo(_tables.solution_text(solution, request))
+        if check:
+            click.echo(f"\n{check.text()}")
+    if check and check.disagreements:
+        warn([check.verdict()])
+
+
+def _shown(events: Iterable["Event"], show: ProgressBar) -> Iterator["Event"]:
     from jointq.v1.solve_pb2 import Plan, Progress
 
     for event in events:

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import click
 
@@ -18,17 +18,27 @@ def tell(*lines: str) -> None:
         click.echo(printable(line), err=True)
 
 
+def warn(warnings: Iterable[str]) -> None:
+    tell(*(f"Warning: {warning}" for warning in dict.fromkeys(warnings)))
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Names on the left, figures on the right. Nothing is wrapped or cut, however narrow."""
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    lines = []
-    for name, *figures in cells:
-        line = name + " " * (widths[0] - _width(name))
-        for figure, width in zip(figures, widths[1:], strict=True):
-            line += " " * (2 + width - _width(figure)) + figure
-        lines.append(line.rstrip())
+    widths = column_widths([header, *rows])
+    lines = [table_line(row, widths) for row in (header, *rows)]
     return "\n".join([click.style(lines[0], bold=True), *lines[1:]])
+
+
+def column_widths(rows: Sequence[Sequence[str]]) -> list[int]:
+    return [max(_width(printable(cell)) for cell in column) for column in zip(*rows, strict=True)]
+
+
+def table_line(row: Sequence[str], widths: Sequence[int]) -> str:
+    name, *figures = map(printable, row)
+    line = name + " " * (widths[0] - _width(name))
+    for figure, width in zip(figures, widths[1:], strict=True):
+        line += " " * (2 + max(width - _width(figure), 0)) + figure
+    return line.rstrip()
 
 
 def _width(text: str) -> int:
@@ -40,6 +50,24 @@ def _width(text: str) -> int:
 
 def number(value: float) -> str:
     return "infinite" if math.isinf(value) else f"{value:.6g}"
+
+
+def interval(value: float, half_width: float) -> str:
+    """An estimate, with only the digits that its confidence interval supports."""
+    if not (math.isfinite(value) and math.isfinite(half_width)):
+        return f"{value:.3g}±?"
+    if half_width <= 1e-7 * abs(value):
+        return number(value)
+    # One digit of the half-width, or two if the first would be 1 or 2.
+    decimals = -math.floor(math.log10(half_width / 3))
+    if not -6 <= decimals <= 7:
+        return f"{value:.4g}±{half_width:.2g}"
+    shown = (f"{round(figure, decimals):.{max(decimals, 0)}f}" for figure in (value, half_width))
+    return "±".join(shown)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
 
 
 def bound(value: float) -> str:

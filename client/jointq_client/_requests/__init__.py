@@ -2,11 +2,17 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from numbers import Integral
+from typing import Any, TypeVar
 
+from google.protobuf.message import Message
+
+from jointq.v1.simulate_pb2 import SimulateRequest
+from jointq.v1.size_pb2 import SizeRequest
 from jointq.v1.solve_pb2 import SolveRequest
+from jointq.v1.sweep_pb2 import GridAxis, SweepRequest, WhatIf
 from jointq_client._errors import FileError, RequestError
 from jointq_client._requests._fields import fill
 from jointq_client._requests._tree import InputError
@@ -15,6 +21,9 @@ from jointq_client._text import read_text, source_name
 MAX_FILE_BYTES = 32 << 20
 
 Request = SolveRequest | Mapping[str, Any]
+Grid = Sequence[GridAxis | Mapping[str, Any]]
+WhatIfs = Sequence[WhatIf | Mapping[str, Any]]
+_M = TypeVar("_M", bound=Message)
 
 
 @dataclass(frozen=True)
@@ -65,9 +74,33 @@ def as_request(request: Request) -> SolveRequest:
             f"A request is a SolveRequest or a dictionary, not {type(request).__name__}. "
             "Read a file with load_request."
         )
-    message = SolveRequest()
+    return _filled(SolveRequest(), request)
+
+
+def simulate_request(request: Request, customers: int | None, seed: int) -> SimulateRequest:
+    message = _filled(SimulateRequest(solve=as_request(request)), {"customers": customers})
+    # Set directly, because `fill` reads numbers as doubles and would round a large seed.
+    if not (isinstance(seed, Integral) and 0 <= seed < 2**64):
+        raise RequestError(f"seed must be a whole number from 0 to {2**64 - 1}.")
+    message.seed = int(seed)
+    return message
+
+
+def size_request(request: Request, objectives: Sequence[str], vary: str) -> SizeRequest:
+    fields = {"objectives": objectives, "vary": vary}
+    return _filled(SizeRequest(solve=as_request(request)), fields)
+
+
+def sweep_request(
+    request: Request, grid: Grid, what_ifs: WhatIfs, measures: Sequence[str]
+) -> SweepRequest:
+    fields = {"grid": grid, "what_ifs": what_ifs, "measures": measures}
+    return _filled(SweepRequest(solve=as_request(request)), fields)
+
+
+def _filled(message: _M, fields: Mapping[str, Any]) -> _M:
     try:
-        fill(message, request)
+        fill(message, fields)
     except InputError as error:
         raise RequestError(error.reason) from None
     return message

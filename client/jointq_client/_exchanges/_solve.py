@@ -1,48 +1,11 @@
-"""What each call sends, and how its responses become events. No input or output happens here.
+"""The Solve and Estimate calls."""
 
-The blocking and the asyncio client both run an `Exchange`, so a new call is one subclass here
-and a short method in each.
-"""
-
-import math
-from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Generic, TypeVar
-
-import grpc
-import numpy as np
-from google.protobuf.message import Message
+from typing import Any
 
 from jointq.v1 import solve_pb2
-from jointq_client._errors import CallError
-from jointq_client._results import Distribution, Event
-
-E = TypeVar("E")
-
-
-class Exchange(ABC, Generic[E]):
-    """One call, over all its attempts. It hands out each result once, and only when whole."""
-
-    method: ClassVar[str]
-    response_type: ClassVar[type[Message]]
-
-    def __init__(self, request: Message) -> None:
-        self.request = request
-
-    @abstractmethod
-    def begin(self) -> None:
-        """An attempt starts: forget whatever the last one left unfinished."""
-
-    @abstractmethod
-    def receive(self, response: Any) -> list[E]:
-        """The events that this response completes."""
-
-    @abstractmethod
-    def end(self) -> list[E]:
-        """The stream ended with OK: the last events, or `cut_short()` raised."""
-
-
-def cut_short() -> CallError:
-    return CallError(grpc.StatusCode.UNAVAILABLE, "The answer was cut short.")
+from jointq_client._exchanges._exchange import Exchange, cut_short
+from jointq_client._exchanges._pieces import assemble, check_total
+from jointq_client._results import Event
 
 
 class Estimate(Exchange[solve_pb2.Plan]):
@@ -119,7 +82,8 @@ class Solve(Exchange[Event]):
             for piece in pieces[1:]:
                 pieces[0].MergeFrom(piece)
             return self._once("summary", pieces[0])
-        distribution = _assemble(pieces)
+        distribution = assemble(pieces)
+        check_total(distribution, distribution.error_bound)
         given_bound = self._given_bounds.get(distribution.name)
         if given_bound is None:
             self._given_bounds[distribution.name] = distribution.error_bound
@@ -127,29 +91,3 @@ class Solve(Exchange[Event]):
         # The caller holds an earlier attempt's version, which may have been stopped early.
         self._gave_partial |= self._allow_partial and given_bound > distribution.error_bound
         return []
-
-
-def _assemble(pieces: list[solve_pb2.Distribution]) -> Distribution:
-    first = pieces[0]
-    segments = sorted((s for piece in pieces for s in piece.segments), key=lambda s: s.offset)
-    runs = [np.asarray(segment.probabilities, dtype=np.float64) for segment in segments]
-    offsets = np.array([segment.offset for segment in segments], dtype=np.int64)
-    lengths = np.array([len(run) for run in runs], dtype=np.int64)
-    values = np.concatenate([np.empty(0), *runs])
-    indices = np.repeat(offsets - (np.cumsum(lengths) - lengths), lengths) + np.arange(len(values))
-
-    limits = np.append(offsets[1:], math.prod(first.shape))
-    unaccounted = abs(1 - values.sum() - first.missing_mass)
-    if np.any(offsets + lengths > limits[: len(offsets)]) or not (
-        unaccounted <= first.error_bound + 1e-9
-    ):
-        message = f"The pieces of the distribution {first.name!r} do not add up to a whole."
-        raise CallError(grpc.StatusCode.DATA_LOSS, message)
-    return Distribution(
-        name=first.name,
-        shape=tuple(first.shape),
-        indices=indices,
-        values=values,
-        missing_mass=first.missing_mass,
-        error_bound=first.error_bound,
-    )

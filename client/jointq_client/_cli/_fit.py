@@ -1,0 +1,130 @@
+"""`jointq fit`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jointq_client._cli._options import (
+    Target,
+    connection_options,
+    no_progress_option,
+    option,
+    seed_option,
+)
+from jointq_client._cli._output_file import check_apart, check_writable, write_file
+from jointq_client._cli._pictures import Pictures, picture_options
+from jointq_client._cli._progress import progress_bar
+from jointq_client._cli._terminal import plural, printable, tell, warn
+
+if TYPE_CHECKING:
+    from jointq.v1.fit_pb2 import Fit
+
+_UNIT = click.Choice(["s", "ms", "us", "ns"], case_sensitive=False)
+
+
+@click.command("fit")
+@click.argument("file", metavar="TRACE")
+@option("--out", "-o", metavar="FILE", help="Write the request here. Default: print it.")
+@option("--time-column", metavar="NAME", help="The column of arrival times. Default: time.")
+@option("--class-column", metavar="NAME", help="The column of classes. Default: class, if any.")
+@option("--service-column", metavar="NAME", help="The column of service times. Default: service.")
+@option("--service", type=float, metavar="TIME", help="One service time for every row instead.")
+@option("--time-unit", type=_UNIT, help="Default: as the heading or an epoch time shows, or s.")
+@option("--service-unit", type=_UNIT, help="Default: as the heading shows, or s.")
+@option(
+    "--date-order",
+    type=click.Choice(["day-first", "month-first"], case_sensitive=False),
+    help="How to read 01/02/2024, if no other date settles it.",
+)
+@option(
+    "--phases",
+    type=click.IntRange(1, 32),
+    metavar="N",
+    help="The size of the arrival chain. Default: chosen, at most 12.",
+)
+@seed_option
+@option("--json", "as_json", is_flag=True, help="Print the Fit, model and report, as JSON.")
+@picture_options
+@no_progress_option
+@connection_options
+def command(
+    file: str,
+    out: str | None,
+    phases: int | None,
+    seed: int,
+    as_json: bool,
+    pictures: Pictures,
+    no_progress: bool,
+    target: Target,
+    **reading: Any,
+) -> None:
+    """Fit a model to the log in TRACE (CSV or the like; - is standard input).
+
+    Each row is one customer: when it arrived, its time in service without the wait, and perhaps
+    its class. The result is a request for the other commands, and a report on how far to trust it.
+
+    \b
+    Examples:
+      jointq fit requests.csv -o model.yaml
+      jointq fit log.csv --time-column start --class-column route --service 0.02 | jointq solve -
+    """
+    from jointq.v1.fit_pb2 import Fit
+    from jointq_client._cli import _input
+    from jointq_client._text import source_name
+    from jointq_client._traces import read_trace
+
+    out = None if out == "-" else out
+    if out is not None:
+        check_writable(out, "--out")
+    check_apart(file, out, *pictures.paths)
+    trace = read_trace(file, **reading)
+    tell(*(f"Note: {note}" for note in trace.notes))
+    columns = {"times": "times", "services": "service times", "class_names": "classes"}
+    origins = {"phases": "--phases"}
+    for field, words in (columns | {"classes": "classes"}).items():
+        origins[field] = origins[f"trace.{field}"] = f"{source_name(file)}, {words}"
+
+    with (
+        _input.blaming(None, origins),
+        target.client() as client,
+        progress_bar(not no_progress) as show,
+    ):
+        for event in client.stream_fit(
+            trace.times, trace.services, trace.classes, phases=phases, seed=seed
+        ):
+            if isinstance(event, Fit):
+                fit = event
+            else:
+                show(f"Fitting: {event.stage}, {plural(event.phases, 'phase')}", 0, None, "")
+
+    _deliver(fit, out, as_json)
+    if pictures.paths:
+        from jointq_client._report import fit_report
+
+        pictures.write(fit_report(fit))
+
+
+def _deliver(fit: "Fit", out: str | None, as_json: bool) -> None:
+    from jointq_client._cli import _json
+    from jointq_client._cli._fit_tables import report_text
+    from jointq_client._cli._model_text import request_text
+
+    written = False
+    try:
+        if out is not None:
+            text = request_text(fit)
+            if Path(out).suffix.lower() == ".json":
+                text = json.dumps({"model": _json.json_form(fit.model)}) + "\n"
+            write_file(out, text.encode())
+            written = True
+    finally:  # A full disk must not cost the model.
+        if as_json:
+            _json.print_json(fit)
+        elif written:
+            click.echo(f"{report_text(fit.report)}\n\nWrote {printable(str(out))}.")
+        else:
+            click.echo(request_text(fit), nl=False)
+            click.echo(f"\n{report_text(fit.report)}", err=True)
+        warn(fit.warnings)

@@ -1,0 +1,68 @@
+"""`jointq simulate`."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from jointq_client._cli._options import (
+    Target,
+    connection_options,
+    customers_option,
+    no_progress_option,
+    option,
+    seed_option,
+)
+from jointq_client._cli._progress import progress_bar
+from jointq_client._cli._terminal import warn
+
+if TYPE_CHECKING:
+    from jointq.v1.solve_pb2 import SolveRequest
+    from jointq_client._client import Client
+    from jointq_client._results import Simulation
+
+
+@click.command("simulate")
+@click.argument("file")
+@customers_option
+@seed_option
+@option("--json", "as_json", is_flag=True, help="Print the whole Simulation as JSON.")
+@no_progress_option
+@connection_options
+def command(
+    file: str, customers: int | None, seed: int, as_json: bool, no_progress: bool, target: Target
+) -> None:
+    """Simulate the request in FILE by discrete events.
+
+    Prints what `solve` prints, as estimates with confidence intervals. `jointq solve --check`
+    shows both side by side.
+
+    \b
+    Example:
+      jointq simulate request.yaml --customers 5000000 --seed 7
+    """
+    from jointq_client._cli import _input, _json, _tables
+
+    source = _input.read(file)
+    with _input.blaming(source, {"customers": "--customers"}), target.client() as client:
+        simulation = run_simulation(client, source.request, customers, seed, not no_progress)
+
+    warn(simulation.summary.warnings)
+    if as_json:
+        _json.print_json(simulation.to_message())
+    else:
+        click.echo(_tables.simulation_text(simulation, source.request))
+
+
+def run_simulation(
+    client: "Client", request: "SolveRequest", customers: int | None, seed: int, progress: bool
+) -> "Simulation":
+    from jointq_client._results import Simulation
+
+    with progress_bar(progress) as show:
+        for event in client.stream_simulation(request, customers=customers, seed=seed):
+            if isinstance(event, Simulation):
+                simulation = event
+            else:
+                label = f"Simulating: {event.customers:,} of {event.total_customers:,} customers"
+                show(label, event.customers, event.total_customers, "")
+    return simulation

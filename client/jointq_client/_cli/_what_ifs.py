@@ -1,0 +1,64 @@
+"""How a sweep's grid and what-ifs are written on the command line."""
+
+import math
+import re
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+_MOST_STEPS = 100_000
+_CHANGE = re.compile(
+    r"\s*(?:(?P<name>.+?)\.)??(?P<parameter>speed|arrivals|mean[-_]batch)\s*=(?P<value>[^,]*)(?:,|$)",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def grid_axis(parameter: str, text: str) -> dict[str, Any]:
+    """A GridAxis from `[CLASS=]1,1.5,2:4:0.5`. Raises ValueError."""
+    name, _, items = text.rpartition("=")
+    values = [value for item in items.split(",") for value in _values(item)]
+    return {"parameter": parameter, "class_name": name, "values": values}
+
+
+def what_if(text: str) -> dict[str, Any]:
+    """A WhatIf from `speed=2,web.arrivals=1.5`. Raises ValueError."""
+    changes, position = [], 0
+    while position < len(text) or not changes:
+        if not (change := _CHANGE.match(text, position)):
+            raise ValueError(
+                f"{text[position:]!r} is not [CLASS.]PARAMETER=NUMBER, where PARAMETER is speed, "
+                "arrivals or mean_batch."
+            )
+        changes.append(
+            {
+                "parameter": change["parameter"].lower().replace("-", "_"),
+                "class_name": change["name"] or "",
+                "value": float(_number(change["value"])),
+            }
+        )
+        position = change.end()
+    return {"changes": changes}
+
+
+def _values(item: str) -> list[float]:
+    # Decimal steps land exactly: 0.1:0.3:0.1 ends at 0.3.
+    numbers = [_number(part) for part in item.split(":")]
+    if len(numbers) == 1:
+        return [float(numbers[0])]
+    if len(numbers) != 3:
+        raise ValueError(f"a range is FIRST:LAST:STEP, such as 1:2:0.25, not {item!r}.")
+    first, last, step = numbers
+    if float(step) == 0 or (last - first) * step < 0:
+        raise ValueError(f"the steps of {item!r} never lead from {first} to {last}.")
+    steps = (last - first) / step
+    if steps > _MOST_STEPS:
+        raise ValueError(f"the range {item!r} has more than {_MOST_STEPS:,} steps.")
+    return [float(first + count * step) for count in range(int(steps) + 1)]
+
+
+def _number(text: str) -> Decimal:
+    try:
+        if math.isfinite(float(text)):
+            return Decimal(text)
+    except (ValueError, InvalidOperation):
+        pass
+    raise ValueError(f"{text!r} is not a number.")
