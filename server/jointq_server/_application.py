@@ -9,6 +9,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from ._capacity import plan_capacity
+from ._dask_venue import load_dask
 from ._dispatcher import Dispatcher
 from ._failure import StartError
 from ._http import serve_http
@@ -58,6 +59,8 @@ class Application:
         settings, log = self._settings, self._log
         credentials = tls_credentials(settings)
         tokens = Tokens(settings.token_file, log)
+        if settings.dask_scheduler is not None:
+            load_dask(settings.dask_scheduler)
         capacity = plan_capacity(settings)
         metrics = Metrics(method.name for method in SERVICE.methods)
         dispatcher = Dispatcher(settings, capacity, metrics, log)

@@ -2,22 +2,28 @@
 
 Every call first takes whichever worker is free, which checks it and forecasts its cost. Short
 work simply goes on. Long work needs a place in the `LongLane`, which has one slot fewer than
-there are workers; without one it gives the worker back, waits, and starts again.
+there are workers; without one it gives the worker back, waits, and starts again. A sweep's
+first job only divides it into `Points`, which are solved apart.
 """
 
 import asyncio
+import contextlib
 import time
 from collections.abc import AsyncGenerator
+from dataclasses import replace
 
 from ._capacity import Capacity
+from ._dask_venue import DaskVenue
 from ._failure import SHUTTING_DOWN, CallError, Failure, busy
-from ._frames import Forecast, Job, WorkerSettings
+from ._frames import Forecast, Job, Points, WorkerSettings
 from ._lane import LongLane, Ticket
+from ._local_venue import LocalVenue
 from ._log import Log
 from ._metrics import Metrics
 from ._pool import Pool
 from ._run import Relay, Run
 from ._settings import MIB, Settings
+from ._sweeps import Sweeps, Venue
 from ._watchdog import enforce
 
 _WATCH_SECONDS = 0.05
@@ -27,8 +33,6 @@ _OVERSTAY = 4
 _LEFTOVER_BYTES = 64 * MIB
 #: Larger requests are refused while four times `max_request_bytes` are held already.
 _SMALL_REQUEST_BYTES = 64 * 1024
-#: Less than any handler sets aside, before a deadline, for delivering a partial answer.
-_DELIVERY_SECONDS = 0.25
 _UNFORESEEN = Forecast(seconds=0.0, memory_bytes=0)
 _SOLVER_LIMITS = (
     "max_classes",
@@ -49,7 +53,7 @@ class Dispatcher:
         self._metrics = metrics
         self._most_memory = min(settings.max_memory_bytes, capacity.long_memory)
         limits = {name: getattr(settings, name) for name in _SOLVER_LIMITS}
-        worker_settings = WorkerSettings(
+        self._worker_settings = worker_settings = WorkerSettings(
             limits=limits | {"max_memory_bytes": self._most_memory, "threads": capacity.threads},
             short_seconds=settings.short_seconds,
             short_memory=capacity.short_memory,
@@ -58,6 +62,8 @@ class Dispatcher:
         #: Calls that are waiting, running or being read.
         self.calls = 0
         self._lane = LongLane(capacity.long_slots, capacity.long_memory, settings.max_waiting_long)
+        most_sweeps = capacity.long_slots + settings.max_waiting_long
+        self._sweeps = Sweeps(self._venue, most_sweeps, settings.max_seconds)
         self._relay = Relay(metrics.computed.inc, self._release)
         self._runs: set[Run] = set()
         self._request_bytes = 0
@@ -77,28 +83,42 @@ class Dispatcher:
         self.calls += 1
         self._request_bytes += len(request)
         forecast: Forecast | None = None
-        waited = 0.0
+        points: Points | None = None
+        is_cut_short, waited = False, 0.0
         try:
             while True:
-                queued = time.monotonic()
+                queued, ticket = time.monotonic(), None
                 try:
-                    run = await self._begin(method, request, deadline, forecast)
+                    if forecast is not None:
+                        # If a short turn was refused too, it is memory that the job waits for.
+                        ticket = await self._wait_for_turn(
+                            forecast, None if is_cut_short else deadline
+                        )
+                        is_cut_short = ticket is None
+                    job = Job(method, request, is_cut_short=is_cut_short)
+                    run = await self._begin(job, ticket, deadline)
                 finally:
                     waited += time.monotonic() - queued
                 try:
                     while (item := await run.next()) is not None:
                         if isinstance(item, bytes):
                             yield item
+                        elif isinstance(item, Points):
+                            points = item
                         elif not self._admit(run, item):
                             forecast = item
                             break
-                    else:
-                        return
+                    if item is None:
+                        break
                 except CallError:
                     if not run.never_began:
                         raise
                 finally:
                     run.close()
+            if points is not None:
+                async with contextlib.aclosing(self._sweeps.stream(points)) as responses:
+                    async for response in responses:
+                        yield response
         finally:
             self._metrics.wait.observe(waited)
             self._request_bytes -= len(request)
@@ -118,7 +138,7 @@ class Dispatcher:
         self.pool.refuse(SHUTTING_DOWN)
         for run in self._runs:
             run.kill("shutdown", SHUTTING_DOWN)
-        await self.pool.close()
+        await asyncio.gather(self._sweeps.close(), self.pool.close())
 
     def _check_room(self, request_bytes: int) -> None:
         if not self._accepting:
@@ -135,30 +155,33 @@ class Dispatcher:
         if too_much and request_bytes > _SMALL_REQUEST_BYTES:
             raise busy("it holds too many large requests", 1.0)
 
-    async def _begin(
-        self, method: str, request: bytes, deadline: float | None, forecast: Forecast | None
-    ) -> Run:
-        ticket = None if forecast is None else await self._wait_for_turn(forecast, deadline)
+    def _venue(self, points: Points) -> Venue:
+        if self._settings.dask_scheduler is None:
+            return LocalVenue(points, self._lane, self._begin)
+        return DaskVenue(points, self._settings.dask_scheduler, self._worker_settings.limits)
+
+    async def _begin(self, job: Job, ticket: Ticket | None, deadline: float | None = None) -> Run:
         try:
             worker = await self.pool.acquire(first=ticket is not None)
         except BaseException:
             self._lane.leave(ticket)
             raise
-        seconds_left = None if deadline is None else deadline - time.monotonic()
-        run = Run(worker, Job(method, request, seconds_left), ticket, self._relay)
+        if deadline is not None:
+            job = replace(job, seconds_left=deadline - time.monotonic())
+        run = Run(worker, job, ticket, self._relay)
         self._runs.add(run)
         self._schedule_watch()
         return run
 
     async def _wait_for_turn(self, forecast: Forecast, deadline: float | None) -> Ticket | None:
-        """None if a partial answer will do and so little time is left that the work is short."""
+        """None if a partial answer will do and there is only time left for a short turn."""
         patience = None
-        if forecast.fits_any_deadline and deadline is not None:
-            patience = (
-                deadline - time.monotonic() - self._settings.short_seconds - _DELIVERY_SECONDS
-            )
+        if forecast.delivery_seconds is not None and deadline is not None:
+            needed = self._settings.short_seconds + forecast.delivery_seconds
+            if (patience := deadline - time.monotonic() - needed) <= 0:
+                return self._lane.try_enter(forecast)
         try:
-            async with asyncio.timeout(patience if patience and patience > 0 else None):
+            async with asyncio.timeout(patience):
                 return await self._lane.enter(forecast)
         except TimeoutError:
             return None

@@ -5,6 +5,7 @@
     worker: ACCEPTED
     worker: FORECAST          server: PROCEED or CANCEL     (long work only)
     worker: MESSAGE, COMPUTED server: perhaps CANCEL
+    worker: POINTS                                          (a sweep only)
     worker: END               server: the next JOB
 
 A MESSAGE is a serialised response; other payloads are pickles. A request travels as the bytes
@@ -29,6 +30,7 @@ class Frame(enum.IntEnum):
     CANCEL = enum.auto()
     MESSAGE = enum.auto()
     COMPUTED = enum.auto()
+    POINTS = enum.auto()
     END = enum.auto()
 
 
@@ -45,7 +47,11 @@ class Job:
     method: str
     request: bytes
     #: Until the call's deadline.
-    seconds_left: float | None
+    seconds_left: float | None = None
+    #: It could not wait for a long turn, and must make do with a short one.
+    is_cut_short: bool = False
+    #: Set if the job is one of a sweep's `Points`. Its one MESSAGE is that row.
+    row: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,10 +60,26 @@ class Forecast:
 
     seconds: float
     memory_bytes: int
-    #: Given less time, the job would do less rather than fail.
-    fits_any_deadline: bool = False
+    #: Set if, given less time, the job would do less rather than fail: what sending that takes.
+    delivery_seconds: float | None = None
     #: The job may take far longer, so it counts as long whatever the figures say.
     is_rough: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Points:
+    """A checked sweep, divided into jobs."""
+
+    #: The first response.
+    plan: bytes
+    #: Serialised requests, which protobuf merges when they are joined.
+    common: bytes
+    what_ifs: list[bytes]
+    #: Of one point.
+    forecast: Forecast
+
+    def job(self, index: int) -> Job:
+        return Job("Sweep", self.common + self.what_ifs[index], row=index)
 
 
 @dataclass(frozen=True)

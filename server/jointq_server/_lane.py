@@ -17,7 +17,7 @@ class Ticket:
 
 class LongLane:
     def __init__(self, slots: int, memory: int, max_waiting: int) -> None:
-        self._slots = slots
+        self.slots = slots
         self._memory = memory
         self._max_waiting = max_waiting
         self._inside: set[Ticket] = set()
@@ -29,7 +29,7 @@ class LongLane:
 
     @property
     def overfill(self) -> int:
-        return max(0, len(self._inside) - self._slots)
+        return max(0, len(self._inside) - self.slots)
 
     @property
     def reserved(self) -> int:
@@ -44,12 +44,18 @@ class LongLane:
         self._inside.add(ticket)
         return ticket
 
-    async def enter(self, forecast: Forecast) -> Ticket:
-        if ticket := self.try_enter(forecast):
-            return ticket
-        if len(self._line) >= self._max_waiting:
+    def check_room(self, forecast: Forecast) -> None:
+        """Refuses work that could neither enter nor wait."""
+        if len(self._line) >= self._max_waiting and (self._line or not self._fits(forecast)):
             cause = f"it has no room for another long solve, and {len(self._line)} are waiting"
             raise busy(cause, self._seconds_until_room())
+
+    async def enter(self, forecast: Forecast, *, admitted: bool = False) -> Ticket:
+        """The later parts of a call that was `admitted` may wait even in a full line."""
+        if ticket := self.try_enter(forecast):
+            return ticket
+        if not admitted:
+            self.check_room(forecast)
         waiter: asyncio.Future[Ticket] = asyncio.get_running_loop().create_future()
         self._line.append((forecast, waiter))
         try:
@@ -76,7 +82,7 @@ class LongLane:
         if not self._inside:
             return True
         has_memory = self.reserved + forecast.memory_bytes <= self._memory
-        return has_memory and len(self._inside) < self._slots
+        return has_memory and len(self._inside) < self.slots
 
     def _admit(self) -> None:
         while self._line and self._fits(self._line[0][0]):

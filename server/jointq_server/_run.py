@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ._failure import CallError, Failure
-from ._frames import Forecast, Frame, Job
+from ._frames import Forecast, Frame, Job, Points
 from ._lane import Ticket
 from ._process import WorkerProcess
 from ._settings import MIB
@@ -49,7 +49,7 @@ class Run:
         #: False if the worker was dead before it saw the job.
         self.accepted = False
         self._relay = relay
-        self._items: deque[bytes | Forecast] = deque()
+        self._items: deque[bytes | Forecast | Points] = deque()
         self._buffered = 0
         self._changed = asyncio.Event()
         self._failure: Failure | None = None
@@ -64,8 +64,8 @@ class Run:
     def never_began(self) -> bool:
         return not self.accepted and self._failure is _WORKER_DIED
 
-    async def next(self) -> bytes | Forecast | None:
-        """A message; a forecast, on which the worker waits for `proceed`; or None at the end."""
+    async def next(self) -> bytes | Forecast | Points | None:
+        """What the worker sent, or None at the end. After a forecast it waits for `proceed`."""
         while not self._items:
             if self._failure is not None:
                 raise CallError(self._failure)

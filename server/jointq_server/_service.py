@@ -21,6 +21,7 @@ from ._log import Log
 from ._metrics import Metrics
 from ._security import Tokens
 from ._settings import Settings
+from ._stall import stall_guard
 from ._status import to_status
 
 SERVICE = service_pb2.DESCRIPTOR.services_by_name["QueueService"]
@@ -28,6 +29,8 @@ SERVICE = service_pb2.DESCRIPTOR.services_by_name["QueueService"]
 Context = grpc.aio.ServicerContext[Any, Any]
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._:/+=-]{1,128}")
+#: Of a call's timeout. gRPC may round it up by a few per cent on the way to the server.
+_SURE_SHARE = 0.95
 
 
 class Service:
@@ -56,7 +59,7 @@ class Service:
     async def _handle(self, method: str, _requests: object, context: Context) -> None:
         started = time.monotonic()
         timeout = context.time_remaining()
-        deadline = None if timeout is None else started + timeout
+        deadline = None if timeout is None else started + _SURE_SHARE * timeout
         metadata = dict(context.invocation_metadata() or ())
         request_id = _request_id(metadata.get("x-request-id"))
         peer = context.peer()
@@ -86,22 +89,19 @@ class Service:
         self._log.debug("call began", request_id=request_id, method=method, bytes=len(request))
         headers_sent = False
         stall = self._settings.stall_seconds
-        async with contextlib.aclosing(
-            self._dispatcher.stream(method, request, deadline)
-        ) as stream:
-            async for message in stream:
-                try:
-                    async with asyncio.timeout(stall):
-                        # No sooner, since gRPC will not retry a call that has sent headers.
-                        if not headers_sent:
-                            await context.send_initial_metadata([("x-request-id", request_id)])
-                            headers_sent = True
-                        await context.write(message)
-                except TimeoutError:
-                    text = f"The client read nothing for {stall:g} s, so its call was ended."
-                    raise CallError(Failure("RESOURCE_EXHAUSTED", "SLOW_READER", text)) from None
-                except grpc.aio.BaseError:
-                    raise CallError(_CANCELLED) from None
+        responses = self._dispatcher.stream(method, request, deadline)
+        try:
+            async with contextlib.aclosing(responses), stall_guard(stall) as guard:
+                async for message in responses:
+                    guard.since = time.monotonic()
+                    # No sooner, since gRPC will not retry a call that has sent headers.
+                    if not headers_sent:
+                        await context.send_initial_metadata([("x-request-id", request_id)])
+                        headers_sent = True
+                    await context.write(message)
+                    guard.since = None
+        except grpc.aio.BaseError:
+            raise CallError(_CANCELLED) from None
 
     def _record(
         self, method: str, request_id: str, peer: str, seconds: float, failure: Failure | None
@@ -110,12 +110,15 @@ class Service:
         self._metrics.calls.labels(method, code).inc()
         self._metrics.duration.labels(method).observe(seconds)
         facts = {"method": method, "code": code, "seconds": round(seconds, 4), "peer": peer}
-        if failure is None:
-            self._log.info("call ended", request_id=request_id, **facts)
-        elif failure.trace:
-            self._log.error("call ended", request_id=request_id, **facts, trace=failure.trace)
-        else:
-            self._log.info("call ended", request_id=request_id, **facts, reason=failure.reason)
+        write = self._log.info
+        if failure is not None and failure.trace:
+            write, facts["trace"] = self._log.error, failure.trace
+        elif failure is not None:
+            facts["reason"] = failure.reason
+        # After the status has gone out, so that the caller does not wait for the log.
+        asyncio.get_running_loop().call_soon(
+            functools.partial(write, "call ended", request_id=request_id, **facts)
+        )
 
 
 _CANCELLED = Failure("CANCELLED", "CANCELLED", "The client cancelled the call.")
@@ -123,7 +126,7 @@ _CANCELLED = Failure("CANCELLED", "CANCELLED", "The client cancelled the call.")
 
 def _interruption(started: float, timeout: float | None) -> Failure:
     """gRPC does not say why. A client's own clock runs out a little before the server's."""
-    if timeout is not None and time.monotonic() - started > 0.98 * timeout - 0.05:
+    if timeout is not None and time.monotonic() - started > _SURE_SHARE * timeout - 0.05:
         return Failure("DEADLINE_EXCEEDED", "DEADLINE_EXCEEDED", "The deadline passed.")
     return _CANCELLED
 

@@ -96,6 +96,9 @@ class Settings:
     drain_seconds: float = _setting(
         25.0, "seconds", "After that, how long the calls in hand may take to finish.", zero=True
     )
+    dask_scheduler: str | None = _setting(
+        None, "address", "A Dask scheduler, such as tcp://HOST:8786, whose cluster solves sweeps."
+    )
 
     max_request_bytes: int = _setting(32 * MIB, "size", "The largest request.")
     max_classes: int = _setting(256, "count", "Classes in a model.")
@@ -105,14 +108,18 @@ class Settings:
     max_batch_size: int = _setting(
         100_000, "count", "The largest size of a bounded batch, and the mean of an unbounded one."
     )
-    max_samples: int = _setting(2_000_000, "count", "Values in a discrete or empirical law.")
+    max_samples: int = _setting(
+        2_000_000, "count", "Values in a discrete or empirical law, and rows of a trace."
+    )
     max_nesting: int = _setting(8, "count", "Depth of mixtures within mixtures.")
-    max_outputs: int = _setting(10_000, "count", "Distributions, quantiles and times, each.")
+    max_outputs: int = _setting(
+        10_000, "count", "Distributions, quantiles, times, objectives and rows of a sweep, each."
+    )
     max_cells: int = _setting(500_000_000, "count", "Cells in one distribution's array.")
     max_memory_bytes: int = _setting(
         8192 * MIB, "size", "Working memory of one solve, if the budget allows that much."
     )
-    max_seconds: float = _setting(3600.0, "seconds", "Run time of one solve.")
+    max_seconds: float = _setting(3600.0, "seconds", "Run time of one call.")
 
     def __post_init__(self) -> None:
         for setting in fields(self):

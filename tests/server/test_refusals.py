@@ -52,7 +52,7 @@ def test_every_fault_is_named_at_once(stub):
     assert set(fields(refusal(stub.Solve(request), "INVALID_ARGUMENT"))) == expected
     with pytest.raises(grpc.RpcError) as caught:
         stub.Estimate(pb.EstimateRequest(solve=request))
-    assert set(fields(caught.value)) == expected
+    assert set(fields(caught.value)) == {f"solve.{field}" for field in expected}
 
 
 @pytest.mark.parametrize(

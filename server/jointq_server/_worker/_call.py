@@ -1,5 +1,6 @@
 """What an RPC's handler is given, and what it may yield."""
 
+import math
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -8,14 +9,17 @@ from google.protobuf.message import Message
 
 import jointq_solver as jq
 
-from .._frames import Computed, Forecast
+from .._frames import Computed, Forecast, Points
 
 MAX_MESSAGE_BYTES = 1 << 20
+#: When time is up, each distribution must still be sent and read, on a busy machine.
+_SECONDS_PER_DISTRIBUTION = 0.002
+_LEAST_DELIVERY_SECONDS = 0.3
 
 #: Responses, each under `MAX_MESSAGE_BYTES`. Work that may be long yields one `Forecast` before
 #: its first response, and may be started afresh after it. A handler is cancelled at a `yield`,
 #: so it should reach one several times a second; if not, cancelling costs a new worker.
-Outputs = Generator[Message | Forecast | Computed, None, None]
+Outputs = Generator[Message | Forecast | Computed | Points, None, None]
 
 
 @dataclass(frozen=True)
@@ -24,11 +28,27 @@ class Call:
     #: Both on `time.monotonic`.
     started: float
     deadline: float | None
+    #: For work that can stop early, whatever the deadline.
+    most_seconds: float = math.inf
 
-    def seconds_to_work(self) -> float | None:
+    def seconds_to_work(self, distributions: int) -> float | None:
         """How long work may go on and still leave time to deliver it; None with no deadline."""
         if self.deadline is None:
             return None
         left = min(self.deadline, self.started + self.limits.max_seconds) - time.monotonic()
-        margin = min(left / 2, 0.3 + 0.15 * left, 30.0)
-        return max(left - margin, 1e-3)
+        margin = min(left / 2, _LEAST_DELIVERY_SECONDS + 0.1 * left, 30.0)
+        # Capped, or a request of many quick distributions would get no time to solve any.
+        margin += min(left / 3, _SECONDS_PER_DISTRIBUTION * distributions)
+        return max(min(left - margin, self.most_seconds), 1e-3)
+
+
+def delivery_seconds(distributions: int) -> float:
+    """What to set aside for a partial answer after a short turn."""
+    return _LEAST_DELIVERY_SECONDS + _SECONDS_PER_DISTRIBUTION * distributions
+
+
+def serialize(response: Message) -> bytes:
+    payload = response.SerializeToString()
+    if len(payload) >= MAX_MESSAGE_BYTES:
+        raise jq.LimitError("One part of the answer passes 1 MiB. Ask for less.")
+    return payload

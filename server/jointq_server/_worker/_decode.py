@@ -57,10 +57,15 @@ def decode_solve(
         known = ", ".join(solve_pb2.Method.keys())
         faults.append(jq.Violation("method", f"must be one of {known}, not {request.method}"))
     if request.allow_partial:
-        options["time_limit"] = call.seconds_to_work()
+        options["time_limit"] = call.seconds_to_work(count_distributions(request))
     if faults:
         raise jq.InvalidInputError([*_solver_faults(check or jq.estimate, model, options), *faults])
     return model, options
+
+
+def count_distributions(request: solve_pb2.SolveRequest) -> int:
+    """At most; the default is the total, each class and perhaps the joint."""
+    return len(request.distributions) or len(request.model.classes) + 2
 
 
 def decode_model(model: model_pb2.Model, limits: jq.Limits, faults: list[jq.Violation]) -> jq.Model:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 import jointq_solver as jq
+from jointq.v1 import size_pb2
 from jointq.v1 import solve_pb2 as pb
 
 from .._failure import shorten
@@ -110,6 +111,10 @@ def _times(times: jq.TimeSummary) -> pb.TimeSummary:
         quantiles=times.quantiles.tolist(),
         cdf=times.cdf.tolist(),
     )
+
+
+def encode_parameter(name: str) -> size_pb2.Parameter.ValueType:
+    return size_pb2.Parameter.Value(f"PARAMETER_{name.upper()}")
 
 
 def encode_warnings(warnings: Iterable[str]) -> list[str]:

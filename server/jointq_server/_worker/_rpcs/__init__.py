@@ -9,7 +9,9 @@ from ._fit import fit
 from ._simulate import simulate
 from ._size import size
 from ._solve import solve
-from ._sweep import sweep
+from ._sweep import solve_point, sweep
+
+__all__ = ["HANDLERS", "solve_point"]
 
 HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {
     "Solve": solve,

@@ -7,7 +7,7 @@ from jointq.v1 import solve_pb2
 
 from .._call import Call, Outputs
 from .._decode import decode_parameter, decode_solve, limit_entries, nested
-from .._encode import encode_warnings
+from .._encode import encode_parameter, encode_warnings
 from .._forecast import forecast_solves
 
 _USUAL_SOLVES = 8
@@ -28,7 +28,7 @@ def size(request: pb.SizeRequest, call: Call) -> Outputs:
             fields = asdict(event)
             if isinstance(event, jq.Sizing):
                 fields["status"] = f"SIZE_STATUS_{event.status.upper()}"
-                fields["vary"] = f"PARAMETER_{event.vary.upper()}"
+                fields["vary"] = encode_parameter(event.vary)
                 fields["warnings"] = encode_warnings(event.warnings)
                 yield pb.SizeResponse(sizing=pb.Sizing(**fields))
             else:

@@ -1,22 +1,36 @@
 import math
+import time
 
 import jointq_solver as jq
 from jointq.v1 import solve_pb2
 
 from ..._frames import Computed, Forecast
-from .._call import Call, Outputs
-from .._decode import decode_solve
+from .._call import Call, Outputs, delivery_seconds
+from .._decode import count_distributions, decode_solve
 from .._encode import encode_event
+from .._partial import on_time
+
+_COUNT_EVERY_SECONDS = 0.05
 
 
 def solve(request: solve_pb2.SolveRequest, call: Call) -> Outputs:
     model, options = decode_solve(request, call)
-    counted = 0
-    for event in jq.stream(model, **options):
+    time_limit = options.get("time_limit") or math.inf
+    started = time.monotonic()
+    counted, counted_at = 0, started
+    for event in on_time(jq.stream(model, **options), request, started, time_limit):
         if isinstance(event, jq.Plan):
-            seconds = min(event.estimated_seconds, options.get("time_limit") or math.inf)
-            yield Forecast(float(seconds), int(event.estimated_memory_bytes), request.allow_partial)
-        elif isinstance(event, jq.Progress | jq.Statistics) and event.computed > counted:
-            yield Computed(int(event.computed) - counted)
-            counted = int(event.computed)
+            delivery = delivery_seconds(count_distributions(request))
+            yield Forecast(
+                float(min(event.estimated_seconds, time_limit)),
+                int(event.estimated_memory_bytes),
+                delivery_seconds=delivery if request.allow_partial else None,
+            )
+        elif isinstance(event, jq.Progress):
+            now = time.monotonic()
+            if now > counted_at + _COUNT_EVERY_SECONDS and event.computed > counted:
+                yield Computed(event.computed - counted)
+                counted, counted_at = event.computed, now
+        elif isinstance(event, jq.Statistics) and event.computed > counted:
+            yield Computed(event.computed - counted)
         yield from encode_event(event)

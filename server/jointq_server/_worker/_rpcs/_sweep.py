@@ -7,10 +7,13 @@ import jointq_solver as jq
 from jointq.v1 import solve_pb2
 from jointq.v1 import sweep_pb2 as pb
 
-from .._call import Call, Outputs
+from ..._frames import Job, Points
+from .._call import Call, Outputs, serialize
 from .._decode import decode_parameter, decode_solve, limit_entries, nested
-from .._encode import encode_summary
+from .._encode import encode_parameter, encode_summary
 from .._forecast import forecast_solves
+
+_MOST_WHAT_IF_BYTES = 32 << 20
 
 
 def sweep(request: pb.SweepRequest, call: Call) -> Outputs:
@@ -27,13 +30,34 @@ def sweep(request: pb.SweepRequest, call: Call) -> Outputs:
     with nested("solve", solve_pb2.SolveRequest):
         model, options = decode_solve(request.solve, call, plan)
         what_ifs = plan(model, **options)
-    yield forecast_solves(model, call.limits, len(what_ifs))
-    yield pb.SweepResponse(plan=pb.SweepPlan(rows=len(what_ifs), measures=request.measures))
-    for index, what_if in enumerate(what_ifs):
-        row = jq.sweep_row(model, what_if, index=index, measures=list(request.measures), **options)
-        yield pb.SweepResponse(row=_encode_row(row))
-    seconds = time.monotonic() - call.started
-    yield pb.SweepResponse(statistics=pb.SweepStatistics(rows=len(what_ifs), seconds=seconds))
+    encoded, room = [], _MOST_WHAT_IF_BYTES
+    for what_if in what_ifs:
+        encoded.append(pb.SweepRequest(what_ifs=[_encode(what_if)]).SerializeToString())
+        if (room := room - len(encoded[-1])) < 0:
+            raise jq.LimitError("The rows' what-ifs pass 32 MiB together. Use fewer rows or axes.")
+    yield Points(
+        plan=serialize(
+            pb.SweepResponse(plan=pb.SweepPlan(rows=len(what_ifs), measures=request.measures))
+        ),
+        common=pb.SweepRequest(solve=request.solve, measures=request.measures).SerializeToString(),
+        what_ifs=encoded,
+        forecast=forecast_solves(model, call.limits, 1),
+    )
+
+
+def solve_point(job: Job, limits: jq.Limits) -> bytes:
+    """The response for one of the `Points`."""
+    assert job.row is not None
+    request = pb.SweepRequest.FromString(job.request)
+    model, options = decode_solve(request.solve, Call(limits, time.monotonic(), None))
+    what_if = _decode(request.what_ifs[0])
+    row = jq.sweep_row(model, what_if, index=job.row, measures=list(request.measures), **options)
+    try:
+        return serialize(pb.SweepResponse(row=_encode_row(row)))
+    except jq.LimitError:
+        reason = "The row passes 1 MiB. Ask for fewer quantiles and times."
+        row = jq.SweepRow(index=job.row, what_if=what_if, status="refused", reason=reason)
+        return serialize(pb.SweepResponse(row=_encode_row(row)))
 
 
 def _limit_entries(request: pb.SweepRequest, most: int) -> None:
@@ -52,8 +76,11 @@ def _decode(what_if: pb.WhatIf) -> jq.WhatIf:
 
 
 def _encode(what_if: jq.WhatIf) -> pb.WhatIf:
-    changes = [vars(c) | {"parameter": f"PARAMETER_{c.parameter.upper()}"} for c in what_if.changes]
-    return pb.WhatIf(changes=[pb.Change(**change) for change in changes])
+    changes = [
+        pb.Change(parameter=encode_parameter(c.parameter), value=c.value, class_name=c.class_name)
+        for c in what_if.changes
+    ]
+    return pb.WhatIf(changes=changes)
 
 
 def _encode_row(row: jq.SweepRow) -> pb.SweepRow:
