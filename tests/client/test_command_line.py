@@ -161,7 +161,7 @@ def test_an_error_is_a_sentence_on_stderr(solve, command, old, new, words):
 
 def test_a_flags_fault_is_not_blamed_on_the_file(solve):
     result = solve(MM1 + "accuracy: {epsilon: 1e-6}", "--epsilon", "0")
-    assert result.stderr.startswith("Error: accuracy.epsilon: ")
+    assert result.stderr.startswith("Error: --epsilon: ")
 
 
 def test_warnings_go_to_stderr(solve):

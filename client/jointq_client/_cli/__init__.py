@@ -1,5 +1,6 @@
 """The `jointq` command. Each subcommand is a module that is imported only when it is called."""
 
+import difflib
 import io
 import os
 import signal
@@ -33,6 +34,9 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
+            nearest = difflib.get_close_matches(cmd_name.lower(), _COMMANDS, n=1)
+            if nearest and not ctx.resilient_parsing:
+                ctx.fail(f"No such command {cmd_name!r}. Did you mean {nearest[0]!r}?")
             return None
         if cmd_name != "serve":
             # gRPC reads this on import. Its own log lines would only repeat our sentences.

@@ -45,12 +45,13 @@ class _Figure:
             return "differs"
         if self.is_probability and analysis > 0.5:
             analysis, simulation = 1 - analysis, 1 - simulation
-        # A run that misses the worst bursts is too low, and its interval too narrow in proportion.
-        skew = max(analysis / simulation, 1) if simulation > 1e-12 * abs(analysis) else 1
-        if abs(analysis - simulation) <= widening * skew * self.half_width + self.tolerance:
+        gap = abs(analysis - simulation) - self.tolerance
+        if gap <= widening * self.half_width:
             return "agrees"
+        # A run that misses the worst bursts is too low, and its interval too narrow in proportion.
+        skew = analysis / simulation if simulation > 1e-12 * abs(analysis) else 1
         is_rare = self.is_probability and simulation < analysis < min(_RARE / customers, 0.01)
-        return "undecided" if is_rare else "differs"
+        return "undecided" if is_rare or gap <= widening * skew * self.half_width else "differs"
 
 
 class Check:
@@ -70,7 +71,12 @@ class Check:
         if not judged:
             return "The simulation is too short to check the analysis. Raise --customers."
         if not self.disagreements:
-            return f"Analysis and simulation agree on all {judged:,} figures that it can judge."
+            if others := len(self._outcomes) - judged:
+                return (
+                    f"Analysis and simulation agree on {plural(judged, 'figure')}. This run cannot "
+                    f"judge the other {others:,}; more --customers may."
+                )
+            return f"Analysis and simulation agree on all {judged:,} figures."
         names = ", ".join(self.disagreements[:3]) + ", ..." * (len(self.disagreements) > 3)
         return (
             f"Analysis and simulation differ on {len(self.disagreements):,} of {judged:,} figures "

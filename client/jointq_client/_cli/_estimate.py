@@ -30,9 +30,9 @@ def command(
     from jointq.v1.solve_pb2 import EstimateResponse
     from jointq_client._cli import _input, _json, _tables
 
-    source = _input.read(file, epsilon, method)
-    with _input.blaming(source), target.client() as client:
-        plan = client.estimate(source.request)
+    request, origins = _input.read(file, {}, epsilon, method)
+    with origins.blamed(), target.client() as client:
+        plan = client.estimate(request)
 
     warn(plan.warnings)
     if as_json:

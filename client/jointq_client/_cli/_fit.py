@@ -81,16 +81,13 @@ def command(
     check_apart(file, out, *pictures.paths)
     trace = read_trace(file, **reading)
     tell(*(f"Note: {note}" for note in trace.notes))
-    columns = {"times": "times", "services": "service times", "class_names": "classes"}
-    origins = {"phases": "--phases"}
-    for field, words in (columns | {"classes": "classes"}).items():
-        origins[field] = origins[f"trace.{field}"] = f"{source_name(file)}, {words}"
+    origins = _input.Origins(
+        names={"phases": "--phases", **_column_names(source_name(file))},
+        if_too_large=f"The trace has {len(trace.times):,} rows. Fit a shorter period of it, or "
+        "call a server with higher --max-request-bytes and --max-samples.",
+    )
 
-    with (
-        _input.blaming(None, origins),
-        target.client() as client,
-        progress_bar(not no_progress) as show,
-    ):
+    with origins.blamed(), target.client() as client, progress_bar(not no_progress) as show:
         for event in client.stream_fit(
             trace.times, trace.services, trace.classes, phases=phases, seed=seed
         ):
@@ -104,6 +101,16 @@ def command(
         from jointq_client._report import fit_report
 
         pictures.write(fit_report(fit))
+
+
+def _column_names(file: str) -> dict[str, str]:
+    return {
+        "trace.times": f"{file}, the time column",
+        "trace.services": f"{file}, the service column",
+        "trace.classes": f"{file}, the class column",
+        "trace.class_names": f"{file}, the class column",
+        "model.classes": f"{file}, a class",
+    }
 
 
 def _deliver(fit: "Fit", out: str | None, as_json: bool) -> None:

@@ -33,15 +33,15 @@ def _classes(report: FitReport) -> str:
 def _dispersion(report: FitReport) -> str:
     if not report.dispersion:
         return ""
-    header = ["Window", "dispersion", "model's"]
+    header = ["Window (s)", "dispersion", "model's"]
     rows = [[_short(d.window), f"{d.trace:.2f}", f"{d.model:.2f}"] for d in report.dispersion]
     notes = ["Dispersion is variance over mean of the arrivals in a window: 1 for Poisson."]
     if len(report.classes) > 1:
         header += ["correlation", "model's"]
         notes.append("Correlation is between the busiest class and the others.")
         for row, d in zip(rows, report.dispersion, strict=True):
-            row.append(f"{d.trace_correlation:.2f}" if d.HasField("trace_correlation") else "-")
-            row.append(f"{d.model_correlation:.2f}" if d.HasField("model_correlation") else "-")
+            row.append(f"{d.trace_correlation:z.2f}" if d.HasField("trace_correlation") else "-")
+            row.append(f"{d.model_correlation:z.2f}" if d.HasField("model_correlation") else "-")
     return "\n".join([table(header, rows), *notes])
 
 
@@ -56,6 +56,6 @@ def _waits(report: FitReport) -> str:
         figures = [row.speed, *(each.mean for each in answers), *(each.p99 for each in answers)]
         rows.append([f"{row.utilization:.3g}", *(f"{figure:.3g}" for figure in figures)])
     notes = ["Replay serves the trace itself. Poisson ignores bursts, batches and correlation."]
-    if report.calibrated:
-        notes.append("The model was adjusted towards the replay, so their agreement is in-sample.")
+    source = "was adjusted towards this replay" if report.calibrated else "comes from this trace"
+    notes.append(f"The comparison is in-sample: the model {source}.")
     return "\n".join([table(header, rows), *notes])

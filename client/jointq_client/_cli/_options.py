@@ -3,8 +3,9 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -31,16 +32,17 @@ def _positive(context: click.Context, parameter: click.Parameter, value: float) 
     return value
 
 
-class _Count(click.ParamType[int]):
-    """A whole number above 0, which may be written as 2e6."""
+def _whole_from(least: int) -> Callable[[object], int]:
+    """The type of a whole number that fits the contract, which may be written as 2e6."""
 
-    name = "count"
+    def whole(text: object) -> int:
+        with suppress(ArithmeticError):
+            number = Decimal(str(text))
+            if least <= number < 2**64 and number == int(number):
+                return int(number)
+        raise ValueError(f"{text!r} is not a whole number from {least} to 2^64, such as 5 or 2e6.")
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        count = click.FLOAT.convert(value, param, ctx)
-        if not (count.is_integer() and 1 <= count <= 1e18):
-            self.fail("it must be a whole number from 1 to 1e18.", param, ctx)
-        return int(count)
+    return whole
 
 
 def needs(flag: str, *names: str) -> None:
@@ -94,7 +96,7 @@ class Target:
         from jointq_client._client import Client
 
         if self.address is None and not _local_server.is_compiled():
-            tell("Compiling the numerical kernels. Later runs reuse them.")
+            tell("Compiling the numerical kernels, which may take a minute. Later runs reuse them.")
         try:
             client = Client(self.address, **self.options)
         except ValueError as error:
@@ -122,7 +124,11 @@ def connection_options(command: Command) -> Command:
 
 
 epsilon_option = option(
-    "--epsilon", type=float, metavar="E", help="The most error allowed, in place of the file's."
+    "--epsilon",
+    type=float,
+    metavar="E",
+    help="The most error allowed, in place of the file's. The published method stops by the "
+    "paper's own rules, so the bound that it reports may exceed E.",
 )
 method_option = option(
     "--method",
@@ -132,13 +138,13 @@ method_option = option(
 no_progress_option = option("--no-progress", is_flag=True, help="Show no progress bar.")
 customers_option = option(
     "--customers",
-    type=_Count(),
+    type=_whole_from(1),
     metavar="N",
     help="How many customers to simulate and measure. Default: 1000000.",
 )
 seed_option = option(
     "--seed",
-    type=click.IntRange(0, 2**64 - 1),
+    type=_whole_from(0),
     default=0,
     metavar="S",
     help="The same seed gives the same result. Default: 0.",

@@ -42,15 +42,15 @@ def command(
     """
     from jointq_client._cli import _input, _json, _tables
 
-    source = _input.read(file)
-    with _input.blaming(source, {"customers": "--customers"}), target.client() as client:
-        simulation = run_simulation(client, source.request, customers, seed, not no_progress)
+    request, origins = _input.read(file, {"customers": "--customers"})
+    with origins.blamed(), target.client() as client:
+        simulation = run_simulation(client, request, customers, seed, not no_progress)
 
     warn(simulation.summary.warnings)
     if as_json:
         _json.print_json(simulation.to_message())
     else:
-        click.echo(_tables.simulation_text(simulation, source.request))
+        click.echo(_tables.simulation_text(simulation, request))
 
 
 def run_simulation(

@@ -71,10 +71,10 @@ def command(
     from jointq_client._cli import _input, _json
 
     check_apart(file, *pictures.paths)
-    source = _input.read(file, epsilon, method)
-    with _input.blaming(source, {"objectives": "--objective"}), target.client() as client:
+    request, origins = _input.read(file, {"objectives": "--objective"}, epsilon, method)
+    with origins.blamed(), target.client() as client:
         with progress_bar(not no_progress) as show:
-            for event in client.stream_size(source.request, objectives, vary=vary):
+            for event in client.stream_size(request, objectives, vary=vary):
                 if isinstance(event, Sizing):
                     sizing = event
                 else:
@@ -90,9 +90,9 @@ def command(
             from jointq_client._report import size_curve_request, size_report
             from jointq_client._requests import size_request
 
-            request = size_request(source.request, objectives, vary)
-            curve = run_curve(client, size_curve_request(request, sizing), not no_progress)
-            pictures.write(size_report(request, sizing, curve))
+            asked = size_request(request, objectives, vary)
+            curve = run_curve(client, size_curve_request(asked, sizing), not no_progress)
+            pictures.write(size_report(asked, sizing, curve))
     if sizing.status == SIZE_STATUS_IMPOSSIBLE:
         raise JointqError(printable(sizing.message))
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 @click.command("solve")
 @click.argument("file")
 @option("--json", "as_json", is_flag=True, help="Print the whole Solution as JSON.")
-@option("--out", metavar="FILE", help="Write the distributions to FILE.npz or FILE.csv.")
+@option("--out", "-o", metavar="FILE", help="Write the distributions to FILE.npz or FILE.csv.")
 @epsilon_option
 @method_option
 @option(
@@ -77,11 +77,10 @@ def command(
     if out is not None:
         _export.check(out)
     check_apart(file, out, *pictures.paths)
-    source = _input.read(file, epsilon, method)
-    request = source.request
+    request, origins = _input.read(file, {"customers": "--customers"}, epsilon, method)
     request.allow_partial |= allow_partial
 
-    with _input.blaming(source, {"customers": "--customers"}), target.client() as client:
+    with origins.blamed(), target.client() as client:
         with progress_bar(not no_progress) as show:
             solution = Solution.from_events(_shown(client.stream(request), show))
         warnings = [*solution.plan.warnings, *solution.summary.warnings]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from jointq.v1.solve_pb2 import SolveRequest, Summary, TimeSummary
+from jointq.v1.solve_pb2 import ClassSummary, SolveRequest, Summary, TimeSummary
 from jointq_client._cli._terminal import interval, number, table
 from jointq_client._defaults import QUANTILES
 
@@ -16,7 +16,7 @@ _Times = list[tuple[str, TimeSummary, TimeSummary]]
 def summary_tables(
     summary: Summary, half_widths: Summary | None, request: SolveRequest
 ) -> list[str]:
-    widths = half_widths or Summary(classes=[{} for _ in summary.classes])
+    widths = half_widths or Summary(classes=[ClassSummary() for _ in summary.classes])
     times = _times(summary, widths)
     return [
         _classes(summary, widths),

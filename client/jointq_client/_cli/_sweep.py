@@ -19,10 +19,10 @@ from jointq_client._cli._output_file import check_apart, check_writable, write_f
 from jointq_client._cli._pictures import Pictures, picture_options
 from jointq_client._cli._progress import ProgressBar, progress_bar
 from jointq_client._cli._terminal import warn
-from jointq_client._cli._what_ifs import grid_axis, what_if
+from jointq_client._cli._what_ifs import grid_axis, joined, what_if
 
 if TYPE_CHECKING:
-    from jointq_client._cli._sweep_rows import Rows
+    from jointq_client._cli._sweep_rows import Lines
     from jointq_client._exchanges import SweepEvent
 
 _MEASURES = ("wait.mean", "wait.p99", "sojourn.mean", "count.mean")
@@ -78,7 +78,7 @@ def _repeated(
     help=f"A column, such as web.wait.p99. Repeat it for more. Default: {', '.join(_MEASURES)}.",
 )
 @option("--json", "as_json", is_flag=True, help="Print the whole Sweep as JSON.")
-@option("--out", metavar="FILE.csv", help="Also write the rows as CSV.")
+@option("--out", "-o", metavar="FILE.csv", help="Also write CSV; - prints it instead of the table.")
 @epsilon_option
 @method_option
 @picture_options
@@ -111,29 +111,30 @@ def command(
       jointq sweep model.yaml --what-if speed=2 --what-if 'mean_batch=4,arrivals=0.25'
     """
     from jointq_client._cli import _input, _json
-    from jointq_client._cli._sweep_rows import Rows
+    from jointq_client._cli._sweep_rows import CsvLines, TableLines
     from jointq_client._exchanges import whole_sweep
     from jointq_client._requests import sweep_request
 
-    grid = _joined([*speeds, *arrivals, *batches])
+    grid = joined([*speeds, *arrivals, *batches])
     if not grid and not what_ifs:
         raise click.UsageError("Say what to vary: --speed, --arrivals, --mean-batch or --what-if.")
-    if out is not None:
+    prints_csv = out == "-"
+    if prints_csv:
+        out = None
+        if as_json:
+            raise click.UsageError("--json and --out - both want standard output.")
+    elif out is not None:
         check_writable(out, "--out", ".csv")
     check_apart(file, out, *pictures.paths)
-    source = _input.read(file, epsilon, method)
-    request = sweep_request(source.request, grid, what_ifs, measures)
-    rows = Rows(request)
-    origins = {"measures": "--measure", "what_ifs": "--what-if"}
-    origins |= {f"grid[{n}]": "--" + a["parameter"].replace("_", "-") for n, a in enumerate(grid)}
+    flags = {"measures": "--measure", "what_ifs": "--what-if"}
+    flags |= {f"grid[{n}]": "--" + a["parameter"].replace("_", "-") for n, a in enumerate(grid)}
+    solve, origins = _input.read(file, flags, epsilon, method)
+    request = sweep_request(solve, grid, what_ifs, measures)
+    lines = None if as_json else CsvLines(request) if prints_csv else TableLines(request)
 
-    with (
-        _input.blaming(source, origins),
-        target.client() as client,
-        progress_bar(not no_progress) as show,
-    ):
-        events = client.stream_sweep(request.solve, grid=grid, what_ifs=what_ifs, measures=measures)
-        sweep = whole_sweep(_shown(events, show, None if as_json else rows))
+    with origins.blamed(), target.client() as client, progress_bar(not no_progress) as show:
+        events = client.stream_sweep(solve, grid=grid, what_ifs=what_ifs, measures=measures)
+        sweep = whole_sweep(_shown(events, show, lines))
 
     warnings = list(dict.fromkeys(each for row in sweep.rows for each in row.summary.warnings))
     warn(warnings[:_MOST_WARNINGS])
@@ -141,7 +142,7 @@ def command(
         warn([f"there are {len(warnings) - _MOST_WARNINGS:,} more; --json has each row's."])
     try:
         if out is not None:
-            write_file(out, rows.csv(sweep))
+            write_file(out, CsvLines(request).file(sweep))
     finally:  # A full disk must not cost the answer.
         if as_json:
             _json.print_json(sweep)
@@ -151,17 +152,8 @@ def command(
         pictures.write(sweep_report(request, sweep))
 
 
-def _joined(axes: _Entries) -> _Entries:
-    """`--speed 1 --speed 2` is `--speed 1,2`."""
-    joined: dict[tuple[str, str], dict[str, Any]] = {}
-    for axis in axes:
-        subject = axis["parameter"], axis["class_name"]
-        joined.setdefault(subject, axis | {"values": []})["values"] += axis["values"]
-    return list(joined.values())
-
-
 def _shown(
-    events: Iterable["SweepEvent"], show: ProgressBar, rows: "Rows | None"
+    events: Iterable["SweepEvent"], show: ProgressBar, lines: "Lines | None"
 ) -> Iterator["SweepEvent"]:
     from jointq.v1.sweep_pb2 import SweepPlan, SweepRow
 
@@ -171,7 +163,7 @@ def _shown(
             planned = event.rows
         elif isinstance(event, SweepRow):
             done += 1
-            if rows and (lines := rows.lines_after(event)):
-                show.print("\n".join(lines))
+            if lines and (ready := lines.after(event)):
+                show.print("\n".join(ready))
         show(f"Sweeping: {done:,} of {planned:,} rows", done, planned, "")
         yield event

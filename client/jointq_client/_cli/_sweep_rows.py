@@ -1,4 +1,6 @@
-"""A sweep's rows as lines of a table, each printed as it comes, or as CSV."""
+"""A sweep's rows as lines of a table or of CSV, which can be printed as the rows come."""
+
+from abc import ABC, abstractmethod
 
 import click
 
@@ -12,13 +14,13 @@ from jointq.v1.sweep_pb2 import (
     SweepRow,
 )
 from jointq_client._cli._output_file import csv_text
-from jointq_client._cli._terminal import column_widths, number, table_line
+from jointq_client._cli._terminal import column_widths, number, printable, table_line
 
 #: Later rows are not known when the header is printed, so a column has room for most numbers.
 _USUAL_NUMBER = "0.00123456"
 
 
-class Rows:
+class Lines(ABC):
     def __init__(self, request: SweepRequest) -> None:
         changes = [change for what_if in request.what_ifs for change in what_if.changes]
         subjects = [(axis.parameter, axis.class_name) for axis in request.grid]
@@ -31,37 +33,37 @@ class Rows:
             for parameter, name in self._defaults
         ]
         self._measures = list(request.measures)
-        self._header = [*self._names, "load", *self._measures]
-        self._widths = column_widths([self._header, [_USUAL_NUMBER] * len(self._header)])
         self._held: dict[int, SweepRow] = {}
         self._next_index = 0
 
-    def lines_after(self, row: SweepRow) -> list[str]:
+    def after(self, row: SweepRow) -> list[str]:
         """The lines that can be printed now that this row has come, keeping the rows in order."""
         self._held[row.index] = row
-        lines = []
-        if row.index == 0:
-            lines.append(click.style(table_line(self._header, self._widths), bold=True))
+        lines = [click.style(printable(self._header()), bold=True)] if row.index == 0 else []
         while self._next_index in self._held:
-            lines.append(self._line(self._held.pop(self._next_index)))
+            lines.append(printable(self._line(self._held.pop(self._next_index))))
             self._next_index += 1
         return lines
-
-    def csv(self, sweep: Sweep) -> bytes:
-        names = [*self._names, "status", "utilization", *self._measures, "reason"]
-        lines = [list(map(csv_text, names))]
-        for row in sweep.rows:
-            figures = [_load(row), *(row.measures or [None] * len(self._measures))]
-            settings, results = (
-                ["" if value is None else repr(value) for value in values]
-                for values in (self._settings(row), figures)
-            )
-            lines.append([*settings, _status(row), *results, row.reason and csv_text(row.reason)])
-        return "".join(",".join(cells) + "\n" for cells in lines).encode()
 
     def _settings(self, row: SweepRow) -> list[float | None]:
         values = {(each.parameter, each.class_name): each.value for each in row.what_if.changes}
         return [values.get(subject, default) for subject, default in self._defaults.items()]
+
+    @abstractmethod
+    def _header(self) -> str: ...
+
+    @abstractmethod
+    def _line(self, row: SweepRow) -> str: ...
+
+
+class TableLines(Lines):
+    def __init__(self, request: SweepRequest) -> None:
+        super().__init__(request)
+        self._headings = [*self._names, "load", *self._measures]
+        self._widths = column_widths([self._headings, [_USUAL_NUMBER] * len(self._headings)])
+
+    def _header(self) -> str:
+        return table_line(self._headings, self._widths)
 
     def _line(self, row: SweepRow) -> str:
         values = [*self._settings(row), _load(row), *row.measures]
@@ -69,6 +71,23 @@ class Rows:
         if row.status != ROW_STATUS_SOLVED:
             cells.append(_status(row) + f": {row.reason}" * (row.status == ROW_STATUS_REFUSED))
         return table_line(cells, self._widths[: len(cells)])
+
+
+class CsvLines(Lines):
+    def file(self, sweep: Sweep) -> bytes:
+        return "\n".join([self._header(), *map(self._line, sweep.rows), ""]).encode()
+
+    def _header(self) -> str:
+        names = [*self._names, "status", "utilization", *self._measures, "reason"]
+        return ",".join(map(csv_text, names))
+
+    def _line(self, row: SweepRow) -> str:
+        figures = [_load(row), *(row.measures or [None] * len(self._measures))]
+        settings, results = (
+            ["" if value is None else repr(value) for value in values]
+            for values in (self._settings(row), figures)
+        )
+        return ",".join([*settings, _status(row), *results, row.reason and csv_text(row.reason)])
 
 
 def _load(row: SweepRow) -> float | None:

@@ -15,13 +15,16 @@ _CHANGE = re.compile(
 def grid_axis(parameter: str, text: str) -> dict[str, Any]:
     """A GridAxis from `[CLASS=]1,1.5,2:4:0.5`. Raises ValueError."""
     name, _, items = text.rpartition("=")
+    if name and parameter == "speed":
+        raise ValueError(f"all classes share one speed, so leave out {name + '='!r}.")
     values = [value for item in items.split(",") for value in _values(item)]
     return {"parameter": parameter, "class_name": name, "values": values}
 
 
 def what_if(text: str) -> dict[str, Any]:
     """A WhatIf from `speed=2,web.arrivals=1.5`. Raises ValueError."""
-    changes, position = [], 0
+    changes: list[dict[str, Any]] = []
+    position = 0
     while position < len(text) or not changes:
         if not (change := _CHANGE.match(text, position)):
             raise ValueError(
@@ -37,6 +40,15 @@ def what_if(text: str) -> dict[str, Any]:
         )
         position = change.end()
     return {"changes": changes}
+
+
+def joined(axes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """`--speed 1 --speed 2` is `--speed 1,2`."""
+    subjects: dict[tuple[str, str], dict[str, Any]] = {}
+    for axis in axes:
+        subject = axis["parameter"], axis["class_name"]
+        subjects.setdefault(subject, axis | {"values": []})["values"] += axis["values"]
+    return list(subjects.values())
 
 
 def _values(item: str) -> list[float]:
@@ -61,4 +73,4 @@ def _number(text: str) -> Decimal:
             return Decimal(text)
     except (ValueError, InvalidOperation):
         pass
-    raise ValueError(f"{text!r} is not a number.")
+    raise ValueError(f"{text!r} is not a number. Put commas between values, as in 1,1.5,2.")

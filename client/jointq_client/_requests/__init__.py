@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
@@ -74,31 +73,28 @@ def as_request(request: Request) -> SolveRequest:
             f"A request is a SolveRequest or a dictionary, not {type(request).__name__}. "
             "Read a file with load_request."
         )
-    return _filled(SolveRequest(), request)
+    return filled(SolveRequest(), request)
 
 
 def simulate_request(request: Request, customers: int | None, seed: int) -> SimulateRequest:
-    message = _filled(SimulateRequest(solve=as_request(request)), {"customers": customers})
-    # Set directly, because `fill` reads numbers as doubles and would round a large seed.
-    if not (isinstance(seed, Integral) and 0 <= seed < 2**64):
-        raise RequestError(f"seed must be a whole number from 0 to {2**64 - 1}.")
-    message.seed = int(seed)
-    return message
+    fields = {"customers": customers, "seed": seed}
+    return filled(SimulateRequest(solve=as_request(request)), fields)
 
 
 def size_request(request: Request, objectives: Sequence[str], vary: str) -> SizeRequest:
     fields = {"objectives": objectives, "vary": vary}
-    return _filled(SizeRequest(solve=as_request(request)), fields)
+    return filled(SizeRequest(solve=as_request(request)), fields)
 
 
 def sweep_request(
     request: Request, grid: Grid, what_ifs: WhatIfs, measures: Sequence[str]
 ) -> SweepRequest:
     fields = {"grid": grid, "what_ifs": what_ifs, "measures": measures}
-    return _filled(SweepRequest(solve=as_request(request)), fields)
+    return filled(SweepRequest(solve=as_request(request)), fields)
 
 
-def _filled(message: _M, fields: Mapping[str, Any]) -> _M:
+def filled(message: _M, fields: Mapping[str, Any]) -> _M:
+    """`message`, with these fields read as a file's would be. Raises RequestError."""
     try:
         fill(message, fields)
     except InputError as error:

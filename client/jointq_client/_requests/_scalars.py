@@ -3,6 +3,7 @@
 import numbers
 import re
 from collections.abc import Callable
+from typing import cast
 
 from google.protobuf.descriptor import FieldDescriptor
 
@@ -52,8 +53,10 @@ def _number(value: object) -> float:
 
 
 def _whole(value: object, largest: int) -> int:
-    number = _number(value)
-    if not number.is_integer() or not 0 <= number <= largest:
+    # A double would round a large seed.
+    is_exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    number = cast(int, value) if is_exact else _number(value)
+    if not 0 <= number <= largest or number % 1:
         raise ValueError(f"must be a whole number from 0 to {largest:,}, not {describe(value)}.")
     return int(number)
 

@@ -1,13 +1,13 @@
 """The columns of a trace as a message."""
 
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jointq.v1 import fit_pb2
 from jointq_client._errors import RequestError
+from jointq_client._requests import filled
 
 
 def fit_request(
@@ -19,15 +19,12 @@ def fit_request(
     seed: int = 0,
 ) -> fit_pb2.FitRequest:
     """`services` may be one number. NumPy dates and durations count as seconds."""
-    for name, value in (("phases", phases), ("seed", seed)):
-        if value is not None and not (isinstance(value, Integral) and 0 <= value < 2**32):
-            raise RequestError(f"{name} must be a whole number from 0 to {2**32 - 1}.")
     trace = fit_pb2.Trace(times=_column("times", times), services=_column("services", services))
     if classes is not None:
         positions: dict[str, int] = {}
         trace.classes.extend([positions.setdefault(str(name), len(positions)) for name in classes])
         trace.class_names.extend(positions)
-    return fit_pb2.FitRequest(trace=trace, phases=phases, seed=seed)
+    return filled(fit_pb2.FitRequest(trace=trace), {"phases": phases, "seed": seed})
 
 
 def _column(name: str, values: ArrayLike) -> list[float]:
