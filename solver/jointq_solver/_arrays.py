@@ -3,6 +3,7 @@
 import mmap
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,11 @@ def chunks(count: int, entries_each: int) -> Iterator[slice]:
         yield slice(start, min(start + step, count))
 
 
-def sparse_zeros(count: int, dtype: DTypeLike = np.float64) -> np.ndarray:
-    """Zeros that start on a cache line and, if many, take up memory only where they are touched."""
+def sparse_zeros(count: int, dtype: DTypeLike = np.float64, *, packed: bool = False) -> np.ndarray:
+    """Zeros that start on a cache line and, if many, take up memory only where they are touched.
+
+    `packed` says that the touched parts lie together, so that huge pages waste little.
+    """
     size = count * np.dtype(dtype).itemsize
     if size < 1 << 18:
         raw = np.zeros(size + 64, dtype=np.uint8)
@@ -44,4 +48,7 @@ def sparse_zeros(count: int, dtype: DTypeLike = np.float64) -> np.ndarray:
             f"The system refused {size:,} bytes of address space. Cap the counts with max_count, "
             "use fewer axes or raise epsilon."
         ) from error
+    if packed and size >= 1 << 24 and hasattr(mmap, "MADV_HUGEPAGE"):
+        with suppress(OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, dtype)

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
+from numba.core.cgutils import get_or_insert_function, voidptr_t
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 8
@@ -29,7 +29,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(typer))
+    return cast(Callable[..., Any], intrinsic(prefer_literal=True)(typer))
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -58,6 +58,55 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.intp, _LANES), emit
+
+
+@_operation
+def item(typing: Any, array: Any, index: Any) -> Any:
+    """array[index], without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        return builder.load(builder.gep(array.data, [arguments[1]]))
+
+    return array.dtype(array, types.intp), emit
+
+
+@_operation
+def next_block(typing: Any, index: Any) -> Any:
+    """index + 8, hidden from the optimiser, whose unrolling only slows down short loops."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        after = builder.add(arguments[0], kind(WIDTH))
+        return builder.asm(ir.FunctionType(kind, [kind]), "", "=r,0", [after], side_effect=False)
+
+    return types.intp(types.intp), emit
+
+
+@_operation
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Starts moving array[index] to the second cache. Any index is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_pointer(context, builder, signature, arguments), voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, _INT, _INT, _INT])
+        call = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, _INT(0), _INT(2), _INT(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), emit
+
+
+@_operation
+def shifted(typing: Any, below: Any, lanes: Any, distance: Any) -> Any:
+    """The values moved up by a constant number of lanes, and the last of `below` moved in."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = [WIDTH + lane - distance.literal_value for lane in range(WIDTH)]
+        mask = ir.Constant(ir.VectorType(_INT, WIDTH), order)
+        return builder.shuffle_vector(arguments[0], arguments[1], mask)
+
+    return _LANES(_LANES, _LANES, distance), emit
 
 
 @_operation

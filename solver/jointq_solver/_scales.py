@@ -124,7 +124,8 @@ class Scales:
     @cached_property
     def _deviation(self) -> Floats:
         queue = self._queue
-        return np.linalg.inv(queue.uniform_rate * queue.stationary - queue.generator)
+        shifted: Floats = queue.uniform_rate * queue.stationary - queue.generator
+        return np.linalg.inv(shifted)
 
     def _count(self, streams: list[Stream]) -> Counting:
         if not streams:

@@ -56,7 +56,7 @@ def _open_layer(state: State, threads: int) -> bool:
 
     ledger.source_loss, ledger.source_allowed = ledger.loss, ledger.loss + ledger.allowance
     first = stencil.starts[phases]
-    for term in range(first, stencil.starts[phases + 1]):
+    for term in range(first, first + stencil.counts[phases]):
         stencil.coefficients[term] = state.weights[ledger.m, stencil.channels[term]]
     # Later layers are larger, so they get more of the budget; what is not spent carries over.
     share = ((ledger.m + 1) / (ledger.last + 1)) ** 1.5
@@ -266,7 +266,7 @@ def _scan(
     """Running sums along the row, followed past its end until they are negligible."""
     stencil, scratch = state.stencil, space.scratch
     group = stencil.groups[index]
-    apart, furthest = group.count * space.pitch, 0
+    apart, table, furthest = group.count * space.pitch, index * (WIDTH + 2), 0
     for position in range(group.count):
         to = space.addresses[group.first + position]
         start = space.addresses[stencil.phases[group.phases_at + position]]
@@ -274,11 +274,10 @@ def _scan(
         for level in range(group.depth):
             space.spare[level] = 0.0
         while done < stop:
-            if group.depth == 1:
-                table = index * (WIDTH + 1) * WIDTH
-                carry = rows.scan_geometric(
-                    scratch, to, start, done, stop, carry, stencil.scans, table
-                )
+            if group.depth == 1 and done == low:
+                carry = rows.scan_geometric(scratch, to, start, low, high, stencil.scans, table)
+            elif group.depth == 1:
+                carry = rows.extend_geometric(scratch, to + done, carry, stencil.scans, table)
             else:
                 carry = rows.scan_phase_type(
                     scratch, to, apart, start, done, stop, space.spare, group, stencil.laws
@@ -302,14 +301,18 @@ def _write_row(
     stencil, pool, ledger, tally = state.stencil, state.pool, state.ledger[0], state.tallies[thread]
     phases, inner = len(stencil.starts) - 2, len(state.box.extents) - 1
     stride, start = high - low, tally.pool_at - low
-    scratch, addresses = space.scratch, space.addresses
-    answer_at = row * state.box.extents[inner]
+    answer_at, next_answer_at = row * state.box.extents[inner], (row + 1) * state.box.extents[inner]
+    # Rows lie packed, so the next ones to be read and written follow the present ones.
+    source = state.windows[ledger.m & 1, row]
+    next_source = source.start + source.low + phases * source.stride - low
     for tile in range(low, high, _TILE):
         stop = min(tile + _TILE, high)
         for phase in range(phases):
             to = start + phase * stride
-            rows.combine(pool, to, False, scratch, addresses, stencil, phase, tile, stop)
-        rows.combine(state.answer, answer_at, True, scratch, addresses, stencil, phases, tile, stop)
+            ahead = next_source + phase * stride, to + phases * stride
+            rows.combine(pool, to, False, space, stencil, phase, tile, stop, *ahead)
+        ahead = next_answer_at, next_answer_at
+        rows.combine(state.answer, answer_at, True, space, stencil, phases, tile, stop, *ahead)
     for i in range(cap, high):
         state.answer[answer_at + i] = 0.0
         for phase in range(phases):

@@ -19,9 +19,9 @@ from .state import (
     WINDOW,
     Box,
     State,
-    Stencil,
     Workspace,
 )
+from .stencil import make_stencil
 from .weights import Weights
 
 #: Multiplications between returns to Python: a few milliseconds' worth.
@@ -32,22 +32,6 @@ _SHARED = 1_500_000
 
 def _round_up(cells: int) -> int:
     return -(-int(cells) // WIDTH) * WIDTH
-
-
-def _stencil(lattice: Lattice, weights: Weights) -> Stencil:
-    phases = lattice.queue.phases
-    step = lattice.rates() / lattice.queue.uniform_rate
-    step[:, :phases] += np.eye(phases)
-    matrix = np.vstack([np.maximum(step, 0), weights.values[:, :-1].sum(axis=0)])
-    rows, channels = np.nonzero(matrix)
-    scans = np.zeros((len(lattice.groups), WIDTH + 1, WIDTH))
-    for scan, group in zip(scans, lattice.groups, strict=True):
-        if group.batch is not None and group.depth == 1:
-            scan[0] = group.batch.transitions[0, 0] ** np.arange(WIDTH)
-            for lane in range(1, WIDTH):
-                scan[lane, lane:] = group.batch.exits[0] * scan[0, :-lane]
-    starts = np.searchsorted(rows, np.arange(phases + 2))
-    return Stencil(starts, channels.copy(), matrix[rows, channels], *lattice.table(), scans.ravel())
 
 
 def _reaches(lattice: Lattice, tail: float) -> Ints:
@@ -105,7 +89,7 @@ class Layers:
     ) -> None:
         self._lattice = lattice
         self._threads = threads if len(extents) > 2 or extents[0] > 1 else 1
-        self._stencil = _stencil(lattice, weights)
+        self._stencil = make_stencil(lattice, weights)
         self.weights = weights
         self._ledgers = np.zeros(1, dtype=LEDGER)
         self.ledger = self._ledgers[0]
@@ -115,7 +99,10 @@ class Layers:
         high = np.maximum(_reaches(lattice, 1e-22) - self._margins, 1)
         high[0], high[-1] = columns, _round_up(high[-1])
         self._low, self._high = np.zeros_like(high), high
-        self._allocate(np.maximum(extents, high) + self._margins, columns * phases * WIDTH)
+        room = np.maximum(extents, high) + self._margins
+        # Windows end on whole blocks, and may stand a block past the last cell that matters.
+        room[-1] += 3 * WIDTH
+        self._allocate(room, columns * phases * WIDTH)
 
         state, rows = self.state, np.arange(columns) * self.state.box.strides[0]
         for column, row in enumerate(rows):
@@ -144,7 +131,7 @@ class Layers:
             tallies=np.zeros(self._threads, dtype=TALLY),
             reaches=np.zeros((self._threads, 2, axes + WIDTH), dtype=np.int64),
             windows=sparse_zeros(2 * rows, WINDOW).reshape(2, rows),
-            pool=sparse_zeros(2 * pool_size),
+            pool=sparse_zeros(2 * pool_size, packed=True),
             pool_size=pool_size,
             weights=self.weights.values,
             remaining=self.weights.remaining,
@@ -179,7 +166,7 @@ class Layers:
 
     def use(self, weights: Weights) -> None:
         """Goes on with a longer sequence of weights."""
-        self.weights, self._stencil = weights, _stencil(self._lattice, weights)
+        self.weights, self._stencil = weights, make_stencil(self._lattice, weights)
         self.state = self.state._replace(
             stencil=self._stencil, weights=weights.values, remaining=weights.remaining
         )
@@ -213,7 +200,7 @@ class Layers:
         """The most roundings that go into one cell of a layer."""
         stencil = self._stencil
         sums = (stencil.groups["longest_mean"] * (stencil.groups["depth"] + 1)).max(initial=0)
-        return int(np.diff(stencil.starts[:-1]).max() + 2 + sums)
+        return int(stencil.counts[:-1].max() + 2 + sums)
 
     def figures(self) -> tuple[float, int]:
         """The smallest row sum and the highest total count of the layer last added."""

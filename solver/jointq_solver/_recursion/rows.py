@@ -4,10 +4,22 @@ from typing import Any
 
 from .._arrays import Floats, Ints
 from .._jit import subroutine
-from .._lanes import WIDTH, add_product, lane_sum, larger, last_lane, load, product, splat, store
-from .state import Stencil
-
-_WIDE = 4 * WIDTH
+from .._lanes import (
+    WIDTH,
+    add_product,
+    item,
+    lane_sum,
+    larger,
+    last_lane,
+    load,
+    next_block,
+    prefetch,
+    product,
+    shifted,
+    splat,
+    store,
+)
+from .state import TERMS, Stencil, Workspace
 
 
 @subroutine
@@ -19,17 +31,23 @@ def respan(
     if old_low < low or old_high > high:
         zero = splat(0.0)
         for buffer in range(at, at + count * pitch, pitch):
-            for i in range(old_low, min(low, old_high), WIDTH):
+            i = old_low
+            while i < min(low, old_high):
                 store(scratch, buffer + i, zero)
-            for i in range(max(high, old_low), old_high, WIDTH):
+                i = next_block(i)
+            i = max(high, old_low)
+            while i < old_high:
                 store(scratch, buffer + i, zero)
+                i = next_block(i)
     spans[2 * span], spans[2 * span + 1] = low, high
 
 
 @subroutine
 def copy(target: Floats, to: int, source: Floats, start: int, low: int, high: int) -> None:
-    for i in range(low, high, WIDTH):
+    i = low
+    while i < high:
         store(target, to + i, load(source, start + i))
+        i = next_block(i)
 
 
 @subroutine
@@ -37,42 +55,42 @@ def combine(
     target: Floats,
     to: int,
     adding: bool,
-    scratch: Floats,
-    addresses: Ints,
+    space: Workspace,
     stencil: Stencil,
     row: int,
     low: int,
     high: int,
+    next_read: int,
+    next_written: int,
 ) -> None:
-    """Sets the target's cells to one row of the stencil times the channels, or adds that."""
-    first, stop = stencil.starts[row], stencil.starts[row + 1]
-    channels, coefficients = stencil.channels, stencil.coefficients
-    i = low
-    while i + _WIDE <= high:
-        a = b = c = d = splat(0.0)
-        for term in range(first, stop):
-            factor, at = splat(coefficients[term]), addresses[channels[term]] + i
-            a = add_product(a, factor, load(scratch, at))
-            b = add_product(b, factor, load(scratch, at + WIDTH))
-            c = add_product(c, factor, load(scratch, at + 2 * WIDTH))
-            d = add_product(d, factor, load(scratch, at + 3 * WIDTH))
-        _put(target, to + i, a, adding)
-        _put(target, to + i + WIDTH, b, adding)
-        _put(target, to + i + 2 * WIDTH, c, adding)
-        _put(target, to + i + 3 * WIDTH, d, adding)
-        i += _WIDE
-    while i < high:
-        a = splat(0.0)
-        for term in range(first, stop):
-            at = addresses[channels[term]] + i
-            a = add_product(a, splat(coefficients[term]), load(scratch, at))
-        _put(target, to + i, a, adding)
-        i += WIDTH
+    """Sets the target's cells to one row of the stencil times the channels, or adds that.
+
+    Meanwhile it fetches the two stretches of the target that the next row of cells will need.
+    """
+    scratch = space.scratch
+    for term in range(stencil.starts[row], stencil.starts[row + 1], TERMS):
+        a, at_a = _term(space, stencil, term)
+        b, at_b = _term(space, stencil, term + 1)
+        c, at_c = _term(space, stencil, term + 2)
+        d, at_d = _term(space, stencil, term + 3)
+        i = low
+        while i < high:
+            total = load(target, to + i) if adding else splat(0.0)
+            total = add_product(total, a, load(scratch, at_a + i))
+            total = add_product(total, b, load(scratch, at_b + i))
+            total = add_product(total, c, load(scratch, at_c + i))
+            store(target, to + i, add_product(total, d, load(scratch, at_d + i)))
+            if not adding:
+                prefetch(target, next_read + i)
+            prefetch(target, next_written + i)
+            i = next_block(i)
+        adding = True
 
 
 @subroutine
-def _put(target: Floats, at: int, lanes: Any, adding: bool) -> None:
-    store(target, at, add_product(lanes, splat(1.0), load(target, at)) if adding else lanes)
+def _term(space: Workspace, stencil: Stencil, term: int) -> tuple[Any, int]:
+    channel = item(stencil.channels, term)
+    return splat(item(stencil.coefficients, term)), item(space.addresses, channel)
 
 
 @subroutine
@@ -110,23 +128,35 @@ def trim(
 
 @subroutine
 def scan_geometric(
-    scratch: Floats, to: int, start: int, low: int, high: int, carry: float, scans: Floats, at: int
+    scratch: Floats, to: int, start: int, low: int, high: int, scans: Floats, at: int
 ) -> float:
-    """S(i + 1) = P S(i) + (1 − P) f(i) along a row, from S(low) = carry. Returns S(high).
+    """S(i + 1) = P S(i) + (1 − P) f(i) along a row, from S(low) = 0. Returns S(high).
 
-    Within a block the cells' part does not wait for the carry, so blocks overlap in the processor.
+    Sums over the last 2, 4 and 8 cells come first, so a block waits on the one before only once.
     """
-    stay, leave = scans[at + 1], scans[at + WIDTH + 1]
-    stay_block = stay * scans[at + WIDTH - 1]
-    for i in range(low, high, WIDTH):
-        local = product(splat(scratch[start + i]), load(scans, at + WIDTH))
-        for lane in range(1, WIDTH - 1):
-            column = load(scans, at + (lane + 1) * WIDTH)
-            local = add_product(local, splat(scratch[start + i + lane]), column)
-        store(scratch, to + i, add_product(local, splat(carry), load(scans, at)))
-        fresh = stay * last_lane(local) + leave * scratch[start + i + WIDTH - 1]
-        carry = stay_block * carry + fresh
-    return carry
+    stay, leave = item(scans, at + 1), item(scans, at + WIDTH + 1)
+    last, second_last = splat(leave), splat(leave * stay)
+    two, four = splat(item(scans, at + 2)), splat(item(scans, at + 4))
+    eight = splat(item(scans, at + WIDTH))
+    old_cells = old_pairs = old_fours = sums = splat(0.0)
+    i = low
+    while i < high:
+        cells = load(scratch, start + i)
+        pairs = product(last, shifted(old_cells, cells, 1))
+        pairs = add_product(pairs, second_last, shifted(old_cells, cells, 2))
+        fours = add_product(pairs, two, shifted(old_pairs, pairs, 2))
+        sums = add_product(add_product(fours, four, shifted(old_fours, fours, 4)), eight, sums)
+        store(scratch, to + i, sums)
+        old_cells, old_pairs, old_fours = cells, pairs, fours
+        i = next_block(i)
+    return stay * last_lane(sums) + leave * last_lane(old_cells)
+
+
+@subroutine
+def extend_geometric(scratch: Floats, to: int, carry: float, scans: Floats, at: int) -> float:
+    """One more block of that sum, past the end of the row."""
+    store(scratch, to, product(splat(carry), load(scans, at)))
+    return carry * item(scans, at + WIDTH)
 
 
 @subroutine
@@ -173,11 +203,14 @@ def step_across(
     depth, at = group.depth, group.law_at
     if depth == 1:
         stay, leave = splat(laws[at]), splat(laws[at + 1])
-        for i in range(low, high, WIDTH):
+        i = low
+        while i < high:
             fresh = product(leave, load(scratch, start + i))
             store(scratch, to + i, add_product(fresh, stay, load(scratch, to + i)))
+            i = next_block(i)
         return
-    for i in range(low, high, WIDTH):
+    i = low
+    while i < high:
         for level in range(depth):
             total = product(splat(laws[at + depth * depth + level]), load(scratch, start + i))
             for other in range(depth):
@@ -186,3 +219,4 @@ def step_across(
             store(spare, level * WIDTH, total)
         for level in range(depth):
             store(scratch, to + level * pitch + i, load(spare, level * WIDTH))
+        i = next_block(i)

@@ -34,6 +34,9 @@ TALLY = _record(
     "allowance loss mass",
 )
 
+#: The stencil's terms are applied this many at a time; its rows are padded with zeros to suit.
+TERMS = 4
+
 #: Why the kernel returned.
 PAUSED, FINISHED, NEEDS_ROOM = range(3)
 
@@ -44,10 +47,12 @@ class Stencil(NamedTuple):
     starts: Ints
     channels: Ints
     coefficients: Floats
+    #: The terms of each row, without its padding.
+    counts: Ints
     groups: np.ndarray
     phases: Ints
     laws: Floats
-    #: For each group, nine rows of eight that advance a geometric running sum by a block.
+    #: For each group, P⁰ to P⁸ and 1 − P, which advance a geometric running sum by a block.
     scans: Floats
 
 
