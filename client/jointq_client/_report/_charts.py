@@ -18,6 +18,7 @@ INK, MUTED, ALARM, UNKNOWN = "#1c2530", "#56616e", "#b3261e", "#e9ecef"
 #: Okabe and Ito's colours, which stay apart for colour-blind readers, less their yellow.
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f")
 LOAD = "Load (share of time busy)"
+MOST_BARS = 12
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 #: Figures that differ by more than this factor go on a log scale.

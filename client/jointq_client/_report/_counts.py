@@ -13,7 +13,7 @@ from jointq_client._results import Distribution, Solution
 
 #: Below this, one minus a long sum is mostly rounding.
 _LEAST_ERROR = 1e-13
-_MOST_BLOCKS = 120
+_MOST_BLOCKS = 200
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,28 @@ class Grid:
 
     blocks: NDArray[np.float64]
     widths: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Pr[count > n] from n = 0. The truth lies from `low` to `high`."""
+
+    values: NDArray[np.float64]
+    error: float
+    #: What caps on the other axes hide. `values` counts all of it as beyond n.
+    hidden: float
+
+    @property
+    def doubt(self) -> float:
+        return self.error + self.hidden
+
+    @property
+    def low(self) -> NDArray[np.float64]:
+        return self.values - self.doubt
+
+    @property
+    def high(self) -> NDArray[np.float64]:
+        return self.values + self.error
 
 
 @dataclass(frozen=True)
@@ -50,10 +72,9 @@ class Counts:
             return 0.0
         return max(self.distribution.missing_mass, 0.0) + self.error
 
-    def tail(self, axis: int) -> tuple[NDArray[np.float64], float]:
-        """Pr[count > n] from n = 0, and a bound on the error of each."""
+    def tail(self, axis: int) -> Tail:
         masses = np.bincount(self._positions(axis), self.distribution.values, minlength=1)
-        return 1 - np.cumsum(masses), self.error + self.lost_to_caps(axis)
+        return Tail(1 - np.cumsum(masses, dtype=float), self.error, self.lost_to_caps(axis))
 
     def grid(self, across: int, up: int) -> Grid | None:
         """None if no block rises above the error bound."""
@@ -114,8 +135,11 @@ def all_counts(request: SolveRequest, solution: Solution) -> list[Counts]:
             caps = [a.max_count if a.HasField("max_count") else math.inf for a in spec.axes]
             found.append(Counts(distribution, labels, caps, max_total, spec.after_departure_of))
             continue
-        # A class called "total" or "joint" has a distribution called "class total", and so on.
-        own = name if name in names else name.rpartition(" ")[2]
-        labels = {"joint": names, "total": [label(names)]}.get(name, [own])
+        if len(distribution.shape) > 1:
+            labels = names
+        elif name == "total":
+            labels = [label(names)]
+        else:  # A class called "total" has a distribution called "class total".
+            labels = [name if name in names else name.rpartition(" ")[2]]
         found.append(Counts(distribution, labels, [math.inf] * len(labels), max_total))
     return found

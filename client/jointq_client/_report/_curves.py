@@ -5,7 +5,8 @@ import numpy as np
 from jointq.v1.size_pb2 import ObjectiveResult, Parameter, SizeRequest, Sizing
 from jointq.v1.solve_pb2 import Accuracy, SolveRequest
 from jointq.v1.sweep_pb2 import GridAxis, RowStatus, Sweep, SweepRequest, SweepRow
-from jointq_client._report._words import counted, load
+from jointq_client._cli._terminal import plural
+from jointq_client._report._words import load
 from jointq_client._results import Solution
 
 #: Evenly spread on a log scale of the tail, so that the solve's own point draws the wait's tail.
@@ -16,7 +17,7 @@ MOST_OBJECTIVES = 5
 
 _LOADS = np.array([0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.82, 0.88, 0.92, 0.95])
 #: Of the model's own load, where a sizing has no value to centre on.
-_BLIND_FACTORS = np.array([0.001, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 1, 1.4, 2, 4])
+_BLIND_FACTORS = np.array([0.001, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1, 1.4, 2, 4])
 
 
 def solve_curve_request(request: SolveRequest, solution: Solution) -> SweepRequest:
@@ -76,7 +77,7 @@ def curve_warnings(curve: Sweep | None, said: list[str]) -> list[str]:
     refused = [row for row in rows if row.status == RowStatus.ROW_STATUS_REFUSED]
     lines = []
     if refused:
-        lines.append(f"The curve lacks {counted(len(refused), 'point')}. {refused[0].reason}")
+        lines.append(f"The curve lacks {plural(len(refused), 'point')}. {refused[0].reason}")
     doubts = [(row, text) for row in rows for text in row.summary.warnings if text not in said]
     if doubts:
         row, text = doubts[0]

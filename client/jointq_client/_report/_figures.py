@@ -7,7 +7,6 @@ from contextlib import contextmanager
 
 import matplotlib.style
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
@@ -42,15 +41,16 @@ _STYLE = {
     "lines.linewidth": 1.8,
     "lines.markersize": 4,
     "legend.fontsize": 9,
-    "legend.title_fontsize": 9,
-    "legend.edgecolor": "none",
+    "legend.handlelength": 2.8,
+    "legend.edgecolor": "#c9d0d7",
+    "legend.fancybox": False,
     "legend.framealpha": 0.85,
     "legend.labelspacing": 0.3,
 }
 
 
 def single(panel: Panel) -> bytes:
-    with _figure(_WIDTH, _HEIGHT, dpi=180) as figure:
+    with _figure(_WIDTH, _HEIGHT, dpi=150) as figure:
         figure.set_layout_engine("constrained")
         _draw(figure.add_subplot(), panel)
         return _png(figure)
@@ -71,7 +71,7 @@ def sheet(title: str, lead: str, warnings: Sequence[str], panels: Sequence[Panel
     top = 0.55 + _LINE * len(lines)
     height = top + rows * (_HEIGHT + _MARGIN)
 
-    with _figure(width, height, dpi=130) as figure:
+    with _figure(width, height, dpi=96) as figure:
         area = (0, 0, 1, 1 - top / height)
         figure.set_layout_engine(ConstrainedLayoutEngine(rect=area, w_pad=_MARGIN, h_pad=0.08))
         left = _MARGIN / width
@@ -88,9 +88,7 @@ def sheet(title: str, lead: str, warnings: Sequence[str], panels: Sequence[Panel
 def _figure(width: float, height: float, dpi: int) -> Iterator[Figure]:
     # The defaults come first, so that a user's matplotlibrc cannot hand names to LaTeX.
     with matplotlib.style.context(["default", _STYLE]):
-        figure = Figure(figsize=(width, height), dpi=dpi)
-        FigureCanvasAgg(figure)
-        yield figure
+        yield Figure(figsize=(width, height), dpi=dpi)
 
 
 def _wrapped(text: str, inches: float) -> list[str]:
@@ -99,13 +97,11 @@ def _wrapped(text: str, inches: float) -> list[str]:
 
 def _draw(axes: Axes, panel: Panel) -> None:
     panel.draw(axes)
-    # A second scale along the top needs room under the title.
-    lift = 32 * sum(child.xaxis.get_label_position() == "top" for child in axes.child_axes)
     for text, height, style in (
         (short(drawable(panel.title), 46), 22, {"size": 11.5, "weight": "bold"}),
         (short(drawable(panel.subtitle), 66), 8, {"size": 8.5, "color": MUTED}),
     ):
-        place = (0, height + lift)
+        place = (0, height + panel.headroom)
         axes.annotate(text, (0, 1), place, "axes fraction", "offset points").set(**style)
 
 
@@ -114,6 +110,8 @@ def _png(figure: Figure) -> bytes:
         if not text.get_text().isascii():
             text.set_text(drawable(text.get_text()))
             text.set_fontfamily(families(text.get_text()))
+            if len(text.get_fontfamily()) > 1:  # Matplotlib complains of a font with no bold.
+                text.set_fontweight("normal")
     file = io.BytesIO()
-    figure.savefig(file, format="png", metadata={"Software": None})
+    figure.savefig(file, format="png", metadata={"Software": None}, pil_kwargs={"optimize": True})
     return file.getvalue()

@@ -5,15 +5,16 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from jointq.v1.fit_pb2 import Dispersion, Fit, FitReport, WaitComparison
+from jointq_client._cli._terminal import plural
 from jointq_client._report import _charts
 from jointq_client._report._parts import Panel, Table
 from jointq_client._report._report import Report
-from jointq_client._report._words import TIME_UNIT, counted, figure, load
+from jointq_client._report._words import TIME_UNIT, classes, figure, load
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STATISTICS = {"mean": "Mean wait", "p99": "Wait, p99"}
+_STATISTICS = {"mean": "Mean wait", "p99": "p99 of the wait"}
 
 
 def fit_report(fit: Fit) -> Report:
@@ -39,9 +40,9 @@ def fit_report(fit: Fit) -> Report:
             )
         )
     lead = (
-        f"{counted(report.customers, 'customer')} in "
-        f"{counted(len(report.classes), 'class', 'classes')}, "
-        f"fitted with {counted(report.phases, 'phase')}. {TIME_UNIT}"
+        f"{plural(report.customers, 'customer')} in "
+        f"{classes(len(report.classes))}, "
+        f"fitted with {plural(report.phases, 'phase')}. {TIME_UNIT}"
     )
     if report.calibrated:
         lead += " The model was adjusted towards the replay, so their agreement is in-sample."
@@ -163,13 +164,10 @@ def _class_table(report: FitReport) -> Table:
 
 def _dispersion_table(rows: Sequence[Dispersion], has_correlation: bool) -> Table:
     header = ["Window", "Trace's dispersion", "Model's dispersion"]
-    optional = {
-        "trace_correlation": "Trace's correlation",
-        "model_correlation": "Model's correlation",
-    }
     cells = [[figure(row.window), figure(row.trace), figure(row.model)] for row in rows]
-    for field, label in optional.items() if has_correlation else ():
-        header.append(label)
+    if has_correlation:
+        header += ["Trace's correlation", "Model's correlation"]
         for row, line in zip(rows, cells, strict=True):
-            line.append(f"{getattr(row, field):.3f}" if row.HasField(field) else "–")  # type: ignore[arg-type]
+            pair = (row.trace_correlation, row.model_correlation)
+            line += [f"{r:z.3f}" if row.HasField("trace_correlation") else "–" for r in pair]
     return Table("By time scale", header, cells)

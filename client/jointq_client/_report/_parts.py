@@ -16,6 +16,8 @@ class Panel:
     draw: Callable[["Axes"], None]
     #: Under the picture, on the page only.
     caption: str = ""
+    #: Points between the titles and the axes, for a second scale or a strip of marks.
+    headroom: float = 0
 
 
 @dataclass(frozen=True)

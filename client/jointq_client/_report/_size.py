@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-_MOST_BARS = 12
-
 
 def size_report(request: SizeRequest, sizing: Sizing, curve: Sweep | None) -> Report:
     """`curve` answers `size_curve_request`; without it, only the answer itself is drawn."""
@@ -93,6 +91,7 @@ def _against_load(
         partial(_draw_curve, sizing, objective, rows, column),
         f"Each dot is a solve at another {parameter(sizing.vary)}. The objective fails in the "
         "tinted area.",
+        headroom=32,
     )
 
 
@@ -133,7 +132,7 @@ def _scale_along_top(axes: "Axes", sizing: Sizing, row: SweepRow) -> None:
 
 
 def _margins(sizing: Sizing) -> Panel:
-    tightest = sorted(sizing.objectives, key=lambda o: (o.met, -_share(o)))[:_MOST_BARS]
+    tightest = sorted(sizing.objectives, key=lambda o: (o.met, -_share(o)))[: _charts.MOST_BARS]
     title = "Share of each limit used"
     if len(tightest) < len(sizing.objectives):
         title = f"The {len(tightest)} tightest of {len(sizing.objectives)} objectives"

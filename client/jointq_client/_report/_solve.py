@@ -5,19 +5,21 @@ from collections.abc import Sequence
 
 from jointq.v1.solve_pb2 import Method, SolveRequest, Summary, TimeSummary
 from jointq.v1.sweep_pb2 import Sweep
-from jointq_client._cli._terminal import bound
+from jointq_client._cli._summary_tables import percentile
+from jointq_client._cli._terminal import bound, plural
 from jointq_client._defaults import QUANTILES
-from jointq_client._report import _charts, _count_panels, _curves, _wait_panels
+from jointq_client._report import _charts, _curves, _wait_panels
+from jointq_client._report._count_tails import count_tails
 from jointq_client._report._counts import Counts, all_counts
+from jointq_client._report._heat_maps import heat_maps
 from jointq_client._report._parts import Table
 from jointq_client._report._report import Report
 from jointq_client._report._words import (
     ALL_CLASSES,
     TIME_UNIT,
-    counted,
+    classes,
     figure,
     load,
-    percentile,
 )
 from jointq_client._results import Solution, why_inexact
 
@@ -31,8 +33,8 @@ def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None)
     epsilon = request.accuracy.epsilon or _DEFAULT_EPSILON
     rows, colors = _curves.solved_rows(curve), _class_colors(summary)
 
-    maps, undrawn = _count_panels.heat_maps(counts)
-    panels = [_count_panels.count_tails(counts, epsilon, colors)] if counts else []
+    maps, undrawn = heat_maps(counts)
+    panels = [count_tails(counts, epsilon, colors)] if counts else []
     panels.append(_wait_panels.wait_tails(request, summary, rows, epsilon, colors))
     if len(rows) > 1:
         panels.append(_wait_panels.wait_against_load(summary, rows))
@@ -53,7 +55,7 @@ def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None)
         facts.append(("Error bound of counts", bound(worst)))
     return Report(
         title="Queue lengths and waits",
-        lead=_lead(solution),
+        lead=_lead(solution, has_maps=bool(maps)),
         facts=facts,
         warnings=[*warnings, *_curves.curve_warnings(curve, warnings)],
         panels=[*maps[:3], *panels, *maps[3:]],
@@ -65,14 +67,17 @@ def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None)
     )
 
 
-def _lead(solution: Solution) -> str:
+def _lead(solution: Solution, has_maps: bool) -> str:
     summary, plan = solution.summary, solution.plan
     method = Method.Name(plan.method).removeprefix("METHOD_").lower()
-    return (
-        f"{counted(len(summary.classes), 'class', 'classes')} and "
-        f"{counted(plan.phases, 'arrival phase')} at load {load(summary.utilization)}, "
+    lead = (
+        f"{classes(len(summary.classes))} and "
+        f"{plural(plan.phases, 'arrival phase')} at load {load(summary.utilization)}, "
         f"solved by the {method} method. {TIME_UNIT}"
     )
+    if len(summary.classes) > 1 and not has_maps:
+        lead += " For a heat map, list a distribution with two axes in the request."
+    return lead
 
 
 def _class_colors(summary: Summary) -> dict[str, str]:
@@ -137,6 +142,6 @@ def _counts(distributions: Sequence[Counts], levels: Sequence[float], undrawn: i
                 notes.append(f"Where a quantile is a range, {why_inexact(distribution, level)}.")
         rows.append(row + [""] * (4 + len(levels) - len(row)))
     if undrawn:
-        notes.append(f"The heat maps leave out {counted(undrawn, 'more pair')} of axes.")
+        notes.append(f"The heat maps leave out {plural(undrawn, 'more pair')} of axes.")
     header = ["Distribution", "Cells", "Error bound", "Missing mass", *map(percentile, levels)]
     return Table("Counts", header, rows, list(dict.fromkeys(notes)))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,12 @@ if TYPE_CHECKING:
 _Points = list[tuple[float, float]]
 
 
+class _Line(NamedTuple):
+    labels: list[str]
+    color: str
+    points: _Points
+
+
 def wait_tails(
     request: SolveRequest,
     summary: Summary,
@@ -36,21 +42,39 @@ def wait_tails(
     ]
     if len(summary.classes) > 1:
         owners.insert(0, (None, _words.ALL_CLASSES, _charts.INK))
-    series = []
+    series: list[_Line] = []
     for owner, label, color in owners:
         points: _Points = []
         for source, levels, times, error in sources:
             wait = source.wait if owner is None else source.classes[owner].wait
             points += [point for point in _points(wait, levels, times) if point[1] >= 10 * error]
-        series.append((label, color, sorted(points, key=lambda point: (point[0], -point[1]))))
+        points.sort(key=lambda point: (point[0], -point[1]))
+        # Classes that wait alike share a line, or the last one drawn would hide the others.
+        if twin := next((line for line in series if _coincide(line.points, points)), None):
+            twin.labels.append(label)
+        else:
+            series.append(_Line([label], color, points))
     subtitle = "Until service starts"
+    whom = "each class"
     if len(colors) < len(summary.classes):
-        subtitle += f"; the {len(colors)} classes with most customers, of {len(summary.classes)}"
+        whom = f"the {len(colors)} fullest of {len(summary.classes)} classes"
+    if len(series) == 1 < len(owners):
+        del series[0].labels[1:]
+        subtitle += f"; alike for {whom}"
+    elif len(colors) < len(summary.classes):
+        subtitle += f"; {whom}"
     caption = (
         "Dots are solved, and the lines only join them. The error of a time's probability is "
         "estimated, not proven; dots within ten times the tolerance of zero are left out."
     )
     return Panel("Tail of the wait", subtitle, partial(_draw_tails, series), caption)
+
+
+def _coincide(points: _Points, others: _Points) -> bool:
+    """To the eye. Sorted apart, since rounding may swap two points that are almost one."""
+    return len(points) == len(others) and np.allclose(
+        np.sort(points, axis=0), np.sort(others, axis=0), rtol=2e-3, atol=0
+    )
 
 
 def _given(rows: Sequence[SweepRow]) -> list[SweepRow]:
@@ -64,17 +88,17 @@ def _points(wait: TimeSummary, levels: Sequence[float], times: Sequence[float]) 
     return [point for point in points if math.isfinite(point[0])]
 
 
-def _draw_tails(series: Sequence[tuple[str, str, _Points]], axes: "Axes") -> None:
+def _draw_tails(series: Sequence[_Line], axes: "Axes") -> None:
     axes.set(xlabel="t, in the model's unit of time", ylabel="Pr[wait > t]")
     everything = [point for _, _, points in series for point in points]
     if not everything:
         _charts.say(axes, "No quantile of the wait is known to be above 0.")
         return
     entries: list[tuple[Artist, str]] = []
-    for label, color, points in series:
+    for labels, color, points in series:
         if points:
             (line,) = axes.plot(*zip(*points, strict=True), marker="o", color=color)
-            entries.append((line, label))
+            entries.append((line, ", ".join(labels)))
     times, tails = zip(*everything, strict=True)
     # Only a heavy tail needs a log scale of time; a light one is a straight line without it.
     if max(times) > 30 * np.median(times) and min(times) > 0:
@@ -82,7 +106,7 @@ def _draw_tails(series: Sequence[tuple[str, str, _Points]], axes: "Axes") -> Non
     else:
         axes.set_xlim(0, 1.05 * max(times) or 1)
     _charts.log_scale(axes, "y", min(tails) / 2, 1)
-    _charts.legend(axes, entries, "upper right")
+    _charts.legend(axes, entries, "upper right", length=34)
 
 
 def wait_against_load(summary: Summary, rows: Sequence[SweepRow]) -> Panel:
@@ -103,12 +127,11 @@ def _draw_against_load(given: float, rows: Sequence[SweepRow], axes: "Axes") -> 
         "mean": [wait.mean for wait in waits],
     }
     entries: list[tuple[Artist, str]] = []
-    for (label, values), style in zip(curves.items(), ("-", "--"), strict=True):
-        shown = _charts.finite(values)
-        (line,) = axes.plot(loads, shown, style, marker="o", color=_charts.INK, clip_on=False)
+    for (label, values), style in zip(curves.items(), ("o-", "s--"), strict=True):
+        (line,) = axes.plot(loads, _charts.finite(values), style, color=_charts.INK, clip_on=False)
         for row in _given(rows):
             here = values[rows.index(row)]
-            label += f": {_words.figure(here)} as given"
+            label += f" ({_words.figure(here)} as given)"
             axes.plot(given, _charts.finite(here), "o", color=_charts.ALARM, markersize=7)
         entries.append((line, label))
     axes.set(xlabel=_charts.LOAD, ylabel="Wait", xlim=(0, 1))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from jointq.v1.size_pb2 import Parameter
-from jointq.v1.sweep_pb2 import Change
+from jointq.v1.sweep_pb2 import Change, RowStatus, SweepRow
 
 ALL_CLASSES = "all classes"
 TIME_UNIT = "Times are in the model's own unit."
@@ -22,12 +22,8 @@ def load(value: float) -> str:
     return f"{value:.10g}" if 0.999 < value < 1.001 else figure(value)
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
-def percentile(level: float) -> str:
-    return f"p{100 * level:.10g}"
+def classes(count: int) -> str:
+    return "1 class" if count == 1 else f"{count:,} classes"
 
 
 def parameter(kind: int, class_name: str = "") -> str:
@@ -36,6 +32,10 @@ def parameter(kind: int, class_name: str = "") -> str:
         Parameter.PARAMETER_MEAN_BATCH: "mean batch",
     }
     return f"{class_name} {words.get(kind, 'speed')}".lstrip()
+
+
+def status(row: SweepRow) -> str:
+    return RowStatus.Name(row.status).removeprefix("ROW_STATUS_").lower()
 
 
 def changes(what_if: Sequence[Change]) -> str:
