@@ -27,10 +27,19 @@ def jointq():
 
 
 @pytest.fixture
+def run(jointq, server, tmp_path, monkeypatch):
+    """Runs a command against the shared server, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments, **settings: jointq(
+        *arguments, env={"JOINTQ_SERVER": server.address}, **settings
+    )
+
+
+@pytest.fixture
 def long_request(tmp_path):
-    """Two Poisson classes at load 0.498 each, made slow by 48 phases that change nothing."""
+    """Two Poisson classes at load 0.4985 each, slowed to minutes by 48 phases that do nothing."""
     switches = np.random.default_rng(0).random((48, 48)) / 48
-    d = 0.498 * np.eye(48)
+    d = 0.4985 * np.eye(48)
     c = switches - np.diag(switches.sum(axis=1)) - 2 * d
     law = {"shared": {"d": d.tolist()}, "service": {"exponential": {"mean": 1}}}
     request = {
@@ -47,15 +56,17 @@ def long_request(tmp_path):
 def call(request):
     """Makes one call with each kind of client; a stream comes back as a list."""
 
-    def blocking(address, method, argument, **options):
+    def blocking(address, method, *arguments, keywords=None, **options):
         with Client(address, **options) as client:
-            result = getattr(client, method)(argument)
-            return list(result) if method == "stream" else result
+            result = getattr(client, method)(*arguments, **keywords or {})
+            return list(result) if method.startswith("stream") else result
 
-    async def asynchronous(address, method, argument, **options):
+    async def asynchronous(address, method, *arguments, keywords=None, **options):
         async with AsyncClient(address, **options) as client:
-            result = getattr(client, method)(argument)
-            return [event async for event in result] if method == "stream" else await result
+            result = getattr(client, method)(*arguments, **keywords or {})
+            if method.startswith("stream"):
+                return [event async for event in result]
+            return await result
 
     if request.param == "blocking":
         return blocking

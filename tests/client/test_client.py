@@ -51,6 +51,35 @@ def test_estimate(server, call):
     assert call(server.address, "estimate", TWO_CLASSES).utilization == pytest.approx(0.7)
 
 
+def test_simulate(server, call):
+    settings = {"customers": 50_000, "seed": 2**64 - 1}
+    run = call(server.address, "simulate", TWO_CLASSES, keywords=settings)
+    assert run.statistics.seed == 2**64 - 1
+    assert abs(run.summary.mean_number - 0.7 / 0.3) < 3 * run.half_widths.mean_number < 1
+    width = run.distribution_half_widths["joint"].probabilities[1, 0]
+    assert abs(run["joint"][1, 0] - 0.3 * 0.2) < 3 * width < 0.02
+
+
+def test_fit(server, call):
+    times = np.cumsum(np.random.default_rng(0).exponential(2, 500))
+    fit = call(server.address, "fit", times, 0.5, keywords={"phases": 1})
+    plan = call(server.address, "estimate", {"model": fit.model})
+    assert plan.utilization == pytest.approx(0.5 * 500 / np.ptp(times), rel=0.01)
+
+
+def test_size(server, call):
+    sizing = call(server.address, "size", TWO_CLASSES, ["sojourn.mean<=2"])
+    assert sizing.value == pytest.approx(0.7 + 1 / 2, rel=1e-3)
+
+
+def test_sweep(server, call):
+    what_ifs = [{"changes": [{"parameter": "arrivals", "value": v}]} for v in (1, 2)]
+    settings = {"what_ifs": what_ifs, "measures": ["count.mean"]}
+    solved, unstable = call(server.address, "sweep", TWO_CLASSES, keywords=settings).rows
+    assert list(solved.measures) == pytest.approx([0.7 / 0.3])
+    assert "unstable" in unstable.reason
+
+
 def test_a_refusal_names_its_fields(server, call):
     with pytest.raises(CallError) as refusal:
         call(server.address, "solve", {"model": {"classes": [poisson("a", -1)]}})
@@ -94,6 +123,16 @@ def cutting_proxy(server):
 def test_a_connection_that_breaks_in_mid_answer_loses_nothing(cutting_proxy, call):
     address, connections = cutting_proxy
     assert_product_form(call(address, "solve", TWO_CLASSES))
+    assert len(connections) == 2
+
+
+def test_a_sweep_whose_connection_breaks_gives_each_row_once(cutting_proxy, call):
+    address, connections = cutting_proxy
+    speeds = np.arange(1.0, 9.0)
+    grid = [{"parameter": "speed", "values": speeds}]
+    _, *rows, _ = call(address, "stream_sweep", TWO_CLASSES, keywords={"grid": grid})
+    rows.sort(key=lambda row: row.index)
+    assert [row.summary.mean_number for row in rows] == pytest.approx(0.7 / (speeds - 0.7))
     assert len(connections) == 2
 
 

@@ -13,30 +13,16 @@ from scipy.stats import binom
 from jointq.v1.solve_pb2 import Solution
 from jointq_client._cli import _export, main
 from jointq_client._cli._terminal import bound
-
-MM1 = """\
-model:
-  classes:
-    - name: jobs
-      poisson: {rate: 0.8}
-      service: {exponential: {mean: 1}}
-"""
-
-
-def named(*names, **fields):
-    law = {"poisson": {"rate": 0.5 / len(names)}, "service": {"exponential": {"mean": 1}}}
-    return json.dumps({"model": {"classes": [{"name": name, **law} for name in names]}, **fields})
+from tests.client.samples import MM1, named
 
 
 @pytest.fixture
-def solve(jointq, server, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(text, *flags, command="solve"):
+def solve(run, tmp_path):
+    def run_on(text, *flags, command="solve"):
         (tmp_path / "request.yaml").write_text(text, encoding="utf-8")
-        return jointq(command, "request.yaml", "--server", server.address, *flags)
+        return run(command, "request.yaml", *flags)
 
-    return run
+    return run_on
 
 
 def last_row(text, name):
@@ -143,7 +129,7 @@ def test_a_failure_leaves_the_old_output_and_still_prints_the_answer(solve, tmp_
     assert sorted(path.name for path in tmp_path.iterdir()) == ["request.yaml", "result.csv"]
 
 
-@pytest.mark.parametrize("command", ["solve", "estimate"])
+@pytest.mark.parametrize("command", ["solve", "estimate", "simulate"])
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
@@ -162,6 +148,15 @@ def test_an_error_is_a_sentence_on_stderr(solve, command, old, new, words):
 def test_a_flags_fault_is_not_blamed_on_the_file(solve):
     result = solve(MM1 + "accuracy: {epsilon: 1e-6}", "--epsilon", "0")
     assert result.stderr.startswith("Error: --epsilon: ")
+
+
+def test_a_log_given_for_a_request_is_sent_to_fit(run, tmp_path):
+    (tmp_path / "log.csv").write_text("time,service\n1,2\n")
+    assert "`jointq fit`" in run("solve", "log.csv").stderr
+
+
+def test_an_unknown_command_gets_the_nearest(jointq):
+    assert "Did you mean 'solve'?" in jointq("slove").stderr
 
 
 def test_warnings_go_to_stderr(solve):
@@ -185,11 +180,14 @@ def test_a_partial_result_says_so_and_its_bound_is_true(solve, long_request):
     cells = np.array([p for segment in counts.segments for p in segment.probabilities])
     places = [s.offset + step for s in counts.segments for step in range(len(s.probabilities))]
     a, b = np.divmod(places, counts.shape[1])
-    exact = 0.004 * 0.996 ** (a + b) * binom.pmf(a, a + b, 0.5)
+    exact = 0.003 * 0.997 ** (a + b) * binom.pmf(a, a + b, 0.5)
     assert np.abs(cells - exact).sum() + 1 - exact.sum() <= counts.error_bound + 1e-9
 
 
-@pytest.mark.parametrize("flag", ["--tls", "--token-file=x", "--timeout=0", "--timeout=nan"])
+@pytest.mark.parametrize(
+    "flag",
+    ["--tls", "--token-file=x", "--timeout=0", "--timeout=nan", "--seed=1", "--customers=1,000"],
+)
 def test_wrong_flags_are_usage_errors(jointq, flag):
     result = jointq("solve", "-", flag, input=MM1)
     assert result.exit_code == 2

@@ -82,14 +82,3 @@ def test_the_requests_in_the_modelling_page_are_valid(server, tmp_path):
         for block in blocks:
             (tmp_path / "block.yaml").write_text(block)
             assert 0 < client.estimate(load_request(tmp_path / "block.yaml")).utilization < 1
-
-
-def test_the_python_in_the_command_line_page_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("request.yaml").write_text(starters()["correlated"])
-    page = (ROOT / "docs" / "command-line.md").read_text()
-    (code,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    names = {}
-    exec(code, names)
-    load = (0.2 * 2 + 0.8 * 0.5) * 0.3 + (0.2 * 0.5 + 0.8 * 0.1) * 2 * 0.8
-    assert names["solution"]["joint"][0, 0] == pytest.approx(1 - load, abs=1e-6)

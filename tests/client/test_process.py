@@ -44,6 +44,20 @@ def test_with_no_server_it_starts_one():
     assert json.loads(result.stdout)["summary"]["mean_number"] == pytest.approx(4)
 
 
+def test_the_first_solve_says_that_it_compiles_and_can_be_stopped_meanwhile(tmp_path):
+    (tmp_path / "request.yaml").write_text(starters()["poisson"])
+    with subprocess.Popen(
+        [*JOINTQ, "solve", tmp_path / "request.yaml"],
+        stderr=subprocess.PIPE,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")},
+    ) as process:
+        first_line = process.stderr.readline()
+        process.terminate()
+        rest = process.stderr.read()
+    assert first_line.startswith(b"Compiling")
+    assert (process.returncode, rest) == (128 + signal.SIGTERM, b"")
+
+
 def test_a_closed_pipe_ends_it_quietly(server):
     reading, writing = os.pipe()
     os.close(reading)
@@ -57,7 +71,9 @@ def test_a_closed_pipe_ends_it_quietly(server):
     assert (result.returncode, result.stderr) == (141, b"")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
+)
 def test_a_terminal_shows_progress_and_a_signal_leaves_no_process(long_request, stop):
     screen, terminal = pty.openpty()
     with subprocess.Popen(

@@ -12,7 +12,11 @@ from google.rpc import error_details_pb2, status_pb2
 from grpc_status import rpc_status
 
 from jointq.v1 import service_pb2_grpc
+from jointq.v1.fit_pb2 import FitResponse
+from jointq.v1.simulate_pb2 import SimulateResponse
+from jointq.v1.size_pb2 import SizeResponse
 from jointq.v1.solve_pb2 import EstimateResponse, SolveResponse
+from jointq.v1.sweep_pb2 import SweepResponse
 from jointq_client import CallError, Client
 
 Code = grpc.StatusCode
@@ -63,7 +67,7 @@ class Scripted(service_pb2_grpc.QueueServiceServicer):
     def hang(self, context):
         self.ended.wait(60)
 
-    def Solve(self, request, context):
+    def play(self, response_type, context):
         script = self.scripts[min(len(self.arrivals), len(self.scripts) - 1)]
         self.arrivals.append(time.monotonic())
         self.deadlines.append(context.time_remaining())
@@ -73,7 +77,22 @@ class Scripted(service_pb2_grpc.QueueServiceServicer):
             if callable(step):
                 step(context)
             else:
-                yield SolveResponse(**step)
+                yield response_type(**step)
+
+    def Solve(self, request, context):
+        return self.play(SolveResponse, context)
+
+    def Simulate(self, request, context):
+        return self.play(SimulateResponse, context)
+
+    def Fit(self, request, context):
+        return self.play(FitResponse, context)
+
+    def Size(self, request, context):
+        return self.play(SizeResponse, context)
+
+    def Sweep(self, request, context):
+        return self.play(SweepResponse, context)
 
     def Estimate(self, request, context):
         first, *_ = self.Solve(request, context)
@@ -121,6 +140,56 @@ def test_pieces_that_do_not_add_up_are_no_result(scripted, call, pieces):
     with pytest.raises(CallError) as failure:
         call(scripted.address, "solve", {})
     assert failure.value.code == Code.DATA_LOSS
+
+
+SIMULATED = [
+    {"summary": {"utilization": 0.5}},
+    {"half_widths": {"utilization": 0.1}},
+    *WHOLE[4:6],
+    {"distribution_half_widths": piece("first", 0, [0.1])["distribution"]},
+    {"statistics": {"customers": 7}},
+]
+PLAN, END = {"plan": {"rows": 3}}, {"statistics": {"rows": 3}}
+ROWS = [{"row": {"index": index}} for index in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "script"),
+    [
+        ("simulate", [{}], SIMULATED[:-1]),
+        ("simulate", [{}], [*SIMULATED[:-2], SIMULATED[-1]]),
+        ("fit", [[0, 1], 1], [{"progress": {}}]),
+        ("size", [{}, []], [{"progress": {}}]),
+        ("sweep", [{}], [PLAN, *ROWS]),
+        ("sweep", [{}], [PLAN, *ROWS[:2], ROWS[0], END]),
+    ],
+)
+def test_no_other_call_takes_a_part_for_the_whole(scripted, call, method, arguments, script):
+    scripted.scripts = [script]
+    with pytest.raises(CallError, match="cut short"):
+        call(scripted.address, method, *arguments, retries=0)
+
+
+def test_a_retried_simulation_keeps_nothing_of_the_first_attempt(scripted, call):
+    other = [{"summary": {"mean_number": 9}}, WHOLE[4], fail(Code.UNAVAILABLE)]
+    scripted.scripts = [other, SIMULATED]
+    run = call(scripted.address, "simulate", {})
+    assert (run.summary.utilization, run.summary.mean_number) == (0.5, 0)
+    assert run["first"].tolist() == [[0.5, 0], [0.25, 0.25]]
+
+
+def test_a_retried_sweep_neither_loses_nor_doubles_rows(scripted, call):
+    scripted.scripts = [[PLAN, ROWS[2], ROWS[0], fail(Code.UNAVAILABLE)], [PLAN, *ROWS, END]]
+    plan, *rows, statistics = call(scripted.address, "stream_sweep", {})
+    assert (plan.rows, [row.index for row in rows], statistics.rows) == (3, [2, 0, 1], 3)
+
+
+def test_a_cut_sweep_shows_its_rows_but_fails_and_writes_no_file(scripted, jointq, tmp_path):
+    scripted.scripts = [[PLAN, ROWS[0], fail(Code.UNAVAILABLE)]]
+    flags = ["--speed=1,2,3", "--retries=0", "--out", tmp_path / "rows.csv"]
+    result = jointq("sweep", "-", *flags, "--server", scripted.address, input="model: {}")
+    assert (result.exit_code, len(result.stdout.splitlines())) == (1, 2)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_partial_distribution_from_a_cut_attempt_marks_the_result(scripted, call):

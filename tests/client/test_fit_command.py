@@ -1,0 +1,122 @@
+"""`jointq fit`: from a log to a request that the other commands take."""
+
+import gzip
+import json
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from google.protobuf.json_format import Parse
+
+from jointq.v1.fit_pb2 import Fit
+from jointq_client import load_request
+from tests.client.samples import AWKWARD_NAMES, poisson_log, replayed_waits, words
+
+LOG = poisson_log(["café", "no"])
+HEADER, *ROWS = LOG.splitlines(keepends=True)
+
+
+@pytest.fixture
+def fit(run):
+    def fit(content, *flags):
+        Path("log.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return run("fit", "log.csv", "--phases=1", *flags)
+
+    return fit
+
+
+def with_times(spell):
+    return HEADER + "".join(
+        f"{spell(float(time))},{rest}" for time, rest in (row.split(",", 1) for row in ROWS)
+    )
+
+
+def dated(pattern):
+    return with_times(lambda t: (datetime(2024, 2, 1) + timedelta(seconds=t)).strftime(pattern))
+
+
+def test_the_report_says_how_far_to_trust_the_model(fit):
+    result = fit(LOG, "-o", "model.yaml")
+    times, services = np.loadtxt(ROWS, delimiter=",", usecols=(0, 2), unpack=True)
+    (at_speed_1,) = (row for row in words(result.stdout) if len(row) == 8 and row[1] == "1")
+    assert float(at_speed_1[2]) == pytest.approx(replayed_waits(times, services).mean(), rel=0.01)
+    rate = len(times) / np.ptp(times)
+    pollaczek_khinchine = rate * np.mean(services**2) / (2 * (1 - rate * 0.5))
+    assert float(at_speed_1[4]) == pytest.approx(pollaczek_khinchine, rel=0.02)
+    assert "dispersion" in result.stdout
+    assert "in-sample" in result.stdout
+    assert "Warning: " in result.stderr
+    assert "# Warning: " in Path("model.yaml").read_text()
+
+
+@pytest.mark.parametrize("out", ["model.yaml", "model.json"])
+def test_the_file_holds_the_model_that_was_reported_on(fit, out):
+    batches = LOG + "".join(ROWS[::3])
+    model = Parse(fit(batches, "--phases=2", "--json", "-o", out).stdout, Fit()).model
+    written = load_request(out).model
+    np.testing.assert_allclose(written.c, model.c, rtol=1e-12)
+    assert written.classes == model.classes
+
+
+def test_names_survive_the_way_to_a_solve(fit, run):
+    names = [*AWKWARD_NAMES, "a: b # c\\", "x\x1b[31m"]
+    result = fit(poisson_log(names))
+    read_by_another = yaml.safe_load(result.stdout)["model"]["classes"]
+    assert {entry["name"] for entry in read_by_another} == set(names)
+    solved = run("solve", "-", "--json", input=result.stdout)
+    assert {own["name"] for own in json.loads(solved.stdout)["summary"]["classes"]} == set(names)
+    assert all(name in result.stderr for name in names[:-1])
+    assert "x\\x1b[31m" in result.stderr
+
+
+SAME = {
+    "spreadsheet": (LOG.replace(",", ";").replace(".", ",").encode("cp1252"), []),
+    "untidy": (f"A title\n\n TIME\tClass\tservice\n\n{''.join(ROWS[::-1])}".replace(",", "\t"), []),
+    "gzip": (gzip.compress(LOG.encode("utf-16")), []),
+    "epoch": (with_times(lambda t: round(t * 1e6) + 1_700_000_000 * 10**6), []),
+    "ISO 8601": (dated("%Y-%m-%dT%H:%M:%S.%f+02:00"), []),
+    "date order": (dated("%d/%m/%Y %H:%M:%S.%f"), ["--date-order=day-first"]),
+    "units": (
+        with_times(lambda t: round(t * 1e6)).replace(",0.25", ",250").replace(",0.75", ",750"),
+        ["--time-unit=us", "--service-unit=ms"],
+    ),
+    "headings": (
+        "at,route,cpu\n" + "".join(ROWS),
+        ["--time-column=at", "--class-column=route", "--service-column=cpu"],
+    ),
+}
+
+
+def test_every_form_of_a_log_gives_the_same_request(fit):
+    clean = fit(LOG).stdout
+    assert "model:" in clean
+    for name, (content, flags) in SAME.items():
+        assert fit(content, *flags).stdout == clean, name
+
+
+def test_the_readers_notes_are_shown_and_service_may_be_a_flag(fit):
+    result = fit(LOG.replace("class", "route"), "--service=400", "--service-unit=ms")
+    (only,) = yaml.safe_load(result.stdout)["model"]["classes"]
+    assert only["service"] == {"deterministic": {"value": 0.4}}
+    assert "Note: No column is called 'class'" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "said"),
+    [
+        (dated("%d/%m/%Y %H:%M:%S"), [], "log.csv, line 2: the time in this row is '01/02/2024"),
+        (LOG + "999,no,\n", [], "log.csv, line 202: the service in this row is empty"),
+        (LOG + "soon,no,1\n", [], "line 202: the time in this row is 'soon'"),
+        (HEADER + "".join(ROWS[:5]), [], "log.csv, the time column: a fit needs at least 10"),
+        (LOG, ["-o", "log.csv"], "it is the input"),
+    ],
+    ids=["date order", "empty", "not a number", "short", "output is input"],
+)
+def test_a_fault_is_named_and_nothing_is_overwritten(fit, content, flags, said):
+    Path("model.yaml").write_text("old")
+    result = fit(content, "-o", "model.yaml", *flags)
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert said in result.stderr
+    assert (Path("model.yaml").read_text(), Path("log.csv").read_text()) == ("old", content)
