@@ -28,7 +28,6 @@ _COMPILING = "Compiling the numerical kernels. This happens once; later runs reu
 class Planned:
     plan: Plan
     solver: Solver
-    scales: Scales
     targets: tuple[Target, ...]
 
 
@@ -68,7 +67,7 @@ def _plan_with(method: Method, problem: Problem, scales: Scales) -> Planned:
     queue, options = problem.queue, problem.options
     solver = _solver(method)(problem, scales)
     warnings = list(problem.warnings)
-    seconds, memory = summary_cost(problem, scales)
+    seconds, memory = summary_cost(problem)
     seconds += _workload_seconds(queue.phases)
     targets = []
     for target in options.targets:
@@ -92,7 +91,7 @@ def _plan_with(method: Method, problem: Problem, scales: Scales) -> Planned:
         estimated_memory_bytes=int(memory),
         warnings=tuple(warnings),
     )
-    return Planned(plan, solver, scales, tuple(targets))
+    return Planned(plan, solver, tuple(targets))
 
 
 def _workload_seconds(phases: int) -> float:

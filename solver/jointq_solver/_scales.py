@@ -124,8 +124,8 @@ class Scales:
     @cached_property
     def _deviation(self) -> Floats:
         queue = self._queue
-        shifted: Floats = queue.uniform_rate * queue.stationary - queue.generator
-        return np.linalg.inv(shifted)
+        shifted = queue.uniform_rate * queue.stationary - queue.generator
+        return np.linalg.inv(shifted).astype(np.float64)
 
     def _count(self, streams: list[Stream]) -> Counting:
         if not streams:

@@ -42,7 +42,7 @@ def _events(problem: Problem, plans: list[Planned], meter: Meter) -> Iterator[Ev
             planned = plans[1]
     yield planned.plan
     workload = workload or Workload(problem.queue)
-    yield summarize(workload, problem.options, planned.scales, meter)
+    yield summarize(workload, problem.options, meter)
     for target in planned.targets:
         yield from planned.solver.run(target, workload, meter)
     yield meter.statistics()

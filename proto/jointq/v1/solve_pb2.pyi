@@ -306,6 +306,7 @@ class Plan(_message.Message):
     method: Global___Method.ValueType
     estimated_seconds: _builtins.float
     estimated_memory_bytes: _builtins.int
+    """Above an idle worker."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -620,6 +621,7 @@ class Statistics(_message.Message):
     max_stored: _builtins.int
     seconds: _builtins.float
     peak_memory_bytes: _builtins.int
+    """The solver's own count of its arrays, as is Progress.memory_bytes."""
     partial: _builtins.bool
     """Time ran out under `allow_partial`, so an `error_bound` may exceed epsilon."""
     def __init__(

@@ -12,8 +12,10 @@ from .weights import WeightSource
 _SAMPLED = (np.arange(12) + 0.5) / 12
 
 # Seconds on the machine named in docs/performance.md.
-_PER_TERM, _PER_ROW_TERM, _PER_ROW, _PER_LAYER, _PER_RESULT_CELL = 7e-11, 1.2e-9, 6e-8, 3e-7, 4e-8
-_FIXED = 6e-4
+_PER_TERM, _PER_ROW_TERM, _PER_ROW, _PER_LAYER, _PER_RESULT_CELL = 4e-11, 1e-9, 6e-8, 2e-7, 4e-8
+_PER_BOX_ROW_GROUP, _FIXED = 6e-9, 1e-3
+#: What a row of the enclosing box takes up in windows and in partly used pages of the answer.
+_BOX_ROW_BYTES = 120
 
 
 def forecast(lattice: Lattice, scales: Scales, points: int, threads: int) -> Cost:
@@ -45,9 +47,13 @@ def forecast(lattice: Lattice, scales: Scales, points: int, threads: int) -> Cos
     terms += 3 * lattice.channels + 3 * queue.phases
     terms += sum(g.depth**2 * len(g.phases) * 8 for g in lattice.groups if g.batch is not None)
     per_layer = cells * terms * _PER_TERM + rows * (_PER_ROW + terms * _PER_ROW_TERM)
+    # Batches reach past the layer's own box, and the sweep looks at all its rows.
+    box_rows = len(lattice.origin) * np.prod(np.add(widths[:-1], 2), axis=0)
+    per_layer += box_rows * len(lattice.groups) * _PER_BOX_ROW_GROUP
     speedup = 1 + 0.5 * (threads - 1) if len(widths) > 1 else 1
     result = max(cells.max(), len(lattice.origin) * math.prod(tops) * ball / max(free, 1))
     seconds = layers * (per_layer.mean() / speedup + _PER_LAYER) + result * _PER_RESULT_CELL
     seconds += _FIXED + WeightSource.seconds(queue, lattice.channels, points)
     memory = 16 * queue.phases * cells.max() + 40 * result + 8 * points * lattice.channels
+    memory += _BOX_ROW_BYTES * np.max(box_rows)
     return Cost(float(seconds), float(max(memory, WeightSource.memory_bytes(lattice, points))))

@@ -220,4 +220,5 @@ class Layers:
         state, ledger = self.state, self.ledger
         layers = 8 * self._lattice.queue.phases * ledger["stored"] * 1.15
         answer = min(8 * 2 * ledger["covered"], state.answer.nbytes)
-        return int(layers + answer + state.windows.nbytes + state.weights.nbytes)
+        windows = min(state.windows.nbytes, WINDOW.itemsize * ledger["covered"])
+        return int(layers + answer + windows + state.weights.nbytes)

@@ -7,28 +7,33 @@ import numpy as np
 from .._laws import UnboundedBatch
 from .._method import Cost
 from .._problem import Problem
-from .._queue import Stream
-from .._scales import Scales
+from .._queue import Queue, Stream
 from .inversion import BYTES_A_TERM
 from .line import seconds_a_point
 
 
-def summary_cost(problem: Problem, scales: Scales) -> Cost:
+def matrix_bytes(queue: Queue) -> int:
+    """What the workload and the covariances hold: a few complex matrices for each stream."""
+    squares = queue.phases**2
+    return 50_000 + 48 * min(20 * squares, 1 << 16) + 150 * squares * len(queue.streams)
+
+
+def summary_cost(problem: Problem) -> Cost:
     queue, options = problem.queue, problem.options
     count, each = 3 + 2 * len(queue.names), seconds_a_point(queue, is_far=False)
-    seconds, memory = 2e-4 + 3e-5 * count + 3 * queue.phases * each, 1 << 20
+    seconds, memory = 8e-4 + 3e-5 * count + 3 * queue.phases * each, matrix_bytes(queue)
     asked = count * (4 * len(options.quantiles) + len(options.times))
     if not asked:
         return Cost(seconds, memory)
     seconds += 1.5e-3 + 5e-6 * asked + 500 * each
-    memory += (2 << 20) + 200 * asked + 5000 * count * 16
+    memory += 200_000 + 200 * asked + 30_000 * count
     corners = [np.append(law.jumps()[0], law.kinks()[0]) for law in queue.services]
     if spikes := sum(int(np.count_nonzero(times)) for times in corners):
         terms = 1500 * (1e-6 / options.epsilon) ** (0.35 if len(options.times) else 0.2)
         sums = sum(_sums_of_services(stream, options.epsilon) for stream in queue.streams)
         seconds += 3e-3 + 3e-4 * count + 1e-5 * asked + 2e-6 * spikes + 1e-6 * sums
         seconds += terms * (seconds_a_point(queue, is_far=True) + 1e-7 * count)
-        memory += int(BYTES_A_TERM * min(terms * count, 3 << 20)) + 300 * spikes + int(300 * sums)
+        memory += int(BYTES_A_TERM * min(terms * count, 3 << 20) + 300 * spikes + 100 * sums)
     return Cost(seconds, memory)
 
 

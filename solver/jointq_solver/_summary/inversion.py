@@ -55,6 +55,14 @@ class Inversion:
         self._series: dict[int, Series] = {}
         self._seconds, self._most_held = 0.0, min(_MOST_HELD, max_memory_bytes // BYTES_A_TERM)
 
+    @property
+    def _held(self) -> int:
+        return sum(len(series) for series in set(self._series.values()))
+
+    @property
+    def memory_bytes(self) -> int:
+        return BYTES_A_TERM * self._held * len(self.times)
+
     def renew_effort(self) -> None:
         """Lets the next question take as long as the first could."""
         self._seconds = 0.0
@@ -195,8 +203,7 @@ class Inversion:
         queue, count = self.times.queue, len(self.times)
         is_far = self._design.band / width > 50 * queue.uniform_rate
         each = seconds_a_point(queue, is_far=is_far) + 1e-7 * count
-        held = sum(len(other) for other in set(self._series.values()))
-        spare = min((_MOST_SECONDS - self._seconds) / each, self._most_held / count - held)
+        spare = min((_MOST_SECONDS - self._seconds) / each, self._most_held / count - self._held)
         room = max(min(len(series) + spare, _MOST_TERMS), 1)
         width *= max(self._design.terms(series.top, width) / room, 1)
         if width > present / 1.3 or self._must_stop():

@@ -8,20 +8,20 @@ from .._checking.faults import quote
 from .._checking.options import CheckedOptions
 from .._events import ClassSummary, Summary, TimeSummary
 from .._meter import Meter
-from .._scales import Scales
 from .._workload import Workload
 from .covariance import covariance
+from .forecast import matrix_bytes
 from .inversion import Inversion
 from .quantiles import finest_tolerance, quantiles, tolerances
 from .shortfall import shortfall
 from .views import Times, all_times
 
 
-def summarize(workload: Workload, options: CheckedOptions, scales: Scales, meter: Meter) -> Summary:
+def summarize(workload: Workload, options: CheckedOptions, meter: Meter) -> Summary:
     queue, times = workload.queue, all_times(workload)
     points, levels, epsilon = options.times, options.quantiles, options.epsilon
     found, cdf = np.zeros((len(times), len(levels))), np.zeros((len(times), len(points)))
-    warnings = _infinities(times)
+    warnings, held = _infinities(times), matrix_bytes(queue)
     if len(levels) or len(points):
         title = partial(_title, times)
         finest, memory = finest_tolerance(epsilon, levels), options.limits.max_memory_bytes
@@ -32,6 +32,8 @@ def summarize(workload: Workload, options: CheckedOptions, scales: Scales, meter
         if len(points):
             cdf, errors = inversion.cdf(points)
             warnings += shortfall(title, "CDF", points, errors, np.full(len(points), epsilon))
+        held += inversion.memory_bytes
+    meter.hold(0, min(held, options.limits.max_memory_bytes))
     each = [
         TimeSummary(mean=mean, variance=variance, quantiles=found[row], cdf=cdf[row])
         for row, (mean, variance) in enumerate(

@@ -11,7 +11,7 @@ from .._queue import Queue
 from .._scales import Scales
 
 # Seconds on the machine named in docs/performance.md.
-_PER_OPERATION, _PER_RESULT_CELL, _PER_FIT = 2.5e-10, 3e-8, 2.5e-3
+_PER_OPERATION, _PER_RESULT_CELL, _PER_FIT = 3e-10, 4e-8, 4e-3
 
 #: With more swings than this, a rational fit is expected to fail.
 MOST_SWINGS = 12
