@@ -74,7 +74,9 @@ class RecursionSolver(Solver):
         lattice, limits = self._lattice(target), self.options.limits
         sequences = self._weights(lattice, workload, meter)
         weights = next(weights for weights in sequences if weights is not None)
-        extents = lattice.arrange([_HEADROOM * length for length in self.scales.lengths(target)])
+        # Layers reach further than the answer does, and with few axes spare room costs little.
+        room = _HEADROOM if len(target.axes) > 2 else 1.6
+        extents = lattice.arrange([room * length for length in self.scales.lengths(target)])
         layers = Layers(lattice, weights, workload.empty, extents, limits.threads)
         account = Account(layers, target, self.options.epsilon, workload.error)
         account.plan(self.scales.layers(target), strict=not meter.must_stop())

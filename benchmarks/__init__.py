@@ -1,0 +1,1 @@
+"""Measurements. Run them on a quiet machine; see docs/performance.md."""

@@ -1,0 +1,102 @@
+"""The named models, solved through gRPC with the default quantiles, and their forecasts."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jointq.v1 import solve_pb2
+from jointq_client import Solution
+from jointq_client._requests import as_request
+from tests.models import cases
+
+from .measure import MB, Row, best_of, fresh_worker, require
+
+
+class Job(NamedTuple):
+    case: str
+    counts: str
+    method: str | None
+    yardsticks: float
+    megabytes: float | None = None
+
+
+JOBS = [
+    Job("example1-I-GD-g10", "joint", "recursion", 0.25, 100),
+    Job("example1-I-GD-g10", "joint", "transform", 0.1),
+    Job("heavy-load", "total", None, 0.1),
+    Job("three-on-off", "joint", None, 0.5),
+    Job("four-classes", "joint", None, 1, 1000),
+    Job("twenty-classes", "total and marginals", None, 0.5),
+    Job("stiff", "joint", None, 0.1),
+]
+
+
+class Measured(NamedTuple):
+    job: Job
+    seconds: float
+    memory_bytes: int
+    plan: solve_pb2.Plan
+    estimating_seconds: float
+
+
+def _request(job: Job, case: dict[str, Any]) -> solve_pb2.SolveRequest:
+    names = [f"class{k + 1}" for k in range(len(case["model"]["classes"]))]
+    axes = {"joint": [[name] for name in names], "total": [names]}.get(job.counts)
+    fields = {"model": case["model"]} | ({"method": job.method} if job.method else {})
+    if axes:
+        fields["distributions"] = [{"axes": [{"classes": axis} for axis in axes]}]
+    return as_request(fields)
+
+
+def _check(solution: Solution, case: dict[str, Any]) -> None:
+    summary, expected = solution.summary, case["expect"]["mean_number"]
+    require(abs(summary.mean_number - expected) <= 0.005, f"{case['name']}: the mean")
+    require(not summary.warnings, f"{case['name']}: {summary.warnings}")
+    means = [summary.mean_number, *(entry.mean_number for entry in summary.classes)]
+    for found, mean in zip(solution.distributions.values(), means, strict=False):
+        totals = sum(np.unravel_index(found.indices, found.shape))
+        error = abs(totals @ found.values - mean)
+        is_right = found.missing_mass <= found.error_bound <= 1e-6 and error <= 2e-6 * totals.max()
+        require(is_right, f"{case['name']}: the distribution {found.name}")
+
+
+def measure(job: Job, threads: int = 1) -> Measured:
+    case = {**cases("paper"), **cases("benchmark")}[job.case]
+    request = _request(job, case)
+    with fresh_worker(threads) as worker:
+        memory = worker.bytes_above_idle(lambda: worker.client.solve(request))
+        seconds, solution = best_of(3, lambda: worker.client.solve(request))
+        estimating, plan = best_of(3, lambda: worker.client.estimate(request))
+    _check(solution, case)
+    return Measured(job, seconds, memory, plan, estimating)
+
+
+def _title(measured: Measured) -> str:
+    job = measured.job
+    method = solve_pb2.Method.Name(measured.plan.method).removeprefix("METHOD_").lower()
+    return f"`{job.case}`, {job.counts}, {method}{'' if job.method else ' (chosen)'}"
+
+
+def speed_row(measured: Measured, yardstick: float | None) -> Row:
+    job, megabytes = measured.job, measured.memory_bytes / MB
+    target = f"{job.yardsticks} Y" + (f", {job.megabytes} MB" if job.megabytes else "")
+    text = f"{measured.seconds:.3f} s, {megabytes:.0f} MB"
+    if yardstick is None:
+        return Row(_title(measured), target, text, None)
+    ratio = measured.seconds / yardstick
+    is_met = ratio <= job.yardsticks and megabytes < (job.megabytes or np.inf)
+    return Row(_title(measured), target, f"{ratio:.3f} Y ({text})", is_met)
+
+
+def forecast_rows(results: list[Measured]) -> Iterator[Row]:
+    for measured in results:
+        time = measured.plan.estimated_seconds / measured.seconds
+        memory = measured.plan.estimated_memory_bytes / max(measured.memory_bytes, 1)
+        share = measured.estimating_seconds / measured.seconds
+        yield Row(
+            f"Estimate: {_title(measured)}",
+            "time within 3×, memory 2×",
+            f"{time:.2f}×, {memory:.2f}×; takes {share:.0%} of the solve",
+            1 / 3 <= time <= 3 and 1 / 2 <= memory <= 2,
+        )
