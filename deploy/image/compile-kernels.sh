@@ -14,7 +14,7 @@ fi
 
 for processor in $processors; do
     NUMBA_CPU_NAME=$processor NUMBA_CPU_FEATURES='' NUMBA_CACHE_DIR=$kernels/$processor \
-        /opt/jointq/bin/python -I "$(dirname "$0")/run_kernels.py"
+        /opt/jointq/bin/python -I -c 'import jointq_solver; jointq_solver.warm_up(everything=True)'
 done
 cat /proc/sys/kernel/random/uuid > $kernels/build
 chmod -R a+rX $kernels
