@@ -3,8 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 GENERATED ?= proto
+RELEASED := proto/released.binpb
+DESCRIBE := $(BIN)/buf build --exclude-source-info --output -
+WITH_FIGURES := $(BIN)/python -m pytest --quiet -m '' -p tests.deploy.figures
 
-.PHONY: demo install test test-slow lint generate check-generated
+.PHONY: demo install test test-slow test-deploy soak benchmark paper lint freeze generate check-generated
 
 demo: $(INSTALLED)
 	$(BIN)/jointq solve examples/correlated.yaml
@@ -20,7 +23,24 @@ test: $(INSTALLED)
 	$(BIN)/pytest --quiet --numprocesses 2
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest --quiet -m slow
+	$(BIN)/pytest --quiet -m slow --ignore tests/deploy --ignore tests/soak
+
+$(VENV)/.deploy: $(INSTALLED)
+	$(BIN)/pip install --quiet --editable '.[deploy]'
+	touch $@
+
+test-deploy: $(VENV)/.deploy
+	$(WITH_FIGURES) tests/deploy
+
+soak: $(VENV)/.deploy
+	$(WITH_FIGURES) tests/soak
+
+benchmark: $(INSTALLED)
+	$(BIN)/pip install --quiet --editable '.[benchmark]'
+	$(BIN)/python -m benchmarks.speed
+
+paper: $(INSTALLED)
+	$(BIN)/python -m benchmarks.paper
 
 lint: $(INSTALLED) check-generated
 	$(BIN)/ruff check
@@ -28,6 +48,14 @@ lint: $(INSTALLED) check-generated
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint
+	$(BIN)/buf breaking --against $(RELEASED)
+	$(DESCRIBE) | cmp - $(RELEASED) || (echo "The contract has grown: run make freeze." && false)
+
+# Records additions to the contract and the public names, so that they too can never be broken.
+freeze: $(INSTALLED)
+	$(BIN)/buf breaking --against $(RELEASED)
+	$(DESCRIBE) > $(RELEASED)
+	$(BIN)/python -m tests.public_surface
 
 generate: $(INSTALLED)
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \

@@ -1,0 +1,151 @@
+"""Rules that every answer keeps, whatever the model. Each check yields the rules it sees broken."""
+
+import collections
+import math
+
+import numpy as np
+
+from jointq.v1 import size_pb2, sweep_pb2
+from jointq.v1 import solve_pb2 as pb
+
+ROUNDING = 1e-9
+
+
+def fields_with_nan(message):
+    for field, value in message.ListFields():
+        values = value if field.is_repeated else [value]
+        if field.message_type:
+            yield from (name for child in values for name in fields_with_nan(child))
+        elif field.cpp_type == field.CPPTYPE_DOUBLE and np.isnan(values).any():
+            yield field.full_name
+
+
+def events(responses, kind):
+    return [getattr(response, kind) for response in responses if response.HasField(kind)]
+
+
+def distributions(responses):
+    """For each name, its first message, and the counts and probability of each cell."""
+    pieces = collections.defaultdict(list)
+    for part in events(responses, "distribution"):
+        pieces[part.name].append(part)
+    found = {}
+    for name, parts in pieces.items():
+        segments = [segment for part in parts for segment in part.segments]
+        places = [segment.offset + np.arange(len(segment.probabilities)) for segment in segments]
+        counts = np.unravel_index(np.concatenate([np.arange(0), *places]), parts[0].shape)
+        cells = np.concatenate([[], *(segment.probabilities for segment in segments)])
+        found[name] = parts[0], counts, cells
+    return found
+
+
+def _summary_faults(summary):
+    timings = [summary.workload]
+    timings += [t for part in (summary, *summary.classes) for t in (part.wait, part.sojourn)]
+    if any(min([t.mean, t.variance, *t.quantiles]) < 0 for t in timings):
+        yield "a negative time or variance"
+    if any(not 0 <= p <= 1 for timing in timings for p in timing.cdf):
+        yield "a CDF outside [0, 1]"
+
+
+def _solve_faults(request, responses):
+    plan, statistics = responses[0].plan, responses[-1].statistics
+    (summary,) = events(responses, "summary")
+    yield from _summary_faults(summary)
+    epsilon = request.accuracy.epsilon or 1e-6
+    for name, (first, counts, cells) in distributions(responses).items():
+        bound, missing = first.error_bound, first.missing_mass
+        if not 0 <= bound < math.inf:
+            yield "an error bound that is no bound"
+        if bound > epsilon and not statistics.partial and plan.method != pb.METHOD_PUBLISHED:
+            yield "an error bound above epsilon"
+        if (cells < 0).any() or cells.sum() > 1 + bound + ROUNDING:
+            yield "cells that are not probabilities"
+        if abs(max(1 - cells.sum(), 0) - max(missing, 0)) > ROUNDING:
+            yield "a missing mass that is not one minus the cells"
+        if name == "total" and not request.distributions:
+            (count,) = counts
+            if abs(cells[count == 0].sum() - (1 - plan.utilization)) > bound + ROUNDING:
+                yield "Pr[empty] is not one minus the load"
+            if missing > bound + ROUNDING and not request.accuracy.HasField("max_total"):
+                yield "more mass is missing than the error bound allows"
+            slack = (bound + ROUNDING) * count.max(initial=0)
+            if count @ cells > summary.mean_number * (1 + epsilon) + slack:
+                yield "the cells alone pass the mean number"
+
+
+def _estimate_faults(request, responses):
+    plan = responses[0].plan
+    if not (0 <= plan.utilization < 1 and 0 <= plan.estimated_seconds < math.inf):
+        yield "a plan that cannot be carried out"
+
+
+def _simulate_faults(request, responses):
+    (summary,) = events(responses, "summary")
+    yield from _summary_faults(summary)
+    for _, _, cells in distributions(responses).values():
+        if (cells < 0).any() or cells.sum() > 1 + ROUNDING:
+            yield "cells that are not probabilities"
+
+
+def _size_faults(request, responses):
+    sizing = responses[-1].sizing
+    if sizing.status == size_pb2.SIZE_STATUS_FOUND:
+        if not (0 < sizing.value < math.inf and sizing.utilization < 1):
+            yield "a value that cannot be used"
+        if not all(found.met and found.result <= found.limit for found in sizing.objectives):
+            yield "a value that misses an objective"
+
+
+def _sweep_faults(request, responses):
+    rows = events(responses, "row")
+    if sorted(row.index for row in rows) != list(range(responses[0].plan.rows)):
+        yield "a row lost or doubled"
+    for row in rows:
+        if row.status == sweep_pb2.ROW_STATUS_SOLVED:
+            yield from _summary_faults(row.summary)
+            if row.utilization >= 1 or len(row.measures) != len(request.measures):
+                yield "a solved row that is overloaded or lacks a measure"
+        elif not row.reason:
+            yield "an unsolved row without a reason"
+
+
+def _fit_faults(request, responses):
+    report = responses[-1].fit.report
+    if sum(fitted.customers for fitted in report.classes) != len(request.trace.times):
+        yield "customers lost or doubled"
+    if any(min(waits.model.mean, waits.model.p99) < 0 for waits in report.waits):
+        yield "a negative wait"
+
+
+#: For each call, the field of its last message and its own rules.
+_CALLS = {
+    "Solve": ("statistics", _solve_faults),
+    "Estimate": ("plan", _estimate_faults),
+    "Simulate": ("statistics", _simulate_faults),
+    "Size": ("sizing", _size_faults),
+    "Sweep": ("statistics", _sweep_faults),
+    "Fit": ("fit", _fit_faults),
+}
+
+
+def answer_faults(call, request, responses):
+    """For a call that ended with OK."""
+    last, faults = _CALLS[call]
+    if responses and responses[-1].HasField(last):
+        yield from faults(request, responses)
+    else:
+        yield "the stream is not whole"
+
+
+def disagreements(responses, others):
+    """Two solves of one request differ by no more than their two bounds."""
+    ours, theirs = distributions(responses), distributions(others)
+    for name in ours.keys() & theirs.keys():
+        (first, counts, cells), (second, other_counts, other_cells) = ours[name], theirs[name]
+        shape = np.maximum(first.shape, second.shape)
+        places = np.concatenate([np.ravel_multi_index(c, shape) for c in (counts, other_counts)])
+        _, positions = np.unique(places, return_inverse=True)
+        distance = np.abs(np.bincount(positions, np.concatenate([cells, -other_cells]))).sum()
+        if distance > first.error_bound + second.error_bound:
+            yield "two methods differ by more than their bounds"

@@ -1,0 +1,144 @@
+"""Each default limit refuses within a second, with the kernel capping every process's memory."""
+
+import dataclasses
+import sys
+import time
+
+import psutil
+import pytest
+from google.rpc.error_details_pb2 import ErrorInfo
+
+from jointq.v1 import solve_pb2 as pb
+from jointq.v1.fit_pb2 import FitRequest
+from jointq.v1.simulate_pb2 import SimulateRequest
+from jointq.v1.size_pb2 import SizeRequest
+from jointq.v1.sweep_pb2 import SweepRequest
+from jointq_server import Settings
+from tests.server.support import PATIENCE, Served, assert_answers, detail, mm1, poisson, refusal
+from tests.soak.calls import send
+
+pytestmark = pytest.mark.slow
+
+#: What each process may allocate beyond what it holds when idle.
+HEADROOM = 512 << 20
+DEFAULTS = Settings()
+
+
+def model(classes, **fields):
+    return pb.SolveRequest(model={"classes": classes}, **fields)
+
+
+def samples(count):
+    request = mm1()
+    request.model.classes[0].service.empirical.samples.extend([1.0] * count)
+    return request
+
+
+def on_off_sources(count):
+    on_off = {"rate_when_on": 0.001, "mean_on": 1, "mean_off": 1}
+    return model([{"on_off": on_off, "service": {"exponential": {"mean": 1}}}] * count)
+
+
+def nested(depth):
+    service = {"exponential": {"mean": 1}}
+    for _ in range(depth):
+        service = {"mixture": {"components": [service], "probabilities": [1]}}
+    return model([poisson(0.5) | {"service": service}])
+
+
+def batch(**law):
+    return model([poisson(1e-13) | {"batch": law}])
+
+
+def full_joint(classes, load, **fields):
+    names = [f"c{k}" for k in range(classes)]
+    spec = {"name": "all", "axes": [{"classes": [name]} for name in names]}
+    return model([poisson(load / classes, name) for name in names], distributions=[spec], **fields)
+
+
+def many_totals(count, load):
+    specs = [{"name": f"d{n}", "axes": [{"classes": ["only"]}]} for n in range(count)]
+    return mm1(load, distributions=specs, method=pb.METHOD_RECURSION)
+
+
+def grid(*lengths):
+    axes = [
+        {"parameter": parameter, "values": range(1, length + 1)}
+        for parameter, length in enumerate(lengths, start=1)
+    ]
+    return SweepRequest(solve=mm1(), grid=axes)
+
+
+#: For each limit, requests just beyond it and far beyond it.
+BEYOND = {
+    "max_request_bytes": lambda: [samples(DEFAULTS.max_request_bytes // 8 + 1)],
+    "max_classes": lambda: [model([poisson(1e-9)] * n) for n in (DEFAULTS.max_classes + 1, 10**5)],
+    "max_phases": lambda: [on_off_sources(11), on_off_sources(200)],
+    "max_batch_size": lambda: [
+        batch(fixed={"size": DEFAULTS.max_batch_size + 1}),
+        batch(discrete={"sizes": [2**32 - 1], "probabilities": [1]}),
+        batch(geometric={"mean": 1e12}),
+    ],
+    "max_samples": lambda: [
+        samples(DEFAULTS.max_samples + 1),
+        samples(4_000_000),
+        FitRequest(trace={"times": range(DEFAULTS.max_samples + 1), "services": [0.5]}),
+    ],
+    "max_nesting": lambda: [nested(DEFAULTS.max_nesting + 2), nested(40)],
+    "max_outputs": lambda: [
+        mm1(times=range(DEFAULTS.max_outputs + 1)),
+        mm1(quantiles=[0.5] * 10**6),
+        mm1(distributions=[{"name": f"d{n}"} for n in range(10**5)]),
+        SizeRequest(solve=mm1(), objectives=["wait.mean<1"] * (DEFAULTS.max_outputs + 1)),
+        grid(101, 100),
+        grid(10**4, 10**4, 10**4),
+    ],
+    "max_cells": lambda: [full_joint(3, 0.995), full_joint(20, 0.9)],
+    "max_memory_bytes": lambda: [full_joint(3, 0.99, method=pb.METHOD_TRANSFORM)],
+    "max_seconds": lambda: [
+        many_totals(4000, 0.99995),
+        SimulateRequest(solve=mm1(), customers=10**12),
+    ],
+}
+
+
+@pytest.fixture(scope="module")
+def capped():
+    if sys.platform != "linux":
+        pytest.skip("capping another process's memory needs Linux")
+    with Served("--workers=2", "--memory-budget=256MiB") as server:
+        for process in [psutil.Process(server.process.pid), *server.workers()]:
+            cap = process.memory_info().data + HEADROOM
+            process.rlimit(psutil.RLIMIT_DATA, (cap, cap))
+        assert_answers(server.stub)
+        yield server
+
+
+def test_no_limit_is_left_out():
+    limits = {field.name for field in dataclasses.fields(Settings) if field.name.startswith("max_")}
+    assert limits - set(BEYOND) == {"max_waiting", "max_waiting_long"}
+
+
+@pytest.mark.parametrize("limit", BEYOND)
+def test_a_limit_refuses_at_once(capped, limit, record_property):
+    workers, seconds = capped.workers(), []
+    for request in BEYOND[limit]():
+        started = time.monotonic()
+        error = refusal(send(capped.stub, request, PATIENCE), "RESOURCE_EXHAUSTED")
+        seconds.append(time.monotonic() - started)
+        assert detail(error, ErrorInfo).reason == "LIMIT"
+        assert limit in error.details()
+    record_property("refusals, ms", [round(1000 * each) for each in seconds])
+    assert_answers(capped.stub)
+    assert set(capped.workers()) == set(workers)
+    assert max(seconds) < 1
+
+
+def test_a_full_line_refuses_at_once(record_property):
+    with Served("--workers=1", "--max-waiting=0") as server, server.solving():
+        started = time.monotonic()
+        error = refusal(server.stub.Solve(mm1(), timeout=PATIENCE), "RESOURCE_EXHAUSTED")
+        seconds = time.monotonic() - started
+    record_property("refusal, ms", f"{1000 * seconds:.0f}")
+    assert detail(error, ErrorInfo).reason == "BUSY"
+    assert seconds < 1

@@ -1,0 +1,154 @@
+"""32 clients send 5,000 calls of every kind to one server."""
+
+import collections
+import random
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from jointq_client import CallError, Client
+from tests.server.support import Served, long_solve, mm1
+from tests.soak import known
+from tests.soak.size import SEED, scaled
+
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(3600)]
+
+CLIENTS = 32
+WORKERS = 3
+
+
+def small(client, rng):
+    case = known.small(rng)
+    case.check(client.solve(case.request))
+
+
+def large(client, rng):
+    case = known.large(rng)
+    case.check(client.solve(case.request))
+
+
+def estimate(client, rng):
+    load = rng.uniform(0.05, 0.95)
+    assert client.estimate(mm1(load)).utilization == pytest.approx(load, rel=1e-12)
+
+
+def refused(client, request, code, **options):
+    with pytest.raises(CallError) as caught:
+        client.solve(request, **options)
+    assert caught.value.code.name == code, caught.value
+    return caught.value
+
+
+def invalid(client, rng):
+    error = refused(client, mm1(rng.choice([-1, float("nan"), float("inf")])), "INVALID_ARGUMENT")
+    assert [field for field, _ in error.violations] == ["model.classes[0].poisson.rate"]
+
+
+def unstable(client, rng):
+    refused(client, mm1(rng.uniform(1, 5)), "FAILED_PRECONDITION")
+
+
+def beyond_a_limit(client, rng):
+    request = mm1(1e-9)
+    request.model.classes[0].batch.fixed.size = rng.randrange(10**6, 10**7)
+    assert refused(client, request, "RESOURCE_EXHAUSTED").retry_after is None
+
+
+def cancelled(client, rng):
+    events = client.stream(long_solve(20))
+    for _ in range(rng.randint(1, 2)):
+        next(events)
+    events.close()
+
+
+def out_of_time(client, rng):
+    refused(client, long_solve(20), "DEADLINE_EXCEEDED", timeout=rng.uniform(0.01, 0.3))
+
+
+#: Calls of each kind in every hundred.
+MIX = {
+    small: 68,
+    large: 2,
+    estimate: 8,
+    invalid: 6,
+    unstable: 3,
+    beyond_a_limit: 3,
+    cancelled: 7,
+    out_of_time: 3,
+}
+
+
+def send(address, count, seed):
+    """Returns how often each kind was sent, and what went wrong. No call is retried."""
+    hundred = [kind for kind, share in MIX.items() for _ in range(share)]
+    kinds = [kind for _ in range(-(-count // 100)) for kind in hundred]
+    random.Random(seed).shuffle(kinds)
+    calls = list(enumerate(kinds[:count]))
+
+    def one_client(first):
+        faults = []
+        with Client(address, retries=0, timeout=600) as client:
+            for number, kind in calls[first::CLIENTS]:
+                try:
+                    kind(client, random.Random(f"{seed} {number}"))
+                except (Exception, pytest.fail.Exception) as error:
+                    faults.append(f"call {number} ({kind.__name__}): {error!r}")
+        return faults
+
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        faults = [fault for found in pool.map(one_client, range(CLIENTS)) for fault in found]
+    return collections.Counter(kind.__name__ for _, kind in calls), faults
+
+
+def at_rest(server):
+    """MiB of the server and of its workers, and the server's open files."""
+    server.settle(WORKERS)
+    process = psutil.Process(server.process.pid)
+    workers = sum(worker.memory_info().rss for worker in server.workers())
+    return np.array([process.memory_info().rss, workers]) / 2**20, process.num_fds()
+
+
+def test_mixed_calls(record_property):
+    with Served(f"--workers={WORKERS}") as server:
+        cold, _ = at_rest(server)
+        # Buffers and lazy imports come with the first calls of each kind, and are no leak.
+        _, early_faults = send(server.address, 200, f"warm {SEED}")
+        before, files_before = at_rest(server)
+
+        command = [sys.executable, Path(__file__).with_name("health_probe.py"), server.address]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as probe:
+            probe.stdout.readline()
+            started = time.monotonic()
+            sent, faults = send(server.address, scaled(5000), SEED)
+            seconds = time.monotonic() - started
+            health = 1000 * np.array(probe.communicate()[0].split(), dtype=float)
+        assert probe.returncode == 0
+        after, files_after = at_rest(server)
+        replaced = collections.Counter(
+            e["reason"] for e in server.logged(event="replacing a worker")
+        )
+
+    record_property("calls", f"{sent.total()} in {seconds:.0f} s: {dict(sent.most_common())}")
+    record_property("wrong answers or statuses", len(faults))
+    record_property(
+        "health, ms",
+        f"median {np.median(health):.1f}, 0.99 quantile {np.quantile(health, 0.99):.1f}, "
+        f"slowest {health.max():.1f}, of {len(health)}",
+    )
+    for index, part in enumerate(["server", "workers"]):
+        record_property(
+            f"memory of the {part}, MiB",
+            f"{cold[index]:.0f} unused, {before[index]:.0f} before, {after[index]:.0f} after",
+        )
+    record_property("workers replaced", dict(replaced))
+    assert early_faults + faults == []
+    assert "died" not in replaced
+    assert (after <= 1.1 * before).all()
+    assert files_after <= files_before + 2  # A scrape's socket may be closing.
+    assert health.max() < 100
