@@ -64,6 +64,9 @@ def _decode(data: bytes, name: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" in text:
+            if encoding.startswith("utf-8") and text.count("\0") < len(text) / 100:
+                line = text.count("\n", 0, text.index("\0")) + 1
+                raise FileError(name, "this line has a NUL character; remove it.", line)
             continue
         if encoding == "cp1252":
             _check_guess(data, text, name)

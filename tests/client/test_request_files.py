@@ -156,6 +156,9 @@ def test_numbers_that_are_not_finite_are_left_for_the_server_to_refuse(load):
         ("true", "maybe", 12, "true or false"),
         ("  - {name", "    {name", 11, "distributions must be a list"),
         ("      batch", "\tbatch", 8, "not tabs"),
+        ("name: café", "name:\xa0café", 7, "Line 6 has a no-break space"),
+        ("model:", "```yaml\nmodel:", 1, "Delete the ``` on line 1"),
+        ("model:", "// a note\nmodel:", 2, "A comment, as on line 1, starts with #"),
         ("café\n", "caf\x1b\n", 6, "control character"),
         ("recursion", "!!python/name:os.getcwd ''", 13, "tag"),
         ("recursion", "*missing", 13, "no anchor"),
@@ -265,7 +268,7 @@ SPLINTERS = [
 
 
 @pytest.mark.parametrize(
-    "rounds", [pytest.param(1500), pytest.param(20_000, marks=pytest.mark.slow)]
+    "rounds", [pytest.param(400), pytest.param(20_000, marks=pytest.mark.slow)]
 )
 @pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(load, rounds):

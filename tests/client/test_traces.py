@@ -165,6 +165,7 @@ def test_an_ambiguous_date_order_can_be_given(read):
         ("45246.7609,a,1\n45246.7610,a,1", 2, "day number"),
         ("23:59:59,a,1\n00:00:01,a,1", 3, "midnight"),
         ("1,a,\x1b[2J", 2, r"'\x1b[2J'"),
+        ("1,a,1\n" * 30 + "2,a\0,1", 32, "NUL"),
         ("", None, "no rows"),
     ],
 )
@@ -207,12 +208,13 @@ def test_bad_options_are_refused(read, options):
         read(CLEAN, **options)
 
 
-def test_damaged_files_are_read_or_refused_cleanly(read):
+@pytest.mark.parametrize("rounds", [400, pytest.param(10_000, marks=pytest.mark.slow)])
+def test_damaged_files_are_read_or_refused_cleanly(read, rounds):
     rng = random.Random(0)
     forms = [form if isinstance(form, bytes) else form.encode() for form in SAME.values()]
     pieces = [*(bytes([byte]) for byte in b'\0\xff\n\r\t ,;."-+:/eE09TZ#'), b"9" * 50, "²".encode()]
     refused = 0
-    for _ in range(1500):
+    for _ in range(rounds):
         data = bytearray(rng.choice(forms))
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(data))
@@ -225,7 +227,7 @@ def test_damaged_files_are_read_or_refused_cleanly(read):
         assert trace.times[0] == 0
         assert np.all(np.diff(trace.times) >= 0)
         assert np.all(np.isfinite(trace.times + trace.services) & (trace.services >= 0))
-    assert 0 < refused < 1500
+    assert 0 < refused < rounds
 
 
 def test_a_request_holds_the_columns_in_17_bytes_a_row():

@@ -22,6 +22,11 @@ _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool",
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _JSON = re.compile(r'\s*\{\s*"')
 _JSON_ESCAPE = re.compile(r"\\\\|\\u([dD][89abAB][0-9a-fA-F]{2})\\u([dD][c-fC-F][0-9a-fA-F]{2})")
+_SLIPS = {
+    r"\s*```": "Delete the ``` on line {line}.",
+    r"\s*(?://|/\*)": "A comment, as on line {line}, starts with #.",
+    r"(?: *|[^#]*?[:-])\xa0": "Line {line} has a no-break space; type an ordinary one.",
+}
 
 
 def parse(text: str) -> object:
@@ -63,8 +68,13 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> InputError:
     start = max(error.problem_mark.column - 30, 0)
     if excerpt := lines[index][start : start + 50].strip(" "):
         reason += f", at {describe(excerpt)}"
-    hint = " Indent with spaces, not tabs." if re.match(" *\t", lines[index]) else ""
-    return InputError(f"{reason}.{hint}", index + 1)
+    # The parser may notice a slip only a few lines later.
+    slips = _SLIPS if _JSON.match(text) else _SLIPS | {r" *\t": "Indent with spaces, not tabs."}
+    for at in range(index, max(index - 4, -1), -1):
+        for slip, advice in slips.items():
+            if re.match(slip, lines[at]):
+                return InputError(f"{reason}. {advice.format(line=at + 1)}", index + 1)
+    return InputError(f"{reason}.", index + 1)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,6 @@
 """Request logs: from a file to columns, and from columns to a request for a fit."""
 
-from jointq_client._traces._numbers import TimeUnit
 from jointq_client._traces._read import Trace, read_trace
 from jointq_client._traces._request import fit_request
-from jointq_client._traces._times import DateOrder
 
-__all__ = ["DateOrder", "TimeUnit", "Trace", "fit_request", "read_trace"]
+__all__ = ["Trace", "fit_request", "read_trace"]
