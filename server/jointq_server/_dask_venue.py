@@ -37,8 +37,9 @@ def load_dask(address: str) -> None:
         ) from None
     if is_ours:
         # It would write tracebacks, which may quote a model, among the lines of our log.
-        logging.getLogger("distributed").handlers[:] = [logging.NullHandler()]
-        logging.getLogger("distributed").propagate = False
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
+            logging.getLogger(name).handlers[:] = [logging.NullHandler()]
+            logging.getLogger(name).propagate = False
     distributed.versions.get_versions()
     try:
         distributed.comm.addressing.get_address_host_port(address)

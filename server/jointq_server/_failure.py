@@ -35,6 +35,7 @@ class CallError(Exception):
         self.failure = failure
 
 
+CANCELLED = Failure("CANCELLED", "CANCELLED", "The client cancelled the call.")
 SHUTTING_DOWN = Failure(
     "UNAVAILABLE", "SHUTTING_DOWN", "The server is shutting down. Try again.", retry_after=0.1
 )

@@ -16,7 +16,7 @@ from grpc_reflection.v1alpha import reflection, reflection_pb2_grpc
 from jointq.v1 import service_pb2
 
 from ._dispatcher import Dispatcher
-from ._failure import CallError, Failure, internal_failure
+from ._failure import CANCELLED, CallError, Failure, internal_failure
 from ._log import Log
 from ._metrics import Metrics
 from ._security import Tokens
@@ -101,7 +101,7 @@ class Service:
                     await context.write(message)
                     guard.since = None
         except grpc.aio.BaseError:
-            raise CallError(_CANCELLED) from None
+            raise CallError(CANCELLED) from None
 
     def _record(
         self, method: str, request_id: str, peer: str, seconds: float, failure: Failure | None
@@ -121,14 +121,11 @@ class Service:
         )
 
 
-_CANCELLED = Failure("CANCELLED", "CANCELLED", "The client cancelled the call.")
-
-
 def _interruption(started: float, timeout: float | None) -> Failure:
     """gRPC does not say why. A client's own clock runs out a little before the server's."""
     if timeout is not None and time.monotonic() - started > _SURE_SHARE * timeout - 0.05:
         return Failure("DEADLINE_EXCEEDED", "DEADLINE_EXCEEDED", "The deadline passed.")
-    return _CANCELLED
+    return CANCELLED
 
 
 def _request_id(offered: object) -> str:

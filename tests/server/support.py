@@ -14,6 +14,7 @@ import grpc
 import numpy as np
 import psutil
 import pytest
+from google.rpc.error_details_pb2 import BadRequest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_status import rpc_status
 from prometheus_client.parser import text_string_to_metric_families
@@ -45,17 +46,16 @@ def joint(load, **fields):
     )
 
 
-def long_solve(copies=200, **fields):
-    """Far more work than any test waits for, in little memory and with little output.
-
-    The rare class's count is geometric with ratio 1/2.
-    """
-    specs = [
-        {"name": f"rare{copy}", "axes": [{"classes": ["rare"], "max_count": 100 + copy}]}
-        for copy in range(copies)
-    ]
-    model = {"classes": [poisson(0.9998, "common"), poisson(0.0001, "rare")]}
-    return pb.SolveRequest(model=model, distributions=specs, method=pb.METHOD_RECURSION, **fields)
+def long_solve(copies=100, **fields):
+    """Seconds of work for each copy, in little memory and with little output."""
+    rare = [poisson(0.0001, name) for name in "abc"]
+    axes = [{"classes": [name], "max_count": 24} for name in "abc"]
+    return pb.SolveRequest(
+        model={"classes": [poisson(0.9996, "common"), *rare]},
+        distributions=[{"name": f"rare{copy}", "axes": axes} for copy in range(copies)],
+        method=pb.METHOD_RECURSION,
+        **fields,
+    )
 
 
 def large_result():
@@ -89,6 +89,14 @@ def refusal(responses, code):
 def detail(error, kind):
     found = kind()
     return next((found for d in rpc_status.from_call(error).details if d.Unpack(found)), None)
+
+
+def faulty_fields(error):
+    return [violation.field for violation in detail(error, BadRequest).field_violations]
+
+
+def kinds(responses):
+    return [response.WhichOneof("event") for response in responses]
 
 
 def health(channel, service=""):

@@ -7,6 +7,7 @@ import pytest
 from google.rpc.error_details_pb2 import ErrorInfo, RetryInfo
 
 from jointq.v1 import solve_pb2 as pb
+from tests.server.planning import LONG, assert_whole_sweep, speed_sweep
 from tests.server.support import (
     Served,
     assert_answers,
@@ -90,6 +91,34 @@ def test_long_solves_wait_in_a_bounded_line_and_short_ones_pass(served):
     second.cancel()
 
 
+@pytest.mark.parametrize(
+    "method",
+    # Cancelling any of the last three may cost a new worker.
+    [
+        "Simulate",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("Fit", "Size", "Sweep")),
+    ],
+)
+def test_the_other_calls_share_the_line_the_cancelling_the_log_and_the_metrics(served, method):
+    def count(code):
+        return served.metric("jointq_calls_total", method=method, code=code)
+
+    rpc, request = getattr(served.stub, method), LONG[method]()
+    with served.solving():
+        call = rpc(request, metadata=[("x-request-id", method)])
+        eventually(lambda: served.metric("jointq_solves_waiting") == 1)
+        assert detail(refusal(rpc(request), "RESOURCE_EXHAUSTED"), ErrorInfo).reason == "BUSY"
+    eventually(lambda: served.metric("jointq_solves_waiting") == 0)
+    served.busy_worker()
+    assert served.metric("jointq_memory_reserved_bytes") > 0
+    assert_answers(served.stub)
+    call.cancel()
+    eventually(lambda: served.logged(request_id=method, method=method, code="CANCELLED"))
+    served.settle(workers=2)
+    assert served.metric("jointq_memory_reserved_bytes") == 0
+    assert (count("CANCELLED"), count("RESOURCE_EXHAUSTED")) == (1, 1)
+
+
 def test_a_cancelled_call_leaves_the_line(served):
     with served.solving():
         second = served.stub.Solve(long_solve())
@@ -108,6 +137,22 @@ def test_a_killed_worker_fails_only_its_own_call(served):
     assert served.metric("jointq_worker_restarts_total", reason="died") >= 1
 
 
+@pytest.mark.slow
+def test_a_sweep_loses_no_row_with_a_worker(served):
+    speeds = [0.5, 2, 3]
+    with served.solving() as solve:
+        call = served.stub.Sweep(speed_sweep(speeds))
+        plan, busy = next(call), served.busy_worker()
+        # Stopped, the other worker holds the first point until it dies.
+        (other,) = set(served.workers()) - {busy}
+        other.suspend()
+        busy.kill()
+        refusal(solve, "UNAVAILABLE")
+    eventually(lambda: served.metric("jointq_solves_running") == 1)
+    other.kill()
+    assert_whole_sweep([plan, *call], speeds)
+
+
 def test_a_call_that_a_dead_worker_never_saw_goes_to_another(served):
     workers = served.workers()
     for worker in workers:
@@ -119,6 +164,7 @@ def test_a_call_that_a_dead_worker_never_saw_goes_to_another(served):
     assert list(call)[-1].HasField("statistics")
 
 
+@pytest.mark.slow
 def test_short_solves_that_overstay_get_a_stand_in_and_the_line_is_bounded(served):
     workers = served.workers()
     for worker in workers:

@@ -39,7 +39,9 @@ def test_sigterm_reports_not_serving_and_lets_a_call_finish():
         assert all(line.startswith("{") for line in served.lines)
 
 
-@pytest.mark.parametrize(("drain_seconds", "signals"), [(0.1, 1), (1000, 2)])
+@pytest.mark.parametrize(
+    ("drain_seconds", "signals"), [(0.1, 1), pytest.param(1000, 2, marks=pytest.mark.slow)]
+)
 def test_a_call_that_outlasts_the_drain_may_be_retried(drain_seconds, signals):
     with Served("--workers", 1, "--drain-seconds", drain_seconds) as served:
         (worker,) = served.workers()
@@ -52,6 +54,7 @@ def test_a_call_that_outlasts_the_drain_may_be_retried(drain_seconds, signals):
         assert not worker.is_running()
 
 
+@pytest.mark.slow
 def test_a_busy_worker_goes_with_a_killed_server():
     with Served("--workers", 1) as served, served.solving():
         (worker,) = served.workers()
@@ -69,6 +72,7 @@ def test_an_embedded_server_gives_back_its_workers_and_port():
     server.stop()
 
 
+@pytest.mark.slow
 def test_a_server_whose_workers_cannot_start_says_so_and_recovers(tmp_path):
     # Python runs this file as it starts, so it can break each new worker.
     hook = tmp_path / "sitecustomize.py"

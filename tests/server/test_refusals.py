@@ -4,14 +4,10 @@ import math
 
 import grpc
 import pytest
-from google.rpc.error_details_pb2 import BadRequest, ErrorInfo, RetryInfo
+from google.rpc.error_details_pb2 import ErrorInfo, RetryInfo
 
 from jointq.v1 import solve_pb2 as pb
-from tests.server.support import assert_answers, detail, joint, mm1, poisson, refusal
-
-
-def fields(error):
-    return [violation.field for violation in detail(error, BadRequest).field_violations]
+from tests.server.support import assert_answers, detail, faulty_fields, joint, mm1, poisson, refusal
 
 
 def one_class(**changes):
@@ -49,10 +45,10 @@ def test_every_fault_is_named_at_once(stub):
         "accuracy.epsilon",
         "method",
     }
-    assert set(fields(refusal(stub.Solve(request), "INVALID_ARGUMENT"))) == expected
+    assert set(faulty_fields(refusal(stub.Solve(request), "INVALID_ARGUMENT"))) == expected
     with pytest.raises(grpc.RpcError) as caught:
         stub.Estimate(pb.EstimateRequest(solve=request))
-    assert set(fields(caught.value)) == {f"solve.{field}" for field in expected}
+    assert set(faulty_fields(caught.value)) == {f"solve.{field}" for field in expected}
 
 
 @pytest.mark.parametrize(
@@ -64,7 +60,7 @@ def test_every_fault_is_named_at_once(stub):
     ],
 )
 def test_one_fault_is_enough(stub, request_, field):
-    assert fields(refusal(stub.Solve(request_), "INVALID_ARGUMENT")) == [field]
+    assert faulty_fields(refusal(stub.Solve(request_), "INVALID_ARGUMENT")) == [field]
 
 
 def test_many_faults_with_long_names_do_not_hide_the_status(stub):
@@ -73,13 +69,13 @@ def test_many_faults_with_long_names_do_not_hide_the_status(stub):
     for _ in range(10):
         error = refusal(stub.Solve(request), "INVALID_ARGUMENT")
     left_out = int(detail(error, ErrorInfo).metadata["violations_left_out"])
-    assert len(fields(error)) > 20
-    assert len(fields(error)) + left_out == 250 + 249
+    assert len(faulty_fields(error)) > 20
+    assert len(faulty_fields(error)) + left_out == 250 + 249
 
 
 def test_bytes_that_are_no_request(channel):
     call = channel.unary_stream("/jointq.v1.QueueService/Solve")
-    assert fields(refusal(call(b"\xff\xff\xff"), "INVALID_ARGUMENT")) == ["request"]
+    assert faulty_fields(refusal(call(b"\xff\xff\xff"), "INVALID_ARGUMENT")) == ["request"]
 
 
 def test_an_unstable_model_is_told_its_load(stub):

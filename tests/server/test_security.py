@@ -2,6 +2,9 @@
 
 import datetime
 import ipaddress
+import json
+import shutil
+import subprocess
 
 import grpc
 import pytest
@@ -15,6 +18,7 @@ from jointq.v1.service_pb2_grpc import QueueServiceStub
 from jointq_server import Server, Settings, StartError
 from jointq_server._security import exposure
 from tests.server.support import (
+    SERVE,
     Served,
     assert_answers,
     eventually,
@@ -173,3 +177,18 @@ def test_listening_beyond_loopback_unprotected_earns_a_warning():
     assert "without TLS" in exposure(Settings(listen="0.0.0.0:1", token_file="t"))
     assert "without authentication" in exposure(Settings(listen="[::]:1", **tls))
     assert exposure(Settings(listen="0.0.0.0:1", token_file="t", **tls)) is None
+
+
+def test_a_real_server_logs_that_warning():
+    # In a network namespace of its own, "every interface" is none that anyone could reach.
+    alone = ["unshare", "--user", "--map-root-user", "--net"]
+    if not shutil.which("unshare") or subprocess.run([*alone, "true"]).returncode:
+        pytest.skip("needs a private network namespace")
+    flags = ["--listen=0.0.0.0:0", "--metrics-listen=off", "--workers=1"]
+    with subprocess.Popen([*alone, *SERVE, *flags], stderr=subprocess.PIPE, text=True) as process:
+        try:
+            first = json.loads(next(line for line in process.stderr if line.startswith("{")))
+        finally:
+            process.terminate()
+    assert first["level"] == "warning"
+    assert "beyond loopback without TLS" in first["event"]

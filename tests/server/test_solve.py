@@ -16,6 +16,7 @@ from tests.server.support import (
     eventually,
     health,
     http_get,
+    kinds,
     large_result,
     long_solve,
     metric,
@@ -48,10 +49,6 @@ SERVICES = [
     {"phase_type": {"alpha": [0.8, 0.2], "generator": [-4, 1, 0, -3]}},
     {"mixture": {"components": [EXPONENTIAL, EXPONENTIAL], "probabilities": [0.4, 0.6]}},
 ]
-
-
-def kinds(responses):
-    return [response.WhichOneof("event") for response in responses]
 
 
 def test_a_stream_has_the_promised_order_and_the_right_answer(stub):
@@ -119,13 +116,22 @@ def test_a_result_above_the_default_message_limit_arrives_in_parts(stub):
     assert np.abs(values - exact).sum() + (1 - exact.sum()) <= parts[0].error_bound <= 1e-6
 
 
-def test_a_partial_answer_comes_before_the_deadline_with_a_true_bound(stub):
-    responses = list(stub.Solve(long_solve(40, allow_partial=True), timeout=4))
-    assert responses[-1].statistics.partial
-    assert dense(responses, "rare0")[1] < 1
-    for copy in range(40):
-        cells, bound = dense(responses, f"rare{copy}")
-        assert np.abs(cells - 0.5 ** np.arange(1, len(cells) + 1)).sum() <= bound
+def test_a_summary_above_the_message_size_arrives_whole(stub):
+    names, times = [f"c{k}" for k in range(8)], np.linspace(0, 20, 10_000)
+    request = pb.SolveRequest(
+        model={"classes": [poisson(0.5 / 8, name) for name in names]},
+        distributions=[{"axes": [{"classes": names}]}],
+        times=times,
+    )
+    parts = [response for response in stub.Solve(request) if response.HasField("summary")]
+    assert len(parts) > 1
+    assert max(part.ByteSize() for part in parts) < 1 << 20
+    summary = pb.Summary.FromString(b"".join(p.summary.SerializeToString() for p in parts))
+    assert [entry.name for entry in summary.classes] == names
+    assert (len(summary.covariance), sum(summary.covariance)) == (64, pytest.approx(2))
+    for entry in (summary, *summary.classes):
+        np.testing.assert_allclose(entry.wait.cdf, 1 - 0.5 * np.exp(-times / 2), atol=1e-6)
+        np.testing.assert_allclose(entry.sojourn.cdf, 1 - np.exp(-times / 2), atol=1e-6)
 
 
 def test_estimate_forecasts_without_solving(stub):

@@ -23,7 +23,9 @@ def outgrowing():
     return request
 
 
-@pytest.mark.parametrize("flag", ["--max-memory-bytes", "--memory-budget"])
+@pytest.mark.parametrize(
+    "flag", ["--max-memory-bytes", pytest.param("--memory-budget", marks=pytest.mark.slow)]
+)
 def test_a_call_that_outgrows_its_memory_is_stopped(flag):
     with Served("--workers", 1, flag, "48MiB") as served:
         error = refusal(served.stub.Solve(outgrowing()), "RESOURCE_EXHAUSTED")
@@ -32,6 +34,7 @@ def test_a_call_that_outgrows_its_memory_is_stopped(flag):
         assert served.metric("jointq_worker_restarts_total", reason="memory") == 1
 
 
+@pytest.mark.slow
 def test_a_call_that_runs_too_long_is_stopped():
     with Served("--workers", 1, "--max-seconds", 0.5) as served:
         served.workers()[0].suspend()

@@ -14,6 +14,8 @@ from .._laws import encode_model
 
 _MOST_CHOSEN_PHASES = 12
 _MOST_PHASES = 32
+#: As in a model.
+_LONGEST_NAME = 200
 
 
 def fit(request: pb.FitRequest, call: Call) -> Outputs:
@@ -44,9 +46,11 @@ def _classes(trace: pb.Trace) -> NDArray[np.object_] | None:
     if not names and not trace.classes:
         return None
     for index, name in enumerate(names):
-        if not name or name in names[:index]:
-            text = "repeats an earlier name" if name else "must not be empty"
+        if not 0 < len(name) <= _LONGEST_NAME:
+            text = f"must have from 1 to {_LONGEST_NAME} characters"
             faults.append(jq.Violation(f"class_names[{index}]", text))
+        elif name in names[:index]:
+            faults.append(jq.Violation(f"class_names[{index}]", "repeats an earlier name"))
     positions = np.array(trace.classes, dtype=np.int64)
     if len(names) == 1 and not trace.classes:
         positions = np.zeros(len(trace.times), np.int64)

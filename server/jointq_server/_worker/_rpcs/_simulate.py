@@ -25,7 +25,9 @@ def simulate(request: pb.SimulateRequest, call: Call) -> Outputs:
                 continue
             if position == 0:
                 yield rough_forecast(event.total_customers / _CUSTOMERS_PER_SECOND)
-            yield pb.SimulateResponse(progress=pb.SimulationProgress(**vars(event)))
+            # With the warm-up, the total may pass its field. Such a run is soon refused.
+            fields = vars(event) | {"total_customers": min(event.total_customers, 2**64 - 1)}
+            yield pb.SimulateResponse(progress=pb.SimulationProgress(**fields))
 
 
 def _encode(simulation: jq.Simulation) -> Iterator[pb.SimulateResponse]:

@@ -23,7 +23,7 @@ def size(request: pb.SizeRequest, call: Call) -> Outputs:
     with nested("solve", solve_pb2.SolveRequest):
         model, options = decode_solve(request.solve, call, stream)
         events = stream(model, **options)
-        yield forecast_solves(model, call.limits, _USUAL_SOLVES)
+        yield forecast_solves(model, {"limits": call.limits}, _USUAL_SOLVES)
         for event in events:
             fields = asdict(event)
             if isinstance(event, jq.Sizing):

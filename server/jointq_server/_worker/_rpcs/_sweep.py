@@ -41,7 +41,7 @@ def sweep(request: pb.SweepRequest, call: Call) -> Outputs:
         ),
         common=pb.SweepRequest(solve=request.solve, measures=request.measures).SerializeToString(),
         what_ifs=encoded,
-        forecast=forecast_solves(model, call.limits, 1),
+        forecast=forecast_solves(model, options, 1),
     )
 
 

@@ -1,0 +1,55 @@
+"""Requests for Simulate, Fit, Size and Sweep, and what a sweep of M/M/1 must give."""
+
+import numpy as np
+import pytest
+
+from jointq.v1 import fit_pb2, simulate_pb2, size_pb2, sweep_pb2
+from jointq.v1 import solve_pb2 as pb
+from tests.server.support import kinds, mm1
+
+
+def poisson_trace(rows, **fields):
+    """Rate 2, a quarter of it "rare", with exponential service of mean 0.25."""
+    rng = np.random.default_rng(1)
+    trace = {
+        "times": rng.exponential(0.5, rows).cumsum().tolist(),
+        "services": rng.exponential(0.25, rows).tolist(),
+        "classes": (rng.random(rows) > 0.25).astype(int).tolist(),
+        "class_names": ["rare", "common"],
+    }
+    return fit_pb2.FitRequest(trace=trace, **fields)
+
+
+def speed_sweep(speeds, solve=None, measures=("wait.mean",)):
+    grid = [{"parameter": size_pb2.PARAMETER_SPEED, "values": speeds}]
+    return sweep_pb2.SweepRequest(solve=solve or mm1(1), grid=grid, measures=measures)
+
+
+def assert_whole_sweep(responses, speeds):
+    """Each row of `speed_sweep` came once, with M/M/1's figures."""
+    assert kinds(responses) == ["plan", *["row"] * len(speeds), "statistics"]
+    assert responses[0].plan.rows == responses[-1].statistics.rows == len(speeds)
+    rows = sorted((response.row for response in responses[1:-1]), key=lambda row: row.index)
+    assert [row.index for row in rows] == list(range(len(speeds)))
+    for row, speed in zip(rows, speeds, strict=True):
+        assert row.what_if.changes[0].value == speed
+        assert row.utilization == pytest.approx(1 / speed)
+        if speed > 1:
+            assert row.status == sweep_pb2.ROW_STATUS_SOLVED
+            assert row.measures == pytest.approx([1 / (speed * (speed - 1))])
+            assert row.summary.mean_number == pytest.approx(1 / (speed - 1))
+        else:
+            assert row.status == sweep_pb2.ROW_STATUS_UNSTABLE
+            assert "unstable" in row.reason
+
+
+#: The published method takes minutes, in little memory, to find the median count at this load.
+_HEAVY = mm1(0.99985, method=pb.METHOD_PUBLISHED)
+
+#: Each takes far longer than any test waits, and so does each point of the sweep.
+LONG = {
+    "Simulate": lambda: simulate_pb2.SimulateRequest(solve=mm1(), customers=10**9),
+    "Fit": lambda: poisson_trace(200_000, phases=32),
+    "Size": lambda: size_pb2.SizeRequest(solve=_HEAVY, objectives=["count.median<=4000"]),
+    "Sweep": lambda: speed_sweep([1] * 4, _HEAVY, ["count.median"]),
+}
