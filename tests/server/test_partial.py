@@ -1,7 +1,5 @@
 """`allow_partial`: what there is arrives before the deadline, with a true bound."""
 
-import math
-
 import numpy as np
 import pytest
 from scipy.special import factorial
@@ -10,8 +8,8 @@ import jointq_solver as jq
 from jointq.v1 import solve_pb2 as pb
 from jointq_server._worker._call import Call
 from jointq_server._worker._decode import decode_solve
-from jointq_server._worker._partial import on_time
-from tests.server.support import dense, kinds, long_solve, mm1, poisson
+from jointq_server._worker._partial import stream_in_time
+from tests.server.support import dense, joint, kinds, long_solve, mm1, poisson
 
 
 def names(responses):
@@ -46,7 +44,7 @@ def late_requests():
 def test_distributions_that_were_not_reached_keep_their_names_and_capped_shapes(request_):
     model, options = decode_solve(request_, Call(jq.Limits(), 0.0, None))
     whole = jq.solve(model, **options).distributions
-    events = list(on_time(jq.stream(model, **options), request_, -math.inf, 1.0))
+    events = list(stream_in_time(model, options | {"time_limit": 1e-9}, request_))
     first, *rest = (event for event in events if isinstance(event, jq.Distribution))
     assert [d.name for d in (first, *rest)] == list(whole)
     assert {(len(d.values), d.missing_mass, d.error_bound) for d in rest} == {(0, 1, 1)}
@@ -66,3 +64,13 @@ def test_so_it_does_when_merely_beginning_every_distribution_would_take_too_long
     responses = list(stub.Solve(request, timeout=6))
     assert kinds(responses).count("distribution") == 1000
     assert responses[-1].statistics.partial
+
+
+@pytest.mark.slow
+def test_and_when_sending_the_answer_takes_as_long_as_solving_it(stub):
+    request = joint(0.9993, allow_partial=True)
+    for copy in range(30):
+        request.distributions.add(name=f"copy{copy}", axes=request.distributions[0].axes)
+    responses = list(stub.Solve(request, timeout=3))
+    assert responses[-1].statistics.partial
+    assert sum(response.ByteSize() for response in responses) > 1 << 20

@@ -40,6 +40,7 @@ def trace(**changes):
         (trace(class_names=["a", "a"]), {"trace.class_names[1]", "trace.classes"}),
         (trace(class_names=["a"], classes=[0, 1] * 10), {"trace.classes[1]"}),
         (trace(class_names=["x" * 5000]), {"trace.class_names[0]"}),
+        (trace(times=[1e-28 * time for time in TIMES], services=[1e-54]), {"trace"}),
         (poisson_trace(20, phases=33), {"phases"}),
         (SizeRequest(solve=mm1()), {"objectives"}),
         (
@@ -83,6 +84,24 @@ def test_the_limits_hold_for_every_call(stub, build, limit):
 
 def test_an_unstable_model_cannot_be_simulated(stub):
     refusal(stub.Simulate(SimulateRequest(solve=mm1(1.2))), "FAILED_PRECONDITION")
+
+
+def test_a_chain_that_rounding_makes_singular_is_no_fault_of_the_server(stub):
+    fast, slow = 5.024149891707487e37, 7656973252142167.0
+    chain = {
+        "c": [-fast, 7088364477.267184, 3.745505135339022e-15, -slow],
+        "d": [fast, 0, slow, 2.815314887522846e-44],
+    }
+    classes = [{"independent": chain, "service": {"exponential": {"mean": 442400851.86557096}}}]
+    request = SizeRequest(
+        solve={"model": {"classes": classes, "speed": 7.408953781209367e46}},
+        vary="PARAMETER_ARRIVALS",
+        objectives=["sojourn.p90<1.43693e-09", "wait.p99<=8.54415e+22"],
+    )
+    call = stub.Size(request)
+    with contextlib.suppress(grpc.RpcError):
+        list(call)
+    assert call.code().name in ("OK", "OUT_OF_RANGE")
 
 
 ODD = {

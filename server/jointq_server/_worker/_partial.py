@@ -1,9 +1,6 @@
-"""Ends a partial answer in time, however many distributions are still to come.
+"""Ends a partial answer in time, however large it is and however many distributions remain."""
 
-Past its time limit the solver still begins each distribution, which takes milliseconds. Hundreds
-of them, or a busy machine, would overrun any margin, so those not reached are sent empty.
-"""
-
+import itertools
 import time
 from collections.abc import Iterator
 
@@ -14,12 +11,37 @@ from jointq.v1 import solve_pb2
 
 #: For so long after the time limit, further distributions are still begun.
 _GRACE_SECONDS = 0.1
+#: Sending a large answer can take as long as solving it. Forecast memory stands in for its size.
+_SECONDS_PER_BYTE = 5e-9
+_SMALL_BYTES = 96 << 20
 
 
-def on_time(
-    events: Iterator[jq.Event], request: solve_pb2.SolveRequest, started: float, time_limit: float
+def stream_in_time(
+    model: jq.Model, options: jq.Options, request: solve_pb2.SolveRequest
 ) -> Iterator[jq.Event]:
-    cutoff = started + time_limit + min(_GRACE_SECONDS, time_limit / 4)
+    started, seconds = time.monotonic(), options.get("time_limit")
+    events = jq.stream(model, **options)
+    if seconds is None:
+        return events
+    plan = next(events)
+    assert isinstance(plan, jq.Plan)
+    events = itertools.chain([plan], events)
+    sending = min(_SECONDS_PER_BYTE * (plan.estimated_memory_bytes - _SMALL_BYTES), seconds / 2)
+    # A shorter limit means planning again, which must cost less than it saves.
+    if sending > (planning := time.monotonic() - started):
+        seconds -= sending
+        events = jq.stream(model, **(options | {"time_limit": max(seconds - planning, 1e-3)}))
+    return _cut_off(events, request, started, seconds + min(_GRACE_SECONDS, seconds / 4))
+
+
+def _cut_off(
+    events: Iterator[jq.Event], request: solve_pb2.SolveRequest, started: float, seconds: float
+) -> Iterator[jq.Event]:
+    """Sends empty the distributions that were not reached in time.
+
+    Past its limit the solver still begins each one, which takes milliseconds. Hundreds of them,
+    or a busy machine, would overrun any margin.
+    """
     done = computed = stored = memory = 0
     shapes: list[tuple[str, tuple[int, ...]]] = []
     for event in events:
@@ -34,7 +56,7 @@ def on_time(
                 stored, memory = max(stored, event.stored), max(memory, event.memory_bytes)
             case jq.Distribution():
                 done += 1
-                if done < len(shapes) and time.monotonic() > cutoff:
+                if done < len(shapes) and time.monotonic() > started + seconds:
                     break
     else:
         return

@@ -1,3 +1,5 @@
+import contextlib
+from collections.abc import Iterator
 from dataclasses import asdict
 
 import numpy as np
@@ -24,7 +26,7 @@ def fit(request: pb.FitRequest, call: Call) -> Outputs:
     for name in ("times", "services", "classes"):
         limit_entries(getattr(trace, name), f"trace.{name}", limits.max_samples, "max_samples")
     limit_entries(trace.class_names, "trace.class_names", limits.max_classes, "max_classes")
-    with nested("trace", pb.Trace):
+    with nested("trace", pb.Trace), _blaming_the_trace():
         classes = _classes(trace)
         # Before the library's checks, which sort the trace and so are long work themselves.
         rows, width = len(trace.times), min(phases or _MOST_CHOSEN_PHASES, _MOST_PHASES)
@@ -38,6 +40,19 @@ def fit(request: pb.FitRequest, call: Call) -> Outputs:
                 yield pb.FitResponse(fit=_encode(event))
             else:
                 yield pb.FitResponse(progress=pb.FitProgress(**vars(event)))
+
+
+@contextlib.contextmanager
+def _blaming_the_trace() -> Iterator[None]:
+    """A fit solves its candidates, whose fields are no part of the request."""
+    try:
+        yield
+    except jq.InvalidInputError as error:
+        field, description = error.violations[0]
+        if not field.startswith("model."):
+            raise
+        text = f"gives a model that cannot be solved ({field} {description}); try another unit"
+        raise jq.InvalidInputError([jq.Violation("trace", text)]) from None
 
 
 def _classes(trace: pb.Trace) -> NDArray[np.object_] | None:

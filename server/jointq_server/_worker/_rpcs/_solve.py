@@ -8,7 +8,7 @@ from ..._frames import Computed, Forecast
 from .._call import Call, Outputs, delivery_seconds
 from .._decode import count_distributions, decode_solve
 from .._encode import encode_event
-from .._partial import on_time
+from .._partial import stream_in_time
 
 _COUNT_EVERY_SECONDS = 0.05
 
@@ -16,9 +16,8 @@ _COUNT_EVERY_SECONDS = 0.05
 def solve(request: solve_pb2.SolveRequest, call: Call) -> Outputs:
     model, options = decode_solve(request, call)
     time_limit = options.get("time_limit") or math.inf
-    started = time.monotonic()
-    counted, counted_at = 0, started
-    for event in on_time(jq.stream(model, **options), request, started, time_limit):
+    counted, counted_at = 0, time.monotonic()
+    for event in stream_in_time(model, options, request):
         if isinstance(event, jq.Plan):
             delivery = delivery_seconds(count_distributions(request))
             yield Forecast(
