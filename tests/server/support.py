@@ -126,7 +126,7 @@ def eventually(condition):
     deadline = time.monotonic() + PATIENCE
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(0.05)
     return result
 
 
@@ -153,7 +153,7 @@ class Served:
         # The first start may have to compile.
         while not self.logged(event="listening"):
             assert self.process.poll() is None, self.lines
-            time.sleep(0.02)
+            time.sleep(0.05)
         (self.listening,) = self.logged(event="listening")
         self.address = self.listening["listen"]
         self.metrics_address = self.listening["metrics_listen"]

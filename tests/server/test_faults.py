@@ -68,6 +68,7 @@ def test_a_vanished_client_frees_the_worker(served):
     served.settle(workers=2)
 
 
+@pytest.mark.slow
 def test_a_worker_that_ignores_a_cancellation_is_killed(served):
     with served.solving():
         stuck = served.busy_worker()

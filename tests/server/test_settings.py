@@ -83,6 +83,7 @@ def test_a_taken_port_is_an_error(flag):
         )
 
 
+@pytest.mark.slow
 def test_the_server_process_loads_no_compiler():
     script = (
         "import sys, jointq_server as s\n"
