@@ -8,6 +8,8 @@ from ._events import ClassBounds, Progress, Statistics
 from ._request import Limits
 
 _REPORT_EVERY = 0.1
+#: For so long after the time limit, further distributions are still begun.
+_GRACE_SECONDS = 0.1
 
 
 class Meter:
@@ -36,6 +38,11 @@ class Meter:
         """Whether time is up. Ask only with work left: a yes marks the results as partial."""
         self._partial = self._partial or time.monotonic() >= self._deadline
         return self._partial
+
+    def is_overdue(self) -> bool:
+        """Whether even the milliseconds that it takes to begin a distribution are too many."""
+        grace = min(_GRACE_SECONDS, (self._deadline - self._start) / 4)
+        return time.monotonic() >= self._deadline + grace and self.must_stop()
 
     def progress(
         self,

@@ -9,10 +9,13 @@ import numpy as np
 from ._arrays import ROUNDOFF, Complexes, Floats, Ints
 from ._checking.faults import enforce
 from ._checking.model import CheckedModel
-from ._errors import UnstableError
+from ._errors import AccuracyError, UnstableError
 from ._laws import BatchLaw, ServiceLaw, batch_law, service_law
 from ._markov import stationary, with_zero_row_sums
 from ._request import Limits
+
+#: Beyond this, rounding the chain's fast rates leaves too few digits of its slow ones.
+_WIDEST_SPREAD = 1e13
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +86,39 @@ class Queue:
         """How many times faster than batches arrive the chain can move."""
         return self.uniform_rate / (sum(s.batch_rate for s in self.streams) or self.uniform_rate)
 
+    @cached_property
+    def _switching_rate(self) -> float:
+        return float(-self.generator.diagonal().min()) or self.uniform_rate
+
+    @cached_property
+    def deviation(self) -> Floats:
+        """A matrix Z with x = −x(C + D)Z for every row x that sums to zero."""
+        shifted = self._switching_rate * self.stationary - self.generator
+        try:
+            inverse = np.linalg.inv(shifted).astype(np.float64)
+        except np.linalg.LinAlgError:
+            inverse = np.full_like(shifted, np.inf)
+        if not np.abs(inverse).sum(axis=1).max() * self._switching_rate <= _WIDEST_SPREAD:
+            raise AccuracyError(
+                f"The arrival chain's fastest and slowest changes are over {_WIDEST_SPREAD:.0e} "
+                "apart, which is beyond double precision. Solve each slow regime by itself."
+            )
+        return inverse
+
+    @cached_property
+    def memory(self) -> float:
+        """About how long the chain remembers its phase."""
+        return float(np.abs(self.deviation).sum(axis=1).max())
+
+    @property
+    def spread(self) -> float:
+        """How many of the chain's fastest changes fit into its memory."""
+        return self.memory * self._switching_rate
+
     @property
     def is_stiff(self) -> bool:
         """Whether rounding the diagonal of C costs digits that are worth winning back."""
-        return self.stiffness > 100
+        return self.stiffness > 100 or self.spread > 1e6
 
     @cached_property
     def arrival_rates(self) -> Floats:

@@ -121,12 +121,6 @@ class Scales:
             self._countings[members] = self._count(self._streams(members))
         return self._countings[members]
 
-    @cached_property
-    def _deviation(self) -> Floats:
-        queue = self._queue
-        shifted = queue.uniform_rate * queue.stationary - queue.generator
-        return np.linalg.inv(shifted).astype(np.float64)
-
     def _count(self, streams: list[Stream]) -> Counting:
         if not streams:
             return Counting(0, 0, 0, 0, 1)
@@ -135,7 +129,7 @@ class Scales:
         by_phase = customers.sum(axis=1)
         rate = float(pi @ by_phase)
         batching = rate + sum(s.batch_rate * s.batch.factorial_moments[1] for s in streams)
-        modulation = max(2 * pi @ customers @ self._deviation @ (by_phase - rate), 0)
+        modulation = max(2 * pi @ customers @ self._queue.deviation @ (by_phase - rate), 0)
         # The count's tail falls like z^−n, where the count's growth rate at z equals η.
         growth = np.expm1(np.minimum([s.batch.log_generating(_LOG_Z) for s in streams], 200))
         typical = [stream.batch_rate for stream in streams] @ growth

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from typing import Unpack
 
+from numpy.linalg import LinAlgError
+
+from ._errors import AccuracyError
 from ._events import Distribution, Event, Plan, Solution, Statistics, Summary
 from ._meter import Meter
 from ._model import Model
@@ -29,7 +32,7 @@ def stream(model: Model, **options: Unpack[Options]) -> Iterator[Event]:
     """
     problem = prepare(model, options)
     meter = Meter(problem.options.limits, problem.options.time_limit)
-    return _events(problem, make_plans(problem), meter)
+    return _refusing_singular(_events(problem, make_plans(problem), meter))
 
 
 def _events(problem: Problem, plans: list[Planned], meter: Meter) -> Iterator[Event]:
@@ -43,9 +46,21 @@ def _events(problem: Problem, plans: list[Planned], meter: Meter) -> Iterator[Ev
     yield planned.plan
     workload = workload or Workload(problem.queue)
     yield summarize(workload, problem.options, meter)
-    for target in planned.targets:
-        yield from planned.solver.run(target, workload, meter)
+    for index, target in enumerate(planned.targets):
+        if index and meter.is_overdue():
+            yield target.empty(problem.queue, problem.options.limits)
+        else:
+            yield from planned.solver.run(target, workload, meter)
     yield meter.statistics()
+
+
+def _refusing_singular(events: Iterator[Event]) -> Iterator[Event]:
+    try:
+        yield from events
+    except LinAlgError as error:
+        raise AccuracyError(
+            "Rounding made a matrix singular. Bring the model's rates closer together."
+        ) from error
 
 
 def solve(model: Model, **options: Unpack[Options]) -> Solution:

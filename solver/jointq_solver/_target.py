@@ -73,6 +73,11 @@ class Target:
             error_bound=float(error_bound),
         )
 
+    def empty(self, queue: Queue, limits: Limits) -> Distribution:
+        """All zeros, which are wrong by the cells' true sum, at most 1."""
+        shape = self.shape(queue, [1] * len(self.axes), limits)
+        return self.from_cells(shape, np.zeros(0, np.int64), np.zeros(0), 1.0)
+
     def from_array(
         self, queue: Queue, cells: Floats, error_bound: float, limits: Limits
     ) -> Distribution:

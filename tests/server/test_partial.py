@@ -44,7 +44,7 @@ def late_requests():
 def test_distributions_that_were_not_reached_keep_their_names_and_capped_shapes(request_):
     model, options = decode_solve(request_, Call(jq.Limits(), 0.0, None))
     whole = jq.solve(model, **options).distributions
-    events = list(stream_in_time(model, options | {"time_limit": 1e-9}, request_))
+    events = list(stream_in_time(model, options | {"time_limit": 1e-9}))
     first, *rest = (event for event in events if isinstance(event, jq.Distribution))
     assert [d.name for d in (first, *rest)] == list(whole)
     assert {(len(d.values), d.missing_mass, d.error_bound) for d in rest} == {(0, 1, 1)}

@@ -1,5 +1,8 @@
 """The idle server's phase, against the defining equation solved with matrix exponentials."""
 
+import re
+
+import mpmath
 import numpy as np
 import pytest
 from scipy.linalg import expm, null_space
@@ -42,3 +45,42 @@ def test_idle_phase(name, by_contour, monkeypatch):
     found = workload.empty / (1 - queue.utilization)
     assert found == pytest.approx(reference(c, d, service, steps=1500), abs=1e-10)
     assert workload.error < 1e-10
+
+
+@pytest.mark.parametrize("cycle", [1e-20, 1e8, 1e14, 1e20])
+@pytest.mark.parametrize("rate", [0.8, 1.5])
+def test_the_mean_wait_is_that_of_gi_m_1_however_slow_or_fast_the_bursts(rate, cycle):
+    with mpmath.workdps(100):
+        stop, start = 1 / mpmath.mpf(0.4 * cycle), 1 / mpmath.mpf(0.6 * cycle)
+        # 1 − σ is the root of s² + bs + c, from σ = A*(1 − σ) for interrupted Poisson gaps.
+        b, c = rate + stop + start - 1, rate * start - stop - start
+        decay = (mpmath.sqrt(b * b - 4 * c) - b) / 2
+        expected = float((1 - decay) / decay)
+    bursts = jq.TrafficClass(jq.OnOff(rate, 0.4 * cycle, 0.6 * cycle), jq.Exponential(1))
+    summary = jq.solve(jq.Model([bursts]), distributions=(), quantiles=()).summary
+    assert summary.wait.mean == pytest.approx(expected, rel=1e-9)
+    assert not summary.warnings
+
+
+def two_time_scales(cycle):
+    arrivals = [jq.OnOff(0.5, 0.4 * cycle, 0.6 * cycle), jq.OnOff(0.4, 1, 1)]
+    model = jq.Model([jq.TrafficClass(each, jq.Exponential(1)) for each in arrivals])
+    return jq.solve(model, distributions=(), quantiles=()).summary
+
+
+@pytest.mark.parametrize("cycle", [1e9, 1e10, 1e11, 1e12])
+def test_time_scales_far_apart_give_a_warning_that_covers_the_error(cycle):
+    # With so slow a cycle, the wait is that of its two regimes, each by itself.
+    fast, service = jq.TrafficClass(jq.OnOff(0.4, 1, 1), jq.Exponential(1)), jq.Exponential(1)
+    regimes = [[jq.TrafficClass(jq.Poisson(0.5), service), fast], [fast]]
+    waits = [jq.WaitingTimes(jq.Model(classes)).wait().mean for classes in regimes]
+    expected = np.average(waits, weights=[0.4 * 0.7, 0.6 * 0.2])
+    summary = two_time_scales(cycle)
+    (warning,) = summary.warnings
+    stated = float(re.search(r"(\S+) in the means", warning)[1])
+    assert abs(summary.wait.mean / expected - 1) <= stated <= 1e-13 * cycle
+
+
+def test_time_scales_beyond_double_precision_are_refused():
+    with pytest.raises(jq.AccuracyError, match="fastest and slowest"):
+        two_time_scales(1e15)

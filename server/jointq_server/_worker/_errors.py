@@ -1,7 +1,6 @@
 """What a handler raises, as a `Failure`."""
 
 from google.protobuf.message import DecodeError
-from numpy.linalg import LinAlgError
 
 import jointq_solver as jq
 
@@ -34,9 +33,6 @@ def to_failure(error: Exception) -> Failure:
             return Failure("RESOURCE_EXHAUSTED", "LIMIT", str(error))
         case jq.AccuracyError():
             return Failure("OUT_OF_RANGE", "ACCURACY", str(error))
-        case LinAlgError():
-            message = "Rounding made a matrix singular. Bring the model's rates closer together."
-            return Failure("OUT_OF_RANGE", "ACCURACY", message)
         case MemoryError():
             message = "The solve ran out of memory. Cap the counts, or ask for fewer axes."
             return Failure("RESOURCE_EXHAUSTED", "MEMORY_LIMIT", message)

@@ -29,7 +29,9 @@ def choose_tolerances(
 ) -> Tolerances:
     """Checks the caller's values, and fills in the paper's own where there are none."""
     times = [entry.service.mean for entry in classes]
-    times += [workload.moments[0] @ entry.rates.sum(axis=1) / entry.batch_rate for entry in classes]
+    times += [
+        workload.moments.values[0] @ entry.rates.sum(axis=1) / entry.batch_rate for entry in classes
+    ]
     steps = workload.queue.uniform_rate * float(max(times, default=0))
     limit = options.epsilon / steps if steps > options.epsilon else 1.0
     epsilon_f = options.epsilon_f or limit / 2

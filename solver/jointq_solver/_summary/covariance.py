@@ -29,7 +29,7 @@ def covariance(workload: Workload, means: Floats) -> Floats:
     """`means` are those of the counts."""
     queue = workload.queue
     present = queue.arrival_rates > 0
-    if math.isinf(workload.moments[1, 0]):
+    if math.isinf(workload.moments.values[1, 0]):
         return np.where(np.outer(present, present), np.inf, 0.0)
     if queue.utilization == 0:
         return np.zeros((len(means), len(means)))
@@ -60,7 +60,7 @@ class _Age:
         rests, cubes = self._sizes + pairs / 2, (triples + 3 * pairs) / 6
         self.rest_pairs = self._members @ (2 * cubes * h1 * [s.batch_rate for s in streams])
 
-        moments = np.vstack([queue.stationary, workload.moments])
+        moments = np.vstack([queue.stationary, workload.moments.values])
         found, first, second = (moments @ queue.stream_rates).transpose(1, 0, 2)
         totals = np.vstack([w1, self._members * (rests * h1)])
         ages = np.vstack([w2 / 2, self._members * (cubes * h1**2 + rests * h2 / 2)])

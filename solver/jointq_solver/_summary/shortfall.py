@@ -1,10 +1,11 @@
-"""The warning for figures that miss their tolerance."""
+"""The warnings for figures that miss their tolerance."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .._arrays import Floats
+from .._workload import Workload
 
 
 def shortfall(
@@ -20,4 +21,15 @@ def shortfall(
     return [
         f"The {figure} of {title(row)} is accurate only to about "
         f"{errors[row, column]:.0e} in probability, not {allowed[column]:.0e}.{others}"
+    ]
+
+
+def rounding(workload: Workload) -> list[str]:
+    """One sentence, if the moments are short of digits."""
+    means, variances = workload.moments.errors.tolist()
+    if means <= 1e-6 and variances <= 1e-4:
+        return []
+    return [
+        "The arrival chain's time scales lie far apart, so rounding may leave a relative error of "
+        f"{means:.0e} in the means, and {max(means, variances):.0e} in variances and covariances."
     ]

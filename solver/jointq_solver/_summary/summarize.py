@@ -13,7 +13,7 @@ from .covariance import covariance
 from .forecast import matrix_bytes
 from .inversion import Inversion
 from .quantiles import finest_tolerance, quantiles, tolerances
-from .shortfall import shortfall
+from .shortfall import rounding, shortfall
 from .views import Times, all_times
 
 
@@ -21,7 +21,7 @@ def summarize(workload: Workload, options: CheckedOptions, meter: Meter) -> Summ
     queue, times = workload.queue, all_times(workload)
     points, levels, epsilon = options.times, options.quantiles, options.epsilon
     found, cdf = np.zeros((len(times), len(levels))), np.zeros((len(times), len(points)))
-    warnings, held = _infinities(times), matrix_bytes(queue)
+    warnings, held = _infinities(times) + rounding(workload), matrix_bytes(queue)
     if len(levels) or len(points):
         title = partial(_title, times)
         finest, memory = finest_tolerance(epsilon, levels), options.limits.max_memory_bytes

@@ -98,7 +98,7 @@ class Times:
     def _moments(self) -> tuple[Floats, Floats]:
         first, second = (
             row @ self.found if math.isfinite(row[0]) else np.full(len(self.views), np.inf)
-            for row in self.workload.moments
+            for row in self.workload.moments.values
         )
         if math.isinf(first[0]):
             return np.full(len(self), np.inf), np.full(len(self), np.inf)

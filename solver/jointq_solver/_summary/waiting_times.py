@@ -18,7 +18,7 @@ from .._request import DEFAULT_EPSILON, Limits
 from .._workload import Workload
 from .inversion import Inversion
 from .quantiles import finest_tolerance, quantiles, tolerances
-from .shortfall import shortfall
+from .shortfall import rounding, shortfall
 from .views import Times, View, arrivals, class_shares, class_view
 
 #: v*(s) is 0 / 0 at some points, so it is averaged over a small circle, off the real axis.
@@ -141,6 +141,8 @@ class WaitingTimes:
         problem = prepare(model, {"epsilon": epsilon, "distributions": (), "limits": limits})
         self._queue, self._options = problem.queue, problem.options
         self._workload = Workload(problem.queue)
+        for sentence in rounding(self._workload):
+            warnings.warn(sentence, RuntimeWarning, stacklevel=2)
 
     def workload(self) -> TimeDistribution:
         """The unfinished work at a random time."""

@@ -6,11 +6,12 @@ very slow modes the moments are read off a polynomial through it.
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._arrays import ROUNDOFF, Floats
+from .._scales import Scales
 
 if TYPE_CHECKING:
     from .workload import Workload
@@ -20,6 +21,13 @@ _GOOD_ENOUGH = 1e-10
 _NODES = (1 - np.cos(np.arange(1, 9) * math.pi / 8)) / 2 * np.exp(0.3j)
 _FIRST_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True))[:2]
 _SPANS = 3.0 ** np.arange(1, -10, -1)
+
+
+class Moments(NamedTuple):
+    #: Rows E[V; phase] and E[V²; phase]. They may be infinite.
+    values: Floats
+    #: An estimate of each row's relative error.
+    errors: Floats
 
 
 def _by_expansion(workload: "Workload") -> Floats:
@@ -32,7 +40,7 @@ def _by_expansion(workload: "Workload") -> Floats:
 
     def solve(flow: Floats, total: float) -> Floats:
         """The row x with x(C + D) = flow and x(I − first)e = total."""
-        x = np.linalg.solve((queue.generator - queue.uniform_rate * pi).T, flow)
+        x = -flow @ queue.deviation
         return x + pi * (total - x @ net.sum(axis=1)) / (1 - queue.utilization)
 
     if finite[1]:
@@ -43,17 +51,23 @@ def _by_expansion(workload: "Workload") -> Floats:
     return np.maximum(moments, 0)
 
 
-def workload_moments(workload: "Workload") -> Floats:
-    """Rows E[V; phase] and E[V²; phase]. They may be infinite."""
+def workload_moments(workload: "Workload") -> Moments:
     queue, moments = workload.queue, _by_expansion(workload)
-    if queue.phases == 1 or queue.utilization == 0 or math.isinf(moments[1, 0]):
-        return moments
-    deviation = np.linalg.inv(queue.generator - queue.uniform_rate * queue.stationary)
-    memory = np.abs(deviation).sum(axis=1).max()
-    doubt = (ROUNDOFF + workload.error * (1 - queue.utilization)) * memory**2
-    if doubt <= _GOOD_ENOUGH * moments[1].sum() or not moments[0].any():
-        return moments
-    spans = _SPANS * queue.utilization / moments[0].sum()
+    if queue.phases == 1 or queue.utilization == 0:
+        return Moments(moments, np.full(2, ROUNDOFF))
+    noise = ROUNDOFF + workload.error * (1 - queue.utilization)
+    doubts = noise * queue.memory ** np.array([1, 2])
+    if math.isfinite(moments[1, 0]) and doubts[1] > _GOOD_ENOUGH * moments[1].sum():
+        _mend(workload, moments, doubts)
+    errors = doubts / np.maximum(moments.sum(axis=1), doubts)
+    return Moments(moments, errors + ROUNDOFF * queue.spread)
+
+
+def _mend(workload: "Workload", moments: Floats, doubts: Floats) -> None:
+    """Replaces each row and its doubt where the polynomial does better."""
+    queue, mean = workload.queue, moments[0].sum()
+    # The decay rate gives the scale where the expansion's mean is all noise.
+    spans = _SPANS * max(queue.utilization / mean if mean else 0, Scales(queue, 1e-6).decay / 3)
     s = np.outer(spans, _NODES)
     values = workload.transform(s.ravel()).reshape(*s.shape, queue.phases)
     fits = (_FIRST_COEFFICIENTS @ ((queue.stationary - values) / s[:, :, None])).real
@@ -61,10 +75,10 @@ def workload_moments(workload: "Workload") -> Floats:
     # Long spans bend and short ones are noisy; the best agrees most with its neighbours.
     steps = np.abs(np.diff(fits, axis=0)).sum(axis=2)
     errors = np.maximum(steps[1:], steps[:-1])
-    mended = moments.copy()
-    for row, own_doubt in enumerate((doubt / memory, doubt)):
+    for row in range(2):
         best = errors[:, row].argmin()
         fit, error = fits[best + 1, row], errors[best, row]
-        if error < min(own_doubt, np.abs(fit - moments[row]).sum()):
-            mended[row] = np.maximum(fit, 0)
-    return mended
+        gap = np.abs(fit - moments[row]).sum()
+        if error < min(doubts[row], gap):
+            moments[row] = np.maximum(fit, 0)
+        doubts[row] = min(doubts[row], 2 * error)

@@ -8,7 +8,7 @@ from .._arrays import Complexes, Floats, chunks
 from .._markov import with_zero_row_sums
 from .._queue import Queue
 from .idle import idle_phase
-from .moments import workload_moments
+from .moments import Moments, workload_moments
 
 
 class Workload:
@@ -76,6 +76,5 @@ class Workload:
         return places, flat[:, places]
 
     @cached_property
-    def moments(self) -> Floats:
-        """Rows E[V; phase] and E[V²; phase]. They may be infinite."""
+    def moments(self) -> Moments:
         return workload_moments(self)

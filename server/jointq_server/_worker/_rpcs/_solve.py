@@ -17,7 +17,7 @@ def solve(request: solve_pb2.SolveRequest, call: Call) -> Outputs:
     model, options = decode_solve(request, call)
     time_limit = options.get("time_limit") or math.inf
     counted, counted_at = 0, time.monotonic()
-    for event in stream_in_time(model, options, request):
+    for event in stream_in_time(model, options):
         if isinstance(event, jq.Plan):
             delivery = delivery_seconds(count_distributions(request))
             yield Forecast(
