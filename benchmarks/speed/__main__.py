@@ -15,12 +15,15 @@ from .measure import Row, yardstick_seconds
 PARTS = ("models", "threads", "butools", "ciw", "grpc", "growth")
 
 
-def _rows(parts: tuple[str, ...], yardstick: float | None) -> Iterator[Row]:
+def _rows(parts: tuple[str, ...], script: Path) -> Iterator[Row]:
     if "models" in parts:
-        results = []
-        for job in models.JOBS:
-            results.append(models.measure(job))
-            yield models.speed_row(results[-1], yardstick)
+        before = yardstick_seconds(script)
+        results = [models.measure(job) for job in models.JOBS]
+        # The lesser of two, so that a slow moment of the machine cannot flatter the ratios.
+        yardstick = before and min(before, yardstick_seconds(script) or before)
+        if yardstick:
+            yield Row("The yardstick, Y", "", f"{yardstick:.2f} s", None)
+        yield from (models.speed_row(result, yardstick) for result in results)
         yield from models.forecast_rows(results)
     if "threads" in parts:
         for job in (models.JOBS[0], models.JOBS[3]):
@@ -47,13 +50,10 @@ def main(parts: tuple[str, ...], yardstick: Path) -> None:
     """Measures the PARTS named, or all of them."""
     parts = parts or PARTS
     jq.warm_up()
-    seconds = yardstick_seconds(yardstick) if "models" in parts else None
-    if seconds is not None:
-        click.echo(f"Y = {seconds:.3f} s\n")
     click.echo("| Work | Target | Measured | |\n|---|---|---|---|")
     missed = False
     with threadpool_limits(1):
-        for row in _rows(parts, seconds):
+        for row in _rows(parts, yardstick):
             verdict = "" if row.is_met is None else "met" if row.is_met else "**missed**"
             missed = missed or verdict == "**missed**"
             click.echo(f"| {row.work} | {row.target} | {row.measured} | {verdict} |")

@@ -24,6 +24,7 @@ from ._pool import Pool
 from ._run import Relay, Run
 from ._settings import MIB, Settings
 from ._sweeps import Sweeps, Venue
+from ._system import return_memory
 from ._watchdog import enforce
 
 _WATCH_SECONDS = 0.05
@@ -220,5 +221,7 @@ class Dispatcher:
                 run.ticket = self._lane.force(_UNFORESEEN)
         # Where that took the worker kept for short solves, another stands in for it.
         self.pool.resize(capacity.workers + min(self._lane.overfill, capacity.workers - 1))
-        if self._runs:
+        if self.calls:
             self._schedule_watch()
+        else:
+            return_memory()

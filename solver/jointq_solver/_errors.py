@@ -1,7 +1,10 @@
 """Every way in which the library declines to answer. All of them survive pickling."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
+
+from numpy.linalg import LinAlgError
 
 
 class SolverError(Exception):
@@ -50,3 +53,14 @@ class LimitError(SolverError):
 
 class AccuracyError(SolverError):
     """Rounding keeps the error bound above epsilon. The message says what can be had."""
+
+
+@contextmanager
+def singular_as_inaccurate() -> Iterator[None]:
+    """Every matrix that we invert is regular in exact arithmetic, so rounding is to blame."""
+    try:
+        yield
+    except LinAlgError as error:
+        raise AccuracyError(
+            "Rounding made a matrix singular. Bring the model's rates closer together."
+        ) from error

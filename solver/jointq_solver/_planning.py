@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ._checking.faults import quote
 from ._compiling import is_compiled
-from ._errors import LimitError
+from ._errors import LimitError, singular_as_inaccurate
 from ._events import Plan
 from ._method import Cost, Solver
 from ._problem import Problem
@@ -31,6 +31,7 @@ class Planned:
     targets: tuple[Target, ...]
 
 
+@singular_as_inaccurate()
 def make_plans(problem: Problem) -> list[Planned]:
     """The plan to follow, and perhaps a second in case the first proves inaccurate."""
     scales = Scales(problem.queue, problem.options.epsilon)
@@ -73,7 +74,7 @@ def _plan_with(method: Method, problem: Problem, scales: Scales) -> Planned:
     for target in options.targets:
         try:
             cost = solver.cost(target)
-            _admit(problem, scales, target, Cost(seconds + cost.seconds, cost.memory_bytes))
+            _admit(problem, scales, target, cost, seconds)
         except LimitError as error:
             if not target.optional:
                 raise
@@ -98,7 +99,8 @@ def _workload_seconds(phases: int) -> float:
     return 1e-3 + 2e-7 * phases**3 + 1.5e-9 * phases**4
 
 
-def _admit(problem: Problem, scales: Scales, target: Target, cost: Cost) -> None:
+def _admit(problem: Problem, scales: Scales, target: Target, cost: Cost, before: float) -> None:
+    """`before` is the time forecast for the summary and the earlier distributions."""
     limits = problem.options.limits
     target.shape(problem.queue, [int(length) for length in scales.lengths(target)], limits)
     advice = "Cap its counts with max_count, use fewer axes, raise epsilon or try another method."
@@ -108,9 +110,11 @@ def _admit(problem: Problem, scales: Scales, target: Target, cost: Cost) -> None
             f"limit is {limits.max_memory_bytes / 2**20:,.0f} MiB (max_memory_bytes). {advice}"
         )
     allowed = min(limits.max_seconds, _OPTIONAL_SECONDS) if target.optional else limits.max_seconds
-    if cost.seconds > allowed and problem.options.time_limit is None:
+    seconds = before + cost.seconds
+    if seconds > allowed and problem.options.time_limit is None:
         setting = "max_seconds" if allowed == limits.max_seconds else "unless asked for by name"
+        earlier = " and the work before it" if cost.seconds <= allowed else ""
         raise LimitError(
-            f"{quote(target.name)} would take about {cost.seconds:,.0f} s, and the limit is "
+            f"{quote(target.name)}{earlier} would take about {seconds:,.0f} s, and the limit is "
             f"{allowed:,g} s ({setting}). {advice}"
         )

@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 from typing import Unpack
 
-from numpy.linalg import LinAlgError
-
-from ._errors import AccuracyError
+from ._errors import singular_as_inaccurate
 from ._events import Distribution, Event, Plan, Solution, Statistics, Summary
 from ._meter import Meter
 from ._model import Model
@@ -55,12 +53,8 @@ def _events(problem: Problem, plans: list[Planned], meter: Meter) -> Iterator[Ev
 
 
 def _refusing_singular(events: Iterator[Event]) -> Iterator[Event]:
-    try:
+    with singular_as_inaccurate():
         yield from events
-    except LinAlgError as error:
-        raise AccuracyError(
-            "Rounding made a matrix singular. Bring the model's rates closer together."
-        ) from error
 
 
 def solve(model: Model, **options: Unpack[Options]) -> Solution:

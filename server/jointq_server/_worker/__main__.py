@@ -4,8 +4,8 @@ import gc
 import warnings
 
 from .._frames import Frame
+from .._system import serve_the_parent
 from ._channel import Channel
-from ._system import serve_the_parent
 
 
 def main() -> None:

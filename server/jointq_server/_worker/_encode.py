@@ -19,7 +19,8 @@ METHODS: dict[jq.Method, pb.Method.ValueType] = {
 
 #: Leaves room for a name, a shape and the framing.
 _PAYLOAD_BYTES = MAX_MESSAGE_BYTES - 32 * 1024
-_CELLS = _PAYLOAD_BYTES // 8
+#: Fewer than would fit: each cell is a Python object while its message is built.
+_CELLS = 1 << 15
 #: A segment's tags, lengths and offset take at most the room of this many cells.
 _SEGMENT_CELLS = 3
 _WARNINGS_BYTES = 256 * 1024

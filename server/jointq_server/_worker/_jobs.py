@@ -1,6 +1,7 @@
 """Runs any RPC's generator of messages, and sends what it yields or raises."""
 
 import contextlib
+import gc
 import math
 import time
 from typing import Any
@@ -11,11 +12,11 @@ import jointq_solver as jq
 from jointq.v1 import service_pb2
 
 from .._frames import Computed, Forecast, Frame, Job, Points, WorkerSettings
+from .._system import return_memory
 from ._call import Call, serialize
 from ._channel import Channel
 from ._errors import to_failure
 from ._rpcs import HANDLERS, solve_point
-from ._system import return_memory
 
 _METHODS = service_pb2.DESCRIPTOR.services_by_name["QueueService"].methods_by_name
 #: A job that took longer may have left memory worth giving back.
@@ -43,6 +44,7 @@ def run_jobs(channel: Channel, settings: WorkerSettings) -> None:
             failure = to_failure(error)
         del job
         if time.monotonic() - started > _TIDY_AFTER_SECONDS:
+            gc.collect()
             return_memory()
         channel.send(Frame.END, failure)
 

@@ -12,7 +12,7 @@ from .weights import WeightSource
 _SAMPLED = (np.arange(12) + 0.5) / 12
 
 # Seconds on the machine named in docs/performance.md.
-_PER_TERM, _PER_ROW_TERM, _PER_ROW, _PER_LAYER, _PER_RESULT_CELL = 4e-11, 1e-9, 6e-8, 2e-7, 4e-8
+_PER_TERM, _PER_ROW_TERM, _PER_ROW, _PER_LAYER, _PER_RESULT_CELL = 4.5e-11, 1.4e-9, 1e-7, 2e-7, 5e-8
 _PER_BOX_ROW_GROUP, _FIXED = 6e-9, 1e-3
 #: What a row of the enclosing box takes up in windows and in partly used pages of the answer.
 _BOX_ROW_BYTES = 120

@@ -43,7 +43,7 @@ def history(lattice: Lattice, extents: Ints) -> tuple[int, list[int]]:
 
 def memory_bytes(lattice: Lattice, extents: Ints, poles: float) -> float:
     held = history(lattice, extents)[1][-1] + 3 * lattice.queue.phases**2
-    return 16.0 * poles * held + 30.0 * math.prod(extents.astype(float)) * _filled(extents)
+    return 16.0 * poles * held + 38.0 * math.prod(extents.astype(float)) * _filled(extents)
 
 
 def _filled(extents: Ints) -> float:

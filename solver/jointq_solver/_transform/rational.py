@@ -29,9 +29,9 @@ class Fit(NamedTuple):
 
 
 def fit_rational(functions: Callable[[Complexes], Complexes], region: Region, goal: float) -> Fit:
-    """A fit whose error meets the goal, or else the best that was found."""
+    """A fit whose error meets the goal, or else the best that was found: perhaps no poles."""
     parameters = np.linspace(0, region.extent, int(5 * region.extent) + 24)[1:-1]
-    best = Fit(np.zeros(0), np.zeros(0), np.inf)
+    best = Fit(np.zeros(0), np.zeros((0, 1)), np.inf)
     for _ in range(_MOST_ROUNDS):
         edges = np.concatenate([[0], parameters, [region.extent]])
         between = (edges[1:] + edges[:-1]) / 2

@@ -134,6 +134,8 @@ class TransformSolver(Solver):
 
         lattice, extents, max_total = box
         fit = self._fit(lattice, extents, epsilon, workload)
+        if not len(fit.poles):
+            raise too_fine(lattice.target, self.options.epsilon, math.inf)
         needed = grid_bytes(lattice, extents, epsilon)
         seconds = needed / 32 / int(extents[0]) * grid_seconds_each(lattice)
         limits = self.options.limits

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import ROUNDOFF, WIDE_ROUNDOFF, Complexes, Floats, chunks
-from .._errors import AccuracyError
+from .._errors import AccuracyError, singular_as_inaccurate
 from .._markov import stationary, with_zero_row_sums
 from .._queue import Queue
 from .contour import sector_rule
@@ -31,6 +31,7 @@ class IdlePhase(NamedTuple):
     error: float
 
 
+@singular_as_inaccurate()
 def idle_phase(queue: Queue) -> IdlePhase:
     if queue.phases == 1 or not queue.streams:
         return IdlePhase(queue.stationary, 0.0)

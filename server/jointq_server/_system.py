@@ -1,8 +1,7 @@
-"""What a worker asks of Linux. Elsewhere it does without."""
+"""What our processes ask of Linux. Elsewhere they do without."""
 
 import contextlib
 import ctypes
-import gc
 import signal
 import sys
 from pathlib import Path
@@ -21,6 +20,5 @@ def serve_the_parent() -> None:
 
 def return_memory() -> None:
     """glibc keeps freed memory for itself unless told otherwise."""
-    gc.collect()
     if _LIBC is not None and hasattr(_LIBC, "malloc_trim"):
         _LIBC.malloc_trim(0)
