@@ -7,7 +7,7 @@ RELEASED := proto/released.binpb
 DESCRIBE := $(BIN)/buf build --exclude-source-info --output -
 WITH_FIGURES := $(BIN)/python -m pytest --quiet -m '' -p tests.deploy.figures
 
-.PHONY: demo install test test-slow test-deploy soak benchmark paper lint freeze generate check-generated
+.PHONY: demo install test test-slow test-oldest test-deploy soak benchmark paper lint freeze generate check-generated
 
 demo: $(INSTALLED)
 	$(BIN)/jointq solve examples/correlated.yaml
@@ -24,6 +24,12 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest --quiet -m slow --ignore tests/deploy --ignore tests/soak
+
+# The same tests on the lowest version of each dependency that pyproject.toml allows.
+test-oldest:
+	mkdir -p build
+	$(PYTHON) deploy/image/requirements.py plot dask | sed 's/>=/==/' > build/oldest.txt
+	PIP_CONSTRAINT=$(abspath build/oldest.txt) $(MAKE) test VENV=build/oldest
 
 $(VENV)/.deploy: $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[deploy]'
