@@ -16,10 +16,12 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@
 
+# Compiling first keeps every test process from doing it at once.
 test: $(INSTALLED)
+	$(BIN)/python -m tests.compile_kernels
 	$(BIN)/pytest --quiet --numprocesses 2
 
 test-slow: $(INSTALLED)

@@ -56,7 +56,7 @@ class Server:
         threading.Thread(target=self._run, args=[application], name="jointq", daemon=True).start()
         self._application = application
         try:
-            application.started.result()
+            _wait_for(application.started)
         except BaseException:
             self.stop()
             raise
@@ -65,13 +65,13 @@ class Server:
     def wait(self) -> None:
         """Blocks until the server has stopped."""
         self._started()
-        self._ended.result()
+        _wait_for(self._ended)
 
     def stop(self, *, drain: bool = False) -> None:
         """Returns once no worker is left. Unless they may `drain`, calls get UNAVAILABLE."""
         if self._application is not None:
             self._application.request_stop(drain)
-            self._ended.result()
+            _wait_for(self._ended)
 
     def __enter__(self) -> Self:
         return self.start()
@@ -91,3 +91,13 @@ class Server:
             self._ended.set_exception(error)
         else:
             self._ended.set_result(None)
+
+
+def _wait_for(future: Future[None]) -> None:
+    """Wakes now and then: a signal may land on any thread, and only this one can handle it."""
+    pending = threading.Lock()
+    pending.acquire()
+    future.add_done_callback(lambda _: pending.release())
+    while not pending.acquire(timeout=0.1):
+        pass
+    future.result()

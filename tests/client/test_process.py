@@ -71,18 +71,23 @@ def test_a_closed_pipe_ends_it_quietly(server):
     assert (result.returncode, result.stderr) == (141, b"")
 
 
+# A test run in the background inherits an ignored SIGINT. `preexec_fn` would fork under gRPC.
+HEEDING_SIGINT = (
+    "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); "
+    "os.execv(sys.argv[1], sys.argv[1:])"
+)
+
+
 @pytest.mark.parametrize(
     "stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
 )
 def test_a_terminal_shows_progress_and_a_signal_leaves_no_process(long_request, stop):
     screen, terminal = pty.openpty()
     with subprocess.Popen(
-        [*JOINTQ, "solve", long_request],
+        [sys.executable, "-c", HEEDING_SIGINT, *JOINTQ, "solve", long_request],
         stdout=subprocess.PIPE,
         stderr=terminal,
         env=os.environ | {"TERM": "xterm"},
-        # A test run in the background inherits an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         os.close(terminal)
         try:

@@ -1,7 +1,9 @@
 """Starting and stopping. However the server ends, it leaves no process behind."""
 
+import os
 import signal
 import socket
+import sys
 
 import psutil
 import pytest
@@ -52,6 +54,14 @@ def test_a_call_that_outlasts_the_drain_may_be_retried(drain_seconds, signals):
             assert "shutting down" in refusal(call, "UNAVAILABLE").details()
         assert served.process.wait(PATIENCE) == 0
         assert not worker.is_running()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="signals a thread by its Linux id")
+def test_sigterm_is_heard_whichever_thread_receives_it():
+    with Served("--workers", 1) as served:
+        threads = {thread.id for thread in psutil.Process(served.process.pid).threads()}
+        os.kill(min(threads - {served.process.pid}), signal.SIGTERM)
+        assert served.process.wait(PATIENCE) == 0
 
 
 @pytest.mark.slow

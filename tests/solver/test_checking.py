@@ -104,6 +104,7 @@ def test_limits_name_their_setting(model, setting):
         jq.estimate(model)
 
 
+@pytest.mark.slow
 def test_as_many_classes_as_the_limit_allows():
     model = jq.Model([jq.TrafficClass(jq.Poisson(1 / 512), SOUND.service)] * 256)
     assert jq.solve(model, quantiles=())["total"][:2] == pytest.approx([0.5, 0.25], abs=1e-6)

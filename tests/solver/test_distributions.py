@@ -79,7 +79,9 @@ def test_mass_beyond_a_cap_is_missing_but_no_error(small_queue, method):
     assert distance(simplex.probabilities, within) <= simplex.error_bound + 2e-9 < 1.01e-6
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed == 13)) for seed in range(60)]
+)
 def test_bounds_are_true_on_random_models(seed):
     model = random_model(seed, load=0.15 + seed % 5 / 10)
     spec = random_spec(seed, len(model.classes))
@@ -96,7 +98,7 @@ def test_bounds_are_true_on_random_models(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_inversion_by_fft_agrees_with_the_recursion(seed, monkeypatch):
-    monkeypatch.setattr(TransformSolver, "_fit", lambda *_: Fit(np.zeros(0), np.zeros(0), 1.0))
+    monkeypatch.setattr(TransformSolver, "_fit", lambda *_: Fit(-np.ones(1), np.zeros(1), 1.0))
     model = random_model(seed, classes=1 + seed % 2, load=0.3)
     spec = random_spec(seed, len(model.classes))
     found = solve_one(model, spec, method="transform")
