@@ -7,6 +7,9 @@ RELEASED := proto/released.binpb
 DESCRIBE := $(BIN)/buf build --exclude-source-info --output -
 WITH_FIGURES := $(BIN)/python -m pytest --quiet -m '' -p tests.deploy.figures
 
+# The tests start many processes, and each would compile our modules afresh.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install test test-slow test-oldest test-deploy soak benchmark paper lint freeze generate check-generated
 
 demo: $(INSTALLED)
@@ -16,7 +19,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
 # Compiling first keeps every test process from doing it at once.

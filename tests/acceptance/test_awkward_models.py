@@ -191,6 +191,7 @@ def test_rates_far_apart(solve, method):
     assert total(solution)[:2] == pytest.approx([0.5, 0.5 * math.expm1(0.5)], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_bursts_of_thousands_during_one_service(solve):
     d, c = [[6283, 0], [0, 0.001]], [[-6293, 10], [0.001, -0.002]]
     assert_obeys_littles_law(solve(shared(d, {"deterministic": {"value": 0.5}}), c=c))

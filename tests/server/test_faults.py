@@ -154,6 +154,7 @@ def test_a_sweep_loses_no_row_with_a_worker(served):
     assert_whole_sweep([plan, *call], speeds)
 
 
+@pytest.mark.slow
 def test_a_call_that_a_dead_worker_never_saw_goes_to_another(served):
     workers = served.workers()
     for worker in workers:

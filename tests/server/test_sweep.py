@@ -41,6 +41,7 @@ def test_a_point_beyond_the_limits_is_a_row_that_says_so(stub):
     assert "max_batch_size" in refused.reason
 
 
+@pytest.mark.slow
 def test_points_take_every_worker_but_the_one_for_short_solves():
     with Served("--workers", 3) as served:
         call = served.stub.Sweep(LONG["Sweep"]())

@@ -42,6 +42,7 @@ def test_a_call_that_runs_too_long_is_stopped():
         assert detail(error, ErrorInfo).reason == "TIME_LIMIT"
 
 
+@pytest.mark.slow
 def test_a_client_that_stops_reading_holds_its_worker_back_and_then_loses_it():
     with (
         Served("--workers", 1, "--stall-seconds", 2) as served,

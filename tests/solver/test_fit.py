@@ -68,6 +68,7 @@ def warned(result, words):
     return any(words in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_the_real_trace_is_matched_at_three_speeds():
     _, *rows = csv.reader(third_party_file("traces/azure_llm_2023.csv").read_text().splitlines())
     dates, classes, services = zip(*rows, strict=True)
