@@ -5,6 +5,7 @@ when the fault lay with the connection or the moment, not with the request.
 """
 
 import random
+import re
 import time
 from typing import Any
 
@@ -24,6 +25,16 @@ _Code = grpc.StatusCode
 _TRANSIENT = {_Code.UNAVAILABLE, _Code.ABORTED, _Code.CANCELLED}
 # How gRPC words a stream that a proxy or a dying server reset, under INTERNAL or UNKNOWN.
 _RESETS = ("RST_STREAM", "Stream removed")
+# gRPC's words for a connection that failed, and ours.
+_CONNECTION_FAULTS = {
+    "Connection refused": "the connection was refused. Check the address, and that it is running",
+    "CERTIFICATE_VERIFY_FAILED": "its certificate has expired, or is from no trusted authority",
+    "Hostname Verification|not in peer certificate": "its certificate is for another name",
+    "WRONG_VERSION_NUMBER": "it does not speak TLS",
+    "Socket closed|Connection reset|Broken pipe": (
+        "it closed the connection. It may need TLS, or a client certificate that it trusts"
+    ),
+}
 
 
 class Attempts:
@@ -64,11 +75,18 @@ class Attempts:
         if code == _Code.DEADLINE_EXCEEDED and self.seconds_left() < 0.1:
             message = f"No whole answer came within the deadline of {self._timeout:g} s."
         elif code == _Code.UNAVAILABLE and "last error: " in message:
-            cause = message.rpartition("last error: ")[2]
-            message = f"Cannot reach a server at {self._address} ({cause})."
+            message = f"Cannot reach a server at {self._address}: {_why_unreachable(message)}."
         elif code == _Code.UNAVAILABLE and retry_after is None:
             message = f"The server at {self._address} is unavailable: {message}"
         return CallError(code, message, violations, retry_after)
+
+
+def _why_unreachable(message: str) -> str:
+    cause = message.rpartition("last error: ")[2]
+    for words, ours in _CONNECTION_FAULTS.items():
+        if re.search(words, cause):
+            return ours
+    return cause
 
 
 def _is_transient(error: CallError) -> bool:

@@ -71,20 +71,22 @@ def test_the_right_credentials_get_an_answer(secured, call):
 
 
 @pytest.mark.parametrize(
-    ("left_out", "code"),
+    ("left_out", "code", "cause"),
     [
-        (["token_file"], grpc.StatusCode.UNAUTHENTICATED),
-        (["tls_cert", "tls_key"], grpc.StatusCode.UNAVAILABLE),
-        (["tls_ca"], grpc.StatusCode.UNAVAILABLE),
-        (["tls_ca", "tls_cert", "tls_key"], grpc.StatusCode.UNAVAILABLE),
+        (["token_file"], grpc.StatusCode.UNAUTHENTICATED, "needs a valid token"),
+        # The refusal may come after the client takes itself to be connected, so its words vary.
+        (["tls_cert", "tls_key"], grpc.StatusCode.UNAVAILABLE, ""),
+        (["tls_ca"], grpc.StatusCode.UNAVAILABLE, "no trusted authority"),
+        (["tls_ca", "tls_cert", "tls_key"], grpc.StatusCode.UNAVAILABLE, "may need TLS"),
     ],
 )
-def test_each_credential_is_needed(secured, left_out, code):
+def test_each_credential_is_needed(secured, left_out, code, cause):
     address, options = secured
     fewer = {name: value for name, value in options.items() if name not in left_out}
     with Client(address, retries=0, **fewer) as client, pytest.raises(CallError) as failure:
         client.estimate(REQUEST)
     assert failure.value.code == code
+    assert cause in failure.value.message
 
 
 def test_a_replaced_token_is_used_by_the_next_call(secured, tmp_path):
