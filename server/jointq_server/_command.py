@@ -1,6 +1,7 @@
 """The `jointq serve` command."""
 
 import dataclasses
+import os
 import re
 import signal
 from typing import Any
@@ -69,6 +70,10 @@ def _serve(**values: Any) -> None:
         server = Server(Settings(**values))
     except ValueError as error:
         raise click.UsageError(str(error)) from None
+    if server.settings.log_level != "debug":
+        # gRPC reads this on import. Otherwise it writes a line of its own, outside our log's
+        # format and level, for each stranger who fails a TLS handshake.
+        os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     # The first signal drains, and a second one ends the calls that are left.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)

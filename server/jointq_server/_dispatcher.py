@@ -151,7 +151,7 @@ class Dispatcher:
             )
             raise CallError(Failure("RESOURCE_EXHAUSTED", "LIMIT", message))
         if not self.pool.has_idle and self.pool.waiting >= self._settings.max_waiting:
-            raise busy(f"no worker is free, and {self.pool.waiting} calls are waiting", 0.5)
+            raise busy(f"the line for a worker is full, with {self.pool.waiting} waiting", 0.5)
         too_much = self._request_bytes + request_bytes > 4 * most
         if too_much and request_bytes > _SMALL_REQUEST_BYTES:
             raise busy("it holds too many large requests", 1.0)

@@ -47,7 +47,7 @@ class LongLane:
     def check_room(self, forecast: Forecast) -> None:
         """Refuses work that could neither enter nor wait."""
         if len(self._line) >= self._max_waiting and (self._line or not self._fits(forecast)):
-            cause = f"it has no room for another long solve, and {len(self._line)} are waiting"
+            cause = f"the line for long solves is full, with {len(self._line)} waiting"
             raise busy(cause, self._seconds_until_room())
 
     async def enter(self, forecast: Forecast, *, admitted: bool = False) -> Ticket:

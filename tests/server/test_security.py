@@ -119,6 +119,15 @@ def test_plaintext_cannot_connect(served):
     refusal(served.stub.Solve(mm1(), metadata=bearer()), "UNAVAILABLE")
 
 
+@pytest.mark.slow
+def test_a_failed_handshake_leaves_the_log_all_json(files, monkeypatch):
+    monkeypatch.delenv("GRPC_VERBOSITY", raising=False)
+    tls = ["--tls-cert", files / "server.pem", "--tls-key", files / "server.key"]
+    with Served("--workers", 1, *tls) as served:
+        refusal(served.stub.Solve(mm1()), "UNAVAILABLE")
+    assert [line for line in served.lines if not line.startswith("{")] == []
+
+
 def test_probes_need_no_credentials_and_open_nothing_else(served, channel):
     assert health(channel) == "SERVING"
     assert http_get(served.metrics_address, "/readyz")[0] == 200
