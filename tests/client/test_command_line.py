@@ -12,7 +12,7 @@ from scipy.stats import binom
 
 from jointq.v1.solve_pb2 import Solution
 from jointq_client._cli import _export, main
-from jointq_client._cli._terminal import bound
+from jointq_client._wording import bound
 from tests.client.samples import MM1, named
 
 

@@ -7,7 +7,7 @@ from google.protobuf.json_format import Parse
 
 from jointq.v1.simulate_pb2 import Simulation
 from jointq_client import Client
-from jointq_client._cli._terminal import interval
+from jointq_client._wording import interval
 from tests.client.samples import AWKWARD_NAMES, MM1, named, words
 
 

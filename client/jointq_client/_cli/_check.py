@@ -10,10 +10,11 @@ import numpy as np
 
 from jointq.v1.solve_pb2 import SolveRequest, Summary, TimeSummary
 from jointq_client._cli._json import json_form
-from jointq_client._cli._summary_tables import MOST_CLASSES_ACROSS, percentile
-from jointq_client._cli._terminal import interval, number, plural, table
-from jointq_client._defaults import QUANTILES
+from jointq_client._cli._summary_tables import MOST_CLASSES_ACROSS
+from jointq_client._cli._terminal import table
+from jointq_client._defaults import EPSILON, QUANTILES
 from jointq_client._results import Simulation, Solution, cell_of
+from jointq_client._wording import interval, number, percentile, plural
 
 #: The chance, over all figures together, of marking one that is right.
 _FALSE_ALARM = 0.001
@@ -132,7 +133,7 @@ def _widening(figures: int, confidence: float) -> float:
 def _summary_figures(
     request: SolveRequest, exact: Summary, simulation: Simulation
 ) -> Iterator[_Figure]:
-    epsilon = request.accuracy.epsilon or 1e-6
+    epsilon = request.accuracy.epsilon or EPSILON
     summaries = (exact, simulation.summary, simulation.half_widths)
     named = (_named_figures(summary, request) for summary in summaries)
     analysis, estimates, half_widths = map(dict, named)

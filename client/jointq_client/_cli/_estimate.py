@@ -9,7 +9,8 @@ from jointq_client._cli._options import (
     method_option,
     option,
 )
-from jointq_client._cli._terminal import duration, size, warn
+from jointq_client._cli._terminal import warn
+from jointq_client._wording import duration, size
 
 
 @click.command("estimate")

@@ -16,7 +16,8 @@ from jointq_client._cli._options import (
 from jointq_client._cli._output_file import check_apart, check_writable, write_file
 from jointq_client._cli._pictures import Pictures, picture_options
 from jointq_client._cli._progress import progress_bar
-from jointq_client._cli._terminal import plural, printable, tell, warn
+from jointq_client._cli._terminal import tell, warn
+from jointq_client._wording import plural, printable
 
 if TYPE_CHECKING:
     from jointq.v1.fit_pb2 import Fit

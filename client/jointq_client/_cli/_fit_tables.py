@@ -1,7 +1,8 @@
 """A fit's report as three tables."""
 
 from jointq.v1.fit_pb2 import FitReport
-from jointq_client._cli._terminal import plural, table
+from jointq_client._cli._terminal import table
+from jointq_client._wording import plural
 
 
 def headline(report: FitReport) -> str:

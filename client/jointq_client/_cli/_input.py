@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import grpc
 
 from jointq.v1.solve_pb2 import Method, SolveRequest
-from jointq_client._cli._terminal import printable
 from jointq_client._errors import CallError, FileError, JointqError
 from jointq_client._requests import RequestFile, read_request_file
+from jointq_client._wording import printable
 
 _HINTS = {
     grpc.StatusCode.DEADLINE_EXCEEDED: "Raise --timeout, or ask for less.",

@@ -11,7 +11,7 @@ import yaml
 
 from jointq.v1.fit_pb2 import Fit
 from jointq_client._cli._fit_tables import headline
-from jointq_client._cli._terminal import printable
+from jointq_client._wording import printable
 
 _WIDTH = 100
 _COMMENTS = {

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import click
 
-from jointq_client._cli._terminal import printable
+from jointq_client._wording import printable
 
 
 class ProgressBar:

@@ -15,8 +15,9 @@ from jointq_client._cli._options import (
 from jointq_client._cli._output_file import check_apart
 from jointq_client._cli._pictures import Pictures, picture_options, run_curve
 from jointq_client._cli._progress import progress_bar
-from jointq_client._cli._terminal import number, printable, table, warn
+from jointq_client._cli._terminal import table, warn
 from jointq_client._errors import JointqError
+from jointq_client._wording import number, printable
 
 if TYPE_CHECKING:
     from jointq.v1.size_pb2 import Sizing

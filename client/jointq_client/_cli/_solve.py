@@ -20,7 +20,8 @@ from jointq_client._cli._output_file import check_apart
 from jointq_client._cli._pictures import Pictures, picture_options, run_curve
 from jointq_client._cli._progress import ProgressBar, progress_bar
 from jointq_client._cli._simulate import run_simulation
-from jointq_client._cli._terminal import bound, size, warn
+from jointq_client._cli._terminal import warn
+from jointq_client._wording import bound, size
 
 if TYPE_CHECKING:
     from jointq.v1.solve_pb2 import SolveRequest

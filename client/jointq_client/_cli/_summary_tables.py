@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 from jointq.v1.solve_pb2 import ClassSummary, SolveRequest, Summary, TimeSummary
-from jointq_client._cli._terminal import interval, number, table
+from jointq_client._cli._terminal import table
 from jointq_client._defaults import QUANTILES
+from jointq_client._wording import interval, number, percentile
 
 #: A covariance matrix of more classes would not fit a terminal.
 MOST_CLASSES_ACROSS = 6
@@ -24,10 +25,6 @@ def summary_tables(
         _time_quantiles(times, request.quantiles or QUANTILES),
         _time_cdfs(times, request.times),
     ]
-
-
-def percentile(level: float) -> str:
-    return f"p{100 * level:.10g}"
 
 
 def _figure(value: float, half_width: float) -> str:

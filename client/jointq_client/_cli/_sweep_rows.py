@@ -14,7 +14,8 @@ from jointq.v1.sweep_pb2 import (
     SweepRow,
 )
 from jointq_client._cli._output_file import csv_text
-from jointq_client._cli._terminal import column_widths, number, printable, table_line
+from jointq_client._cli._terminal import column_widths, table_line
+from jointq_client._wording import enum_word, number, printable
 
 #: Later rows are not known when the header is printed, so a column has room for most numbers.
 _USUAL_NUMBER = "0.00123456"
@@ -29,7 +30,7 @@ class Lines(ABC):
         unchanged = {PARAMETER_SPEED: request.solve.model.speed or 1.0, PARAMETER_ARRIVALS: 1.0}
         self._defaults = {subject: unchanged.get(subject[0]) for subject in subjects}
         self._names = [
-            f"{name}." * bool(name) + Parameter.Name(parameter).removeprefix("PARAMETER_").lower()
+            f"{name}." * bool(name) + enum_word(Parameter, parameter)
             for parameter, name in self._defaults
         ]
         self._measures = list(request.measures)
@@ -95,4 +96,4 @@ def _load(row: SweepRow) -> float | None:
 
 
 def _status(row: SweepRow) -> str:
-    return RowStatus.Name(row.status).removeprefix("ROW_STATUS_").lower()
+    return enum_word(RowStatus, row.status)

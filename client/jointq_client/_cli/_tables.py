@@ -3,16 +3,17 @@
 import numpy as np
 
 from jointq.v1.solve_pb2 import Method, Plan, SolveRequest
-from jointq_client._cli._summary_tables import percentile, summary_tables
-from jointq_client._cli._terminal import bound, duration, interval, number, plural, table
+from jointq_client._cli._summary_tables import summary_tables
+from jointq_client._cli._terminal import table
 from jointq_client._defaults import QUANTILES
 from jointq_client._results import Distribution, Simulation, Solution, cell_of, why_inexact
+from jointq_client._wording import bound, duration, enum_word, interval, number, percentile, plural
 
 _CORNER = 5
 
 
 def plan_text(plan: Plan) -> str:
-    method = Method.Name(plan.method).removeprefix("METHOD_").lower()
+    method = enum_word(Method, plan.method)
     return f"Load {number(plan.utilization)}, {plural(plan.phases, 'phase')}, {method} method"
 
 

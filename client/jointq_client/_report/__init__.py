@@ -28,8 +28,8 @@ def require_plotting() -> None:
         import_module("matplotlib")
     except ImportError:
         raise JointqError(
-            "--report and --plot need matplotlib. In a checkout of jointq, install it with: "
-            'pip install ".[plot]"'
+            "--report and --plot need matplotlib. Install jointq's plot extra, or run: "
+            "pip install matplotlib"
         ) from None
     except ValueError as error:  # Such as an MPLBACKEND that a notebook left behind.
         raise JointqError(f"Matplotlib's settings keep it from starting: {error}") from None

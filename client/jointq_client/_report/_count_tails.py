@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jointq_client._cli._terminal import bound
 from jointq_client._report import _charts
 from jointq_client._report._counts import Counts, Tail
 from jointq_client._report._parts import Panel
 from jointq_client._report._words import ALL_CLASSES
+from jointq_client._wording import bound
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

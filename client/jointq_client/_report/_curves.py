@@ -5,9 +5,9 @@ import numpy as np
 from jointq.v1.size_pb2 import ObjectiveResult, Parameter, SizeRequest, Sizing
 from jointq.v1.solve_pb2 import Accuracy, SolveRequest
 from jointq.v1.sweep_pb2 import GridAxis, RowStatus, Sweep, SweepRequest, SweepRow
-from jointq_client._cli._terminal import plural
 from jointq_client._report._words import load
 from jointq_client._results import Solution
+from jointq_client._wording import plural
 
 #: Evenly spread on a log scale of the tail, so that the solve's own point draws the wait's tail.
 LEVELS = (0.25, 0.5, 0.7, 0.82, 0.9, 0.95, 0.975, 0.99, 0.997, 0.999)

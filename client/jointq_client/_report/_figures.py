@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
-from jointq_client._cli._terminal import printable
 from jointq_client._report._charts import ALARM, INK, MUTED
 from jointq_client._report._lettering import FONT, drawable, families, short
 from jointq_client._report._parts import Panel
+from jointq_client._wording import printable
 
 # In inches.
 _WIDTH, _HEIGHT = 5.4, 4.0

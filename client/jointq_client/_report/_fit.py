@@ -5,11 +5,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from jointq.v1.fit_pb2 import Dispersion, Fit, FitReport, WaitComparison
-from jointq_client._cli._terminal import plural
 from jointq_client._report import _charts
 from jointq_client._report._parts import Panel, Table
 from jointq_client._report._report import Report
 from jointq_client._report._words import TIME_UNIT, classes, figure, load
+from jointq_client._wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

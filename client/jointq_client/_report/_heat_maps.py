@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jointq_client._cli._terminal import bound
 from jointq_client._report import _charts
 from jointq_client._report._counts import Counts, Grid
 from jointq_client._report._lettering import distinct, short
 from jointq_client._report._parts import Panel
+from jointq_client._wording import bound
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
-from jointq_client._cli._terminal import printable
+from jointq_client._wording import printable
 
 FONT = "DejaVu Sans"
 

@@ -4,8 +4,8 @@ import base64
 import html
 from collections.abc import Sequence
 
-from jointq_client._cli._terminal import printable
 from jointq_client._report._parts import Panel, Table
+from jointq_client._wording import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

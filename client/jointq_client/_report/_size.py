@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from jointq.v1.size_pb2 import ObjectiveResult, Parameter, SizeRequest, SizeStatus, Sizing
 from jointq.v1.sweep_pb2 import Sweep, SweepRow
-from jointq_client._cli._terminal import number
 from jointq_client._report import _charts, _curves
 from jointq_client._report._lettering import distinct, short
 from jointq_client._report._parts import Panel, Table
 from jointq_client._report._report import Report
 from jointq_client._report._words import TIME_UNIT, figure, load, parameter
+from jointq_client._wording import number
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 
 from jointq.v1.solve_pb2 import Method, SolveRequest, Summary, TimeSummary
 from jointq.v1.sweep_pb2 import Sweep
-from jointq_client._cli._summary_tables import percentile
-from jointq_client._cli._terminal import bound, plural
-from jointq_client._defaults import QUANTILES
+from jointq_client._defaults import EPSILON, QUANTILES
 from jointq_client._report import _charts, _curves, _wait_panels
 from jointq_client._report._count_tails import count_tails
 from jointq_client._report._counts import Counts, all_counts
@@ -22,15 +20,14 @@ from jointq_client._report._words import (
     load,
 )
 from jointq_client._results import Solution, why_inexact
-
-_DEFAULT_EPSILON = 1e-6
+from jointq_client._wording import bound, enum_word, percentile, plural
 
 
 def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None) -> Report:
     """`curve` answers `solve_curve_request`; without it, the wait against load is left out."""
     summary, counts = solution.summary, all_counts(request, solution)
     levels = list(request.quantiles or QUANTILES)
-    epsilon = request.accuracy.epsilon or _DEFAULT_EPSILON
+    epsilon = request.accuracy.epsilon or EPSILON
     rows, colors = _curves.solved_rows(curve), _class_colors(summary)
 
     maps, undrawn = heat_maps(counts)
@@ -69,7 +66,7 @@ def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None)
 
 def _lead(solution: Solution, has_maps: bool) -> str:
     summary, plan = solution.summary, solution.plan
-    method = Method.Name(plan.method).removeprefix("METHOD_").lower()
+    method = enum_word(Method, plan.method)
     lead = (
         f"{classes(len(summary.classes))} and "
         f"{plural(plan.phases, 'arrival phase')} at load {load(summary.utilization)}, "

@@ -3,12 +3,12 @@
 from collections import Counter
 
 from jointq.v1.sweep_pb2 import Sweep, SweepRequest
-from jointq_client._cli._terminal import plural
 from jointq_client._report import _words
 from jointq_client._report._parts import Table
 from jointq_client._report._report import Report
 from jointq_client._report._sweep_panels import MOST_MEASURES, sweep_panels
 from jointq_client._report._words import status
+from jointq_client._wording import plural
 
 _MOST_WARNINGS = 10
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from jointq.v1.size_pb2 import Parameter
 from jointq.v1.sweep_pb2 import Change, RowStatus, SweepRow
+from jointq_client._wording import enum_word
 
 ALL_CLASSES = "all classes"
 TIME_UNIT = "Times are in the model's own unit."
@@ -35,7 +36,7 @@ def parameter(kind: int, class_name: str = "") -> str:
 
 
 def status(row: SweepRow) -> str:
-    return RowStatus.Name(row.status).removeprefix("ROW_STATUS_").lower()
+    return enum_word(RowStatus, row.status)
 
 
 def changes(what_if: Sequence[Change]) -> str:

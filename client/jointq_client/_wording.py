@@ -1,0 +1,61 @@
+"""How names and figures are written, on a terminal and in a report alike."""
+
+import math
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """`text` with escape codes, line breaks and other unseen characters spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def enum_word(enum: Any, value: int) -> str:
+    """An enum of the contract as people write it: METHOD_RECURSION is "recursion"."""
+    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
+    return enum.Name(value).removeprefix(prefix).lower()
+
+
+def percentile(level: float) -> str:
+    return f"p{100 * level:.10g}"
+
+
+def number(value: float) -> str:
+    return "infinite" if math.isinf(value) else f"{value:.6g}"
+
+
+def interval(value: float, half_width: float) -> str:
+    """An estimate, with only the digits that its confidence interval supports."""
+    if not (math.isfinite(value) and math.isfinite(half_width)):
+        return f"{value:.3g}±?"
+    if half_width <= 1e-7 * abs(value):
+        return number(value)
+    # One digit of the half-width, or two if the first would be 1 or 2.
+    decimals = -math.floor(math.log10(half_width / 3))
+    if not -6 <= decimals <= 7:
+        return f"{value:.4g}±{half_width:.2g}"
+    shown = (f"{round(figure, decimals):.{max(decimals, 0)}f}" for figure in (value, half_width))
+    return "±".join(shown)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def bound(value: float) -> str:
+    """Two digits, rounded up so that a bound stays one."""
+    shown = f"{value:.1e}"
+    if float(shown) < value:
+        shown = f"{float(shown) + 10.0 ** (int(shown.partition('e')[2]) - 1):.1e}"
+    return shown
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1:
+        return f"{max(1000 * seconds, 1):.0f} ms"
+    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
+
+
+def size(count: int) -> str:
+    if count < 1e6:
+        return f"{count / 1e3:.0f} kB"
+    return f"{count / 1e6:.0f} MB" if count < 1e9 else f"{count / 1e9:,.1f} GB"
