@@ -84,3 +84,43 @@ def test_time_scales_far_apart_give_a_warning_that_covers_the_error(cycle):
 def test_time_scales_beyond_double_precision_are_refused():
     with pytest.raises(jq.AccuracyError, match="fastest and slowest"):
         two_time_scales(1e15)
+
+
+def modulated(moves, rates):
+    """Poisson arrivals at `rates` by phase and unit exponential service, with the exact mean work.
+
+    The work is a fluid queue, solved here by its eigenvectors in 60 digits.
+    """
+    n = len(rates)
+    with mpmath.workdps(60):
+        d, one = mpmath.diag(rates), mpmath.eye(n)
+        c = mpmath.matrix(moves)
+        c -= d + mpmath.diag(list(c * mpmath.ones(n, 1)))
+        fluid = mpmath.zeros(2 * n)
+        fluid[:n, :n], fluid[:n, n:], fluid[n:, :n], fluid[n:, n:] = -one, one, -d, -c
+        roots, vectors = mpmath.eig(fluid)
+        kept = sorted(range(2 * n), key=lambda i: -mpmath.re(roots[i]))[:n]
+        basis = mpmath.matrix([[vectors[i, j] for j in kept] for i in range(2 * n)])
+        returns = (basis[:n, :] * basis[n:, :] ** -1).apply(mpmath.re)
+        idle, stay = c + d * returns, (one - returns * d) ** -1
+        idle[:, 0] = mpmath.ones(n, 1)
+        busy = (idle**-1)[0, :] * d * stay
+        mean = float(sum(busy * stay) / (1 + sum(busy)))
+    arrivals = jq.Independent(np.array(c.tolist(), dtype=float), np.diag(rates))
+    model = jq.Model([jq.TrafficClass(arrivals, jq.Exponential(1))])
+    return jq.solve(model, distributions=(), quantiles=()).summary, mean
+
+
+@pytest.mark.parametrize(("slow", "tolerance"), [(1e-9, 1e-6), (1e-11, 1e-4), (1e-12, 1e-3)])
+def test_a_slow_cycle_with_an_overloaded_phase(slow, tolerance):
+    moves = slow * np.array([[0, 3, 0, 1], [0, 0, 1, 0], [0, 0, 0, 2], [1, 0, 2, 0]])
+    summary, mean = modulated(moves.tolist(), [0.45, 0.6, 0.85, 1.35])
+    error = abs(summary.workload.mean / mean - 1)
+    assert error <= tolerance
+    assert error <= 1e-6 or summary.warnings
+
+
+def test_a_rare_long_overload_counts_in_the_mean():
+    summary, mean = modulated([[0, 0, 1e-10], [1e-10, 0, 1], [0, 1e-10, 0]], [2, 0, 0.6])
+    assert mean > 2 * 0.6 / 0.4
+    assert summary.workload.mean == pytest.approx(mean, rel=1e-4)

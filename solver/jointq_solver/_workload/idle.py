@@ -22,6 +22,9 @@ from .contour import sector_rule
 
 _WORST_EIGENBASIS = 1e4
 _SETTLED = 1e-10
+#: A mode of Q this much slower than θ is corrected for the rounding of the fast ones.
+_SLOW_MODE = 1e-4
+_DETOUR_STEPS = 8
 _MAX_ROUNDS = 60
 
 
@@ -42,25 +45,39 @@ def idle_phase(queue: Queue) -> IdlePhase:
     current = _Iterate(queue, _Iterate(queue, start).image)
     kappa, change, plain_steps = None, np.inf, 1
     for _ in range(_MAX_ROUNDS):
-        following = current.newton()
-        if following is None or following.residual > max(current.residual, _SETTLED):
-            following = current
+        following = _by_newton(current)
+        if following is None:
+            # Plain steps hardly move the slow modes, so only the residual can end them.
             for _ in range(plain_steps):
-                following = _Iterate(queue, following.image)
+                current = _Iterate(queue, current.image)
             plain_steps = min(2 * plain_steps, 64)
-        current = following
+            if not current.is_settled:
+                continue
+        else:
+            current = following
         if current.residual > _SETTLED:
             continue
         previous, kappa = kappa, stationary(current.image)
         if previous is not None:
             previous_change, change = change, float(np.abs(kappa - previous).sum())
             # Steps that no longer shrink are rounding noise, and show its size.
-            if change <= 64 * ROUNDOFF or change > previous_change / 2:
+            is_noise = previous_change / 2 < change <= max(100 * current.rounding, _SETTLED)
+            if change <= 64 * ROUNDOFF or is_noise:
                 return IdlePhase(kappa, 2 * change + current.rounding)
     raise AccuracyError(
         "The phase distribution of the idle server did not converge. The arrival chain's rates "
         "may be too far apart for double precision."
     )
+
+
+def _by_newton(start: "_Iterate") -> "_Iterate | None":
+    """The first of Newton's iterates that is no worse. With slow modes, the first few often are."""
+    current: _Iterate | None = start
+    for _ in range(_DETOUR_STEPS):
+        current = current and current.newton()
+        if current is None or current.residual <= max(start.residual, _SETTLED):
+            return current
+    return None
 
 
 class _Iterate:
@@ -73,6 +90,7 @@ class _Iterate:
         self._zero = int(np.abs(eigenvalues).argmin())
         self._points = np.maximum(eigenvalues.real, 0) + 1j * eigenvalues.imag
         self._points[self._zero] = 0
+        self._slowest = float(np.partition(np.abs(self._points), 1)[1])
         # The shifted points give derivatives for Newton's step.
         self._shift = 1e-6 * np.abs(self._points) + 1e-30 * queue.uniform_rate
         both = self._complements(np.concatenate([self._points, self._points + self._shift]))
@@ -89,12 +107,17 @@ class _Iterate:
         self.residual = float(change.max() / queue.uniform_rate)
 
     @property
+    def is_settled(self) -> bool:
+        """Whether the residual is negligible even beside Q's slowest rate."""
+        return self.residual * self._queue.uniform_rate <= 1e-13 * self._slowest
+
+    @property
     def rounding(self) -> float:
         """How far κ moves when Q's slowest rate errs by the roundoff of its fast ones."""
-        queue, sizes = self._queue, np.sort(np.abs(self._points))
+        queue, fastest = self._queue, np.abs(self._points).max()
         noise = ROUNDOFF * queue.stream_rates.sum(axis=(0, 2)).max() * np.abs(self._values).max()
-        noise += (WIDE_ROUNDOFF if self._is_refined else ROUNDOFF) * sizes[-1]
-        return float(noise / max(sizes[1], noise, 1e-300)) + ROUNDOFF
+        noise += (WIDE_ROUNDOFF if self._is_refined else ROUNDOFF) * fastest
+        return float(noise / max(self._slowest, noise, 1e-300)) + ROUNDOFF
 
     def _complements(self, s: Complexes) -> Complexes:
         return self._queue.work_complements(self._queue.service_complements(s))
@@ -102,7 +125,7 @@ class _Iterate:
     def _by_eigenvectors(self) -> Floats:
         """Σ D_k Φ_k(−Q)."""
         total = (self._moved * self._values[:, None, :]).sum(axis=0)
-        if self._queue.is_stiff:
+        if self._queue.is_stiff or self._slowest < _SLOW_MODE * self._queue.uniform_rate:
             # Slow modes are blurred by the rounding of fast ones; correct them to first order.
             exact = -with_zero_row_sums(self._generator.astype(np.longdouble))
             vectors = self._vectors.astype(np.clongdouble)

@@ -21,6 +21,8 @@ _GOOD_ENOUGH = 1e-10
 _NODES = (1 - np.cos(np.arange(1, 9) * math.pi / 8)) / 2 * np.exp(0.3j)
 _FIRST_COEFFICIENTS = np.linalg.inv(np.vander(_NODES, increasing=True))[:2]
 _SPANS = 3.0 ** np.arange(1, -10, -1)
+#: The longest span that is trusted, in units of the workload's decay rate.
+_REACH = 10
 
 
 class Moments(NamedTuple):
@@ -60,7 +62,8 @@ def workload_moments(workload: "Workload") -> Moments:
     if math.isfinite(moments[1, 0]) and doubts[1] > _GOOD_ENOUGH * moments[1].sum():
         _mend(workload, moments, doubts)
     errors = doubts / np.maximum(moments.sum(axis=1), doubts)
-    return Moments(moments, errors + ROUNDOFF * queue.spread)
+    # The polynomial inherits κ's error, and its own steps cannot show that.
+    return Moments(moments, errors + ROUNDOFF * queue.spread + workload.error)
 
 
 def _mend(workload: "Workload", moments: Floats, doubts: Floats) -> None:
@@ -75,6 +78,8 @@ def _mend(workload: "Workload", moments: Floats, doubts: Floats) -> None:
     # Long spans bend and short ones are noisy; the best agrees most with its neighbours.
     steps = np.abs(np.diff(fits, axis=0)).sum(axis=2)
     errors = np.maximum(steps[1:], steps[:-1])
+    # A rare, long overload adds a far tail that longer spans agree in missing.
+    errors[spans[1:-1] > _REACH * Scales(queue, 1e-2).decay] = np.inf
     for row in range(2):
         best = errors[:, row].argmin()
         fit, error = fits[best + 1, row], errors[best, row]
