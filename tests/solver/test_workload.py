@@ -33,10 +33,12 @@ CHAINS = {
 }
 
 
-@pytest.mark.parametrize("by_contour", [False, True])
+@pytest.mark.parametrize("route", ["eigenvectors", "series", "contour"])
 @pytest.mark.parametrize("name", CHAINS)
-def test_idle_phase(name, by_contour, monkeypatch):
-    if by_contour:
+def test_idle_phase(name, route, monkeypatch):
+    if route == "contour":
+        monkeypatch.setattr("jointq_solver._workload.uniformized._MOST_DOUBLINGS", 0)
+    if route != "eigenvectors":
         monkeypatch.setattr("jointq_solver._workload.idle._WORST_EIGENBASIS", 0)
     c, d, service = CHAINS[name]
     model = jq.Model([jq.TrafficClass(jq.Independent(c, d), jq.Deterministic(service))])
@@ -124,3 +126,12 @@ def test_a_rare_long_overload_counts_in_the_mean():
     summary, mean = modulated([[0, 0, 1e-10], [1e-10, 0, 1], [0, 1e-10, 0]], [2, 0, 0.6])
     assert mean > 2 * 0.6 / 0.4
     assert summary.workload.mean == pytest.approx(mean, rel=1e-4)
+
+
+def test_nearly_periodic_arrivals():
+    gaps = jq.Independent(30 * (np.eye(30, k=1) - np.eye(30)), 30 * np.eye(30, k=-29))
+    root = 0.0
+    for _ in range(1000):
+        root = (30 / (30 + (1 - root) / 0.8)) ** 30
+    wait = jq.WaitingTimes(jq.Model([jq.TrafficClass(gaps, jq.Exponential(0.8))])).wait()
+    assert wait.mean == pytest.approx(0.8 * root / (1 - root), rel=1e-10)

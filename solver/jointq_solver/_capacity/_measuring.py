@@ -1,6 +1,7 @@
 """Finds measures in a solution, and judges objectives on the safe side of its error."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -136,7 +137,9 @@ def judge(
 def _upper_bound(model: Model, measure: Measure, epsilon: float, options: Options) -> float:
     """Of a time's quantile, allowing for the error that was reached."""
     assert measure.level is not None
-    times = WaitingTimes(model, epsilon=epsilon, limits=options.get("limits"))
+    # Its warning about the moments is already in the trial's summary.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        times = WaitingTimes(model, epsilon=epsilon, limits=options.get("limits"))
     name = None if measure.owner is None else class_names(model)[measure.owner]
     time = times.wait(name) if measure.quantity == "wait" else times.sojourn(name)
     return time.quantile_bounds(measure.level)[1]

@@ -19,6 +19,7 @@ from .._errors import AccuracyError, singular_as_inaccurate
 from .._markov import stationary, with_zero_row_sums
 from .._queue import Queue
 from .contour import sector_rule
+from .uniformized import by_series
 
 _WORST_EIGENBASIS = 1e4
 _SETTLED = 1e-10
@@ -47,12 +48,9 @@ def idle_phase(queue: Queue) -> IdlePhase:
     for _ in range(_MAX_ROUNDS):
         following = _by_newton(current)
         if following is None:
-            # Plain steps hardly move the slow modes, so only the residual can end them.
             for _ in range(plain_steps):
                 current = _Iterate(queue, current.image)
             plain_steps = min(2 * plain_steps, 64)
-            if not current.is_settled:
-                continue
         else:
             current = following
         if current.residual > _SETTLED:
@@ -60,6 +58,9 @@ def idle_phase(queue: Queue) -> IdlePhase:
         previous, kappa = kappa, stationary(current.image)
         if previous is not None:
             previous_change, change = change, float(np.abs(kappa - previous).sum())
+            if following is None:
+                # Plain steps hardly move the slow modes, however wrong those are.
+                change = max(change, current.slow_residual)
             # Steps that no longer shrink are rounding noise, and show its size.
             is_noise = previous_change / 2 < change <= max(100 * current.rounding, _SETTLED)
             if change <= 64 * ROUNDOFF or is_noise:
@@ -73,7 +74,7 @@ def idle_phase(queue: Queue) -> IdlePhase:
 def _by_newton(start: "_Iterate") -> "_Iterate | None":
     """The first of Newton's iterates that is no worse. With slow modes, the first few often are."""
     current: _Iterate | None = start
-    for _ in range(_DETOUR_STEPS):
+    for _ in range(_DETOUR_STEPS if start.has_slow_mode else 1):
         current = current and current.newton()
         if current is None or current.residual <= max(start.residual, _SETTLED):
             return current
@@ -91,6 +92,7 @@ class _Iterate:
         self._points = np.maximum(eigenvalues.real, 0) + 1j * eigenvalues.imag
         self._points[self._zero] = 0
         self._slowest = float(np.partition(np.abs(self._points), 1)[1])
+        self.has_slow_mode = self._slowest < _SLOW_MODE * queue.uniform_rate
         # The shifted points give derivatives for Newton's step.
         self._shift = 1e-6 * np.abs(self._points) + 1e-30 * queue.uniform_rate
         both = self._complements(np.concatenate([self._points, self._points + self._shift]))
@@ -101,15 +103,17 @@ class _Iterate:
             condition = (np.abs(self._vectors) @ np.abs(self._inverse).sum(axis=1)).max()
         except np.linalg.LinAlgError:
             self._inverse, condition = np.zeros_like(self._vectors), np.inf
-        served = self._by_eigenvectors() if condition <= _WORST_EIGENBASIS else self._by_contour()
+        served = (
+            self._by_eigenvectors() if condition <= _WORST_EIGENBASIS else self._without_basis()
+        )
         self.image = with_zero_row_sums(queue.generator - served)
         change = np.abs(self.image - generator).sum(axis=1)
         self.residual = float(change.max() / queue.uniform_rate)
 
     @property
-    def is_settled(self) -> bool:
-        """Whether the residual is negligible even beside Q's slowest rate."""
-        return self.residual * self._queue.uniform_rate <= 1e-13 * self._slowest
+    def slow_residual(self) -> float:
+        """The residual as a share of Q's slowest rate."""
+        return self.residual * self._queue.uniform_rate / max(self._slowest, 1e-300)
 
     @property
     def rounding(self) -> float:
@@ -125,7 +129,7 @@ class _Iterate:
     def _by_eigenvectors(self) -> Floats:
         """Σ D_k Φ_k(−Q)."""
         total = (self._moved * self._values[:, None, :]).sum(axis=0)
-        if self._queue.is_stiff or self._slowest < _SLOW_MODE * self._queue.uniform_rate:
+        if self._queue.is_stiff or self.has_slow_mode:
             # Slow modes are blurred by the rounding of fast ones; correct them to first order.
             exact = -with_zero_row_sums(self._generator.astype(np.longdouble))
             vectors = self._vectors.astype(np.clongdouble)
@@ -144,14 +148,14 @@ class _Iterate:
             (self._values[:, None, :] - self._values[:, :, None]) / np.where(near, 1, gaps),
         )
 
-    def _by_contour(self) -> Floats:
+    def _without_basis(self) -> Floats:
         """Σ D_k Φ_k(−Q) where Q is defective or nearly so."""
         queue, identity = self._queue, np.eye(self._queue.phases)
+        rate, limit = queue.uniform_rate, np.tile(stationary(self._generator), (queue.phases, 1))
+        # The contour needs many nodes for a nearly periodic chain, such as that of Erlang gaps.
+        if (series := by_series(self._complements, self._generator, limit)) is not None:
+            return (queue.stream_rates @ series).sum(axis=0)
         # Moving the zero eigenvalue to θ keeps it off the contour; Φ(0) = 0 puts it back.
-        rate, limit = (
-            queue.uniform_rate,
-            np.outer(identity.sum(axis=1), stationary(self._generator)),
-        )
         moved = rate * limit - self._generator
         nodes, weights = sector_rule(np.where(self._points == 0, rate, self._points))
         total = np.zeros((queue.phases, queue.phases))
