@@ -25,8 +25,9 @@ class Meter:
 
     def hold(self, stored: int, memory_bytes: int) -> None:
         """Records the cells and bytes held now. Call it before a large allocation too."""
-        what = "Bytes of memory; cap the counts with max_count, use fewer axes or raise epsilon"
-        enforce(memory_bytes, self._limits.max_memory_bytes, what, "max_memory_bytes")
+        advice = "Cap the counts with max_count, use fewer axes or raise epsilon."
+        most = self._limits.max_memory_bytes
+        enforce(memory_bytes, most, "Bytes of memory", "max_memory_bytes", advice)
         self._stored, self._bytes = int(stored), int(memory_bytes)
         self._max_stored = max(self._max_stored, self._stored)
         self._peak_bytes = max(self._peak_bytes, self._bytes)

@@ -53,9 +53,13 @@ class Target:
         ]
         if self.by_phase:
             shape.append(queue.declared_phases)
-        what = f"Cells of {quote(self.name)}; cap its counts with max_count, or use fewer axes"
-        enforce(math.prod(shape), limits.max_cells, what, "max_cells")
+        self.admit(shape, limits)
         return tuple(shape)
+
+    def admit(self, shape: Sequence[int], limits: Limits) -> None:
+        what = f"Cells of {quote(self.name)}"
+        advice = "Cap its counts with max_count, or use fewer axes."
+        enforce(math.prod(shape), limits.max_cells, what, "max_cells", advice)
 
     def from_cells(
         self, shape: tuple[int, ...], indices: Ints, values: Floats, error_bound: float

@@ -16,9 +16,10 @@ ROUNDING_TOLERANCE = 1e-12
 SMALLEST, LARGEST = 1e-50, 1e50
 
 
-def enforce(size: float, limit: float, what: str, setting: str) -> None:
+def enforce(size: float, limit: float, what: str, setting: str, advice: str = "") -> None:
     if size > limit:
-        raise LimitError(f"{what}: {size:,.0f} is more than the limit of {limit:,} ({setting}).")
+        excess = f"{size:,.0f} is more than the limit of {limit:,} ({setting})"
+        raise LimitError(f"{what}: {excess}. {advice}".rstrip())
 
 
 def quote(text: object) -> str:

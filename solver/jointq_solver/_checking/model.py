@@ -143,7 +143,7 @@ class _ChainChecker:
 
     def _count_phases(self, factor: int) -> None:
         self._phases *= factor
-        what = "Phases of the arrival chains taken together"
+        what = "Phases of the arrival chains taken together, so far"
         enforce(self._phases, self._limits.max_phases, what, "max_phases")
 
     def _hidden_matrix(self, field: str, value: object) -> Floats | None:

@@ -144,8 +144,8 @@ def published_steps(
 
 
 def _admit(memory_bytes: int, what: str, limits: Limits) -> None:
-    what = f"Bytes for {what}; set max_total or total, or raise epsilon"
-    enforce(memory_bytes, limits.max_memory_bytes, what, "max_memory_bytes")
+    advice = "Set max_total or total, or raise epsilon."
+    enforce(memory_bytes, limits.max_memory_bytes, f"Bytes for {what}", "max_memory_bytes", advice)
 
 
 def _class_steps(procedure: Procedure, cells: Cells, k: int, limits: Limits) -> ClassSteps:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._arrays import Floats
 from .._folding import Lattice
 from .._method import Cost
 from .._scales import Scales
@@ -16,6 +17,18 @@ _PER_TERM, _PER_ROW_TERM, _PER_ROW, _PER_LAYER, _PER_RESULT_CELL = 4.5e-11, 1.4e
 _PER_BOX_ROW_GROUP, _FIXED = 6e-9, 1e-3
 #: What a row of the enclosing box takes up in windows and in partly used pages of the answer.
 _BOX_ROW_BYTES = 120
+
+
+def _thickness(lattice: Lattice, m: Floats, depth: Floats) -> Floats:
+    """A row's width when every tick brings a counted batch, so that only sizes can vary."""
+    variance, mean = 0.0, 1.0
+    for axis in sorted({group.axis for group in lattice.groups}):
+        streams = [s for group in lattice.groups if group.axis == axis for s in group.streams]
+        rates = np.array([stream.batch_rate for stream in streams])
+        mean, pairs, _ = rates @ [s.batch.factorial_moments for s in streams] / rates.sum()
+        variance += rates.sum() * max((pairs + mean) / mean**2 - 1, 0)
+    spread = np.sqrt(2 * depth * variance * m / lattice.queue.uniform_rate)
+    return mean * (2 * spread + depth * (variance > 1e-12) + 1)
 
 
 def forecast(lattice: Lattice, scales: Scales, points: int, threads: int) -> Cost:
@@ -37,6 +50,8 @@ def forecast(lattice: Lattice, scales: Scales, points: int, threads: int) -> Cos
         tops.append(top.max())
         spreads.append(bound is None or top.max() < bound)
     widths.sort(key=np.max)
+    if queue.phases == 1 and lattice.groups and not lattice.uncounted:
+        widths[-1] = np.minimum(widths[-1], _thickness(lattice, m, depth))
     free = sum(spreads)
     ball = math.pi ** (free / 2) / math.gamma(free / 2 + 1) / 2**free
     rows = len(lattice.origin) * np.prod(widths[:-1], axis=0) * min(1.25 * ball, 1)

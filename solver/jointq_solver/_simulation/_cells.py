@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._checking.faults import enforce, quote
 from .._events import Distribution
 from .._request import Limits
 from .._target import Target
@@ -33,10 +32,7 @@ class Cells:
         return 3 * self._sums.nbytes
 
     def _admit(self, shape: list[int]) -> tuple[int, ...]:
-        what = (
-            f"Cells of {quote(self.target.name)}; cap its counts with max_count, or use fewer axes"
-        )
-        enforce(math.prod(shape), self._limits.max_cells, what, "max_cells")
+        self.target.admit(shape, self._limits)
         return tuple(shape)
 
     def add(self, history: History) -> None:

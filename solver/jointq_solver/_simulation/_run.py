@@ -56,9 +56,9 @@ class Run:
         return len(piece.owners)
 
     def _enforce_memory(self, held: int) -> None:
-        what = "Bytes of memory; cap the counts with max_count, or ask for fewer axes or times"
+        advice = "Cap the counts with max_count, or ask for fewer axes or times."
         most = self._options.limits.max_memory_bytes
-        enforce(self._fixed_bytes + held, most, what, "max_memory_bytes")
+        enforce(self._fixed_bytes + held, most, "Bytes of memory", "max_memory_bytes", advice)
 
     def _add_times(self, piece: Piece, history: History) -> None:
         if self._times is None:

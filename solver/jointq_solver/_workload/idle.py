@@ -26,6 +26,7 @@ _SETTLED = 1e-10
 #: A mode of Q this much slower than θ is corrected for the rounding of the fast ones.
 _SLOW_MODE = 1e-4
 _DETOUR_STEPS = 8
+_FEW_DIGITS = 1e-5
 _MAX_ROUNDS = 60
 
 
@@ -64,7 +65,9 @@ def idle_phase(queue: Queue) -> IdlePhase:
             # Steps that no longer shrink are rounding noise, and show its size.
             is_noise = previous_change / 2 < change <= max(100 * current.rounding, _SETTLED)
             if change <= 64 * ROUNDOFF or is_noise:
-                return IdlePhase(kappa, 2 * change + current.rounding)
+                error = 2 * change + current.rounding
+                # With few digits left, the estimate itself has been seen ten times too low.
+                return IdlePhase(kappa, error if error < _FEW_DIGITS else min(30 * error, 2.0))
     raise AccuracyError(
         "The phase distribution of the idle server did not converge. The arrival chain's rates "
         "may be too far apart for double precision."
