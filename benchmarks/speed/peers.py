@@ -125,6 +125,7 @@ def overhead_row() -> Row:
     return Row(
         "A small solve through gRPC, over the library call",
         "5 ms",
-        f"{1e3 * extra:.1f} ms over {1e3 * library:.1f} ms",
+        f"{1e3 * extra:.1f} ms over {1e3 * library:.1f} ms in medians of {len(local)}; "
+        f"{1e3 * (min(remote) - min(local)):.1f} ms between the fastest",
         extra <= 5e-3,
     )

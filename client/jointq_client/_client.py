@@ -40,10 +40,14 @@ class Client:
     def __init__(self, address: str | None = None, **options: Unpack[Options]) -> None:
         self._connection = Connection(address, **options)
         self._channel = self._connection.open_channel(grpc)
+        # Reading in the caller's own thread saves milliseconds a call. gRPC then leaks a stream
+        # that is given up halfway, so this channel is for calls that are read to their end.
+        self._direct_channel = self._connection.open_channel(grpc, ("SingleThreadedUnaryStream", 1))
 
     def solve(self, request: Request, *, timeout: float | None = None) -> Solution:
         """The whole answer, with each distribution as a NumPy array."""
-        return Solution.from_events(self.stream(request, timeout=timeout))
+        exchange = _exchanges.Solve(as_request(request))
+        return Solution.from_events(self._run(exchange, timeout, whole=True))
 
     def stream(
         self, request: Request, *, timeout: float | None = None
@@ -57,7 +61,7 @@ class Client:
 
     def estimate(self, request: Request, *, timeout: float | None = None) -> Plan:
         """Checks a request and forecasts its cost without solving it."""
-        (plan,) = self._run(_exchanges.Estimate(as_request(request)), timeout)
+        (plan,) = self._run(_exchanges.Estimate(as_request(request)), timeout, whole=True)
         return plan
 
     def simulate(
@@ -179,6 +183,7 @@ class Client:
         """Cancels the calls that are running, and stops the private server if there is one."""
         self._connection.closed = True
         self._channel.close()
+        self._direct_channel.close()
         self._connection.close()
 
     def __enter__(self) -> Self:
@@ -187,10 +192,13 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _run(self, exchange: Exchange[E], timeout: float | None) -> Generator[E, None, None]:
+    def _run(
+        self, exchange: Exchange[E], timeout: float | None, *, whole: bool = False
+    ) -> Generator[E, None, None]:
+        channel = self._direct_channel if whole else self._channel
         attempts = self._connection.attempts(timeout)
         while True:
-            call = self._connection.start(self._channel, exchange, attempts)
+            call = self._connection.start(channel, exchange, attempts)
             try:
                 for response in call:
                     yield from exchange.receive(response)

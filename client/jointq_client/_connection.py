@@ -62,7 +62,7 @@ class Connection:
             warnings.warn(f"The token goes to {address} unencrypted; use TLS.", stacklevel=3)
         self.address = address
 
-    def open_channel(self, api: Any) -> Any:
+    def open_channel(self, api: Any, *more_options: tuple[str, int]) -> Any:
         """A channel of `api`, which is `grpc` or `grpc.aio`."""
         options = [
             # Come back to a restarted server at the pace of our own retries.
@@ -72,6 +72,7 @@ class Connection:
             # Notices a server that vanished. Servers hang up on pings under five minutes apart.
             ("grpc.keepalive_time_ms", 330_000),
             ("grpc.enable_http_proxy", int(not _is_local(self.address))),
+            *more_options,
         ]
         if self._credentials:
             return api.secure_channel(self.address, self._credentials, options)
