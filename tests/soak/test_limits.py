@@ -96,7 +96,7 @@ BEYOND = {
     "max_cells": lambda: [full_joint(3, 0.995), full_joint(20, 0.9)],
     "max_memory_bytes": lambda: [full_joint(3, 0.99, method=pb.METHOD_TRANSFORM)],
     "max_seconds": lambda: [
-        many_totals(4000, 0.999975),
+        many_totals(4000, 0.999995),
         SimulateRequest(solve=mm1(), customers=10**12),
     ],
 }

@@ -159,6 +159,8 @@ class TransformSolver(Solver):
             before, is_first, is_last = meter.computed, True, False
             while not is_last:
                 is_done = inversion.advance(briefly=is_first)
+                if not math.isfinite(inversion.mass + inversion.error):
+                    raise too_fine(target, self.options.epsilon, math.inf)
                 meter.computed = before + inversion.cells
                 meter.hold(inversion.stored, inversion.memory_bytes)
                 if is_done and asked is None:
