@@ -14,7 +14,16 @@ from jointq.v1.simulate_pb2 import SimulateRequest
 from jointq.v1.size_pb2 import SizeRequest
 from jointq.v1.sweep_pb2 import SweepRequest
 from jointq_server import Settings
-from tests.server.support import PATIENCE, Served, assert_answers, detail, mm1, poisson, refusal
+from tests.server.support import (
+    PATIENCE,
+    Served,
+    assert_answers,
+    detail,
+    long_solve,
+    mm1,
+    poisson,
+    refusal,
+)
 from tests.soak.calls import send
 
 pytestmark = pytest.mark.slow
@@ -56,11 +65,6 @@ def full_joint(classes, load, **fields):
     return model([poisson(load / classes, name) for name in names], distributions=[spec], **fields)
 
 
-def many_totals(count, load):
-    specs = [{"name": f"d{n}", "axes": [{"classes": ["only"]}]} for n in range(count)]
-    return mm1(load, distributions=specs, method=pb.METHOD_RECURSION)
-
-
 def grid(*lengths):
     axes = [
         {"parameter": parameter, "values": range(1, length + 1)}
@@ -96,7 +100,7 @@ BEYOND = {
     "max_cells": lambda: [full_joint(3, 0.995), full_joint(20, 0.9)],
     "max_memory_bytes": lambda: [full_joint(3, 0.99, method=pb.METHOD_TRANSFORM)],
     "max_seconds": lambda: [
-        many_totals(4000, 0.999995),
+        long_solve(2000),
         SimulateRequest(solve=mm1(), customers=10**12),
     ],
 }
