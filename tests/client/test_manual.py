@@ -35,12 +35,16 @@ def follow(run, tmp_path):
         script = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
         printed = []
         for line in script.replace("\\\n", "").splitlines():
+            # What a target runs is named in a comment, if it is one of our commands.
+            if line.startswith("make ") and not (line := line.partition("runs: ")[2]):
+                continue
             pipeline, _, target = line.partition(" > ")
+            target = target.partition("#")[0].strip()
             output = None
             for command in pipeline.split(" | "):
                 words = shlex.split(command, comments=True)
                 # A real shell would take an objective outside quotes for a redirection.
-                assert not re.search("[<>;&$*]", re.sub("'[^']*'", "", command))
+                assert not re.search("[<>;&$*]", re.sub("'[^']*'|#.*", "", command))
                 output = one(words, output)
             if target:
                 Path(target).write_text(output)
@@ -68,3 +72,10 @@ def test_the_guide_sizes_a_server_that_meets_its_objective_on_the_log(follow):
     log = read_trace("log.csv")
     waits = replayed_waits(log.times, log.services / speed)[np.array(log.classes) == "web"]
     assert np.quantile(waits, 0.99) == pytest.approx(2, rel=0.35)
+
+
+def test_the_readme_shows_real_output_and_commands_that_run(follow):
+    printed = follow("../README.md")
+    assert len(printed) == 4
+    (shown,) = re.findall(r"^```text\n(.*?)^```", (ROOT / "README.md").read_text(), re.S | re.M)
+    assert set(shown.splitlines()) <= set(printed[0].splitlines())
