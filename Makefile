@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+EXTRA ?= dev
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 GENERATED ?= proto
@@ -19,7 +20,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[$(EXTRA)]'
 	touch $@
 
 # Compiling first keeps every test process from doing it at once.
@@ -34,7 +35,7 @@ test-slow: $(INSTALLED)
 test-oldest:
 	mkdir -p build
 	$(PYTHON) deploy/image/requirements.py plot dask | sed 's/>=/==/' > build/oldest.txt
-	PIP_CONSTRAINT=$(abspath build/oldest.txt) $(MAKE) test VENV=build/oldest
+	PIP_CONSTRAINT=$(abspath build/oldest.txt) $(MAKE) test VENV=build/oldest EXTRA=test
 
 $(VENV)/.deploy: $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[deploy]'
