@@ -18,10 +18,9 @@ def stream_in_time(model: jq.Model, options: jq.Options) -> Iterator[jq.Event]:
         return events
     plan = next(events)
     assert isinstance(plan, jq.Plan)
-    events = itertools.chain([plan], events)
     sending = min(_SECONDS_PER_BYTE * (plan.estimated_memory_bytes - _SMALL_BYTES), seconds / 2)
     # A shorter limit means planning again, which must cost less than it saves.
     if sending > (planning := time.monotonic() - started):
-        seconds -= sending
-        events = jq.stream(model, **(options | {"time_limit": max(seconds - planning, 1e-3)}))
-    return events
+        left = max(seconds - sending - planning, 1e-3)
+        return jq.stream(model, **(options | {"time_limit": left}))
+    return itertools.chain([plan], events)

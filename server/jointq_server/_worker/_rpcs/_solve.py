@@ -25,11 +25,9 @@ def solve(request: solve_pb2.SolveRequest, call: Call) -> Outputs:
                 int(event.estimated_memory_bytes),
                 delivery_seconds=delivery if request.allow_partial else None,
             )
-        elif isinstance(event, jq.Progress):
+        elif isinstance(event, jq.Progress | jq.Statistics) and event.computed > counted:
             now = time.monotonic()
-            if now > counted_at + _COUNT_EVERY_SECONDS and event.computed > counted:
+            if isinstance(event, jq.Statistics) or now > counted_at + _COUNT_EVERY_SECONDS:
                 yield Computed(event.computed - counted)
                 counted, counted_at = event.computed, now
-        elif isinstance(event, jq.Statistics) and event.computed > counted:
-            yield Computed(event.computed - counted)
         yield from encode_event(event)
