@@ -15,6 +15,8 @@ WIDEST = 512
 #: Row n keeps the first n bytes of a cell.
 _KEEP = np.tri(WIDEST + 1, WIDEST, -1, dtype=np.uint8)
 _SLOT_BITS = 12
+#: The first bytes of a text, which show which of its bytes are rare. Only speed depends on it.
+_SAMPLE = 4096
 #: Odd factors that mix the words of a cell into one. A clash costs only time.
 _MIXERS = np.random.default_rng(0).integers(2**63, size=WIDEST, dtype=np.uint64) * 2 + 1
 
@@ -23,15 +25,18 @@ class Text:
     """Whole lines, each ending in a line feed, of which none holds a NUL."""
 
     def __init__(self, data: bytes) -> None:
-        self._data = data + bytes(WIDEST + 1)
-        self.bytes = np.frombuffer(self._data, np.uint8)
-        self.ends = np.flatnonzero(self.bytes == ord("\n"))
+        # NumPy lets other threads run while it copies.
+        self.bytes = np.concatenate([np.frombuffer(data, np.uint8), np.zeros(WIDEST + 1, np.uint8)])
+        self._commonness = np.bincount(self.bytes[:_SAMPLE], minlength=256).tolist()
+        # Without the padding, which every search would walk back over.
+        self._whole: Cells = np.ndarray((), f"S{max(len(data), 1)}", self.bytes)
+        self.ends = _positions(self.bytes == ord("\n"))
         self.starts = np.append(0, self.ends + 1)[:-1]
 
     def window(self, starts: Ints, width: int) -> Cells:
         """The `width` bytes from each of `starts`."""
-        shape = (len(self._data) - width + 1,)
-        every: Cells = np.ndarray(shape, f"S{width}", self._data, strides=(1,))
+        shape = (len(self.bytes) - width + 1,)
+        every: Cells = np.ndarray(shape, f"S{width}", self.bytes, strides=(1,))
         return every[starts]
 
     def cut(self, starts: Ints, stops: Ints) -> Cells:
@@ -39,20 +44,33 @@ class Text:
         width = max(-(-int(lengths.max(initial=0)) // 8) * 8, 8)
         return shortened(self.window(starts, width), lengths)
 
-    def find(self, literal: bytes, starts: Ints, stops: Ints, width: int = 64) -> Ints:
+    def find(self, literal: bytes, starts: Ints, stops: Ints) -> Ints:
         """Where `literal` first lies between each start and its stop; the stop if it does not."""
-        found, rows = stops.copy(), np.arange(len(starts))
-        width = min(max(width, 2 * len(literal)), WIDEST)
-        while len(rows):
-            offsets = np.strings.find(self.window(starts, width), literal)
-            if len(rows) == len(found) and offsets.min() >= 0:
-                return np.minimum(starts + offsets, stops)
-            hit = offsets >= 0
-            found[rows[hit]] = starts[hit] + offsets[hit]
-            starts = starts + (width - len(literal) + 1)
-            more = ~hit & (starts < stops[rows])
-            rows, starts, width = rows[more], starts[more], min(2 * width, WIDEST)
-        return np.minimum(found, stops)
+        # One byte is found several times faster than a few, so the rarest is tried first.
+        place = min(range(len(literal)), key=lambda at: self._commonness[literal[at]])
+        found = self._first(literal[place : place + 1], starts + place, stops + place) - place
+        if len(literal) > 1:
+            is_false = np.zeros(len(found), dtype=bool)
+            for at in set(range(len(literal))) - {place}:
+                is_false |= self.bytes[at:].take(found, mode="clip") != literal[at]
+            rows = np.flatnonzero(is_false & (found < stops))
+            found[rows] = self._first(literal, found[rows], stops[rows])
+        return found
+
+    def _first(self, literal: bytes, starts: Ints, stops: Ints) -> Ints:
+        found = np.strings.find(self._whole, literal, starts, stops + (len(literal) - 1))
+        # Without its sign, the −1 of a miss is past every stop.
+        return np.minimum(found.view(np.uint64), stops.astype(np.uint64)).view(np.int64)
+
+
+def _positions(mask: Mask) -> Ints:
+    """As `np.flatnonzero`, but three times as fast where they are over eight places apart."""
+    bits = np.packbits(mask, bitorder="little")
+    places = np.flatnonzero(bits != 0)
+    marks = bits[places]
+    if (marks & (marks - 1)).any():
+        return np.flatnonzero(mask)
+    return 8 * places + np.bitwise_count(marks - 1)
 
 
 def matrix(cells: Cells) -> NDArray[np.uint8]:

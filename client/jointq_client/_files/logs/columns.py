@@ -1,11 +1,13 @@
 """One file as arrays, read a block at a time so that only its numbers are ever held whole."""
 
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jointq_client._errors import FileError
 from jointq_client._files.logs.assign import assign, column_called
@@ -25,15 +27,36 @@ from jointq_client._wording import plural
 #: Ten times the size that is benchmarked. More would exhaust a small machine's memory.
 MOST_ROWS = 100_000_000
 _DAY = 86400
+#: Fresh memory is slow to touch, so a column is moved seldom. Only speed depends on it.
+_ROOMS = 1 << 16, 1 << 20, 1 << 24, MOST_ROWS
+#: Blocks that are cut before they are needed, so that neither thread waits long. Speed only.
+_AHEAD = 3
+
+
+class Growing:
+    """An array that is added to. Its spare room takes no memory until it is written."""
+
+    def __init__(self) -> None:
+        self._room: NDArray[Any] = np.empty(0)
+        self.values = self._room
+
+    def extend(self, values: NDArray[Any]) -> None:
+        start, stop = len(self.values), len(self.values) + len(values)
+        if stop >= len(self._room):
+            size = next((size for size in _ROOMS if size > stop), stop)
+            self._room = np.empty(size, values.dtype)
+            self._room[:start] = self.values
+        self.values = self._room[:stop]
+        self.values[start:] = values
 
 
 @dataclass
 class Arrays:
     """What one pass over a file gave."""
 
-    #: In blocks, by name: "stamp" (seconds after `origin`), and those that there are of
-    #: "latency", "service", "class" and "count".
-    parts: dict[str, list[Floats]] = field(default_factory=dict)
+    #: By name: "stamp" (seconds after `origin`), and those that there are of "latency",
+    #: "service", "class" and "count".
+    parts: dict[str, Growing] = field(default_factory=dict)
     rows: int = 0
     origin: int | None = None
     decimals: int = 0
@@ -50,14 +73,14 @@ class Arrays:
 
 
 def _read_ahead(table: Table, names: list[str]) -> Iterator[Block]:
-    """Cuts the next block on a second thread while this one is made into numbers."""
+    """Cuts the next blocks on a second thread while this one is made into numbers."""
     # Once it has seen this freed, glibc reuses each block's memory instead of mapping it afresh.
     np.empty(30 << 20, np.uint8)
     blocks = table.blocks(names)
     with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, blocks, None)
-        while block := coming.result():
-            coming = thread.submit(next, blocks, None)
+        coming = deque(thread.submit(next, blocks, None) for _ in range(_AHEAD))
+        while block := coming.popleft().result():
+            coming.append(thread.submit(next, blocks, None))
             yield block
 
 
@@ -143,8 +166,8 @@ class LogFile:
         duration = arrays.closing
         if duration is None or arrays.bad_rows > 1 or arrays.rows < 3:
             return False
-        own = arrays.parts.get("service") or arrays.parts.get("latency", [])
-        return abs(sum(float(part.sum()) for part in own) - duration) < 0.01 * duration
+        own = arrays.parts.get("service") or arrays.parts.get("latency", Growing())
+        return abs(float(own.values.sum()) - duration) < 0.01 * duration
 
     def _pass(self, classes: Classes) -> Arrays:
         arrays = Arrays()
@@ -183,7 +206,7 @@ class LogFile:
             arrays.origin, arrays.offset = int(stamps.seconds[good][0]), stamps.offset
         found["stamp"] = (stamps.seconds - (arrays.origin or 0)) + stamps.fractions
         if self.stamp.kind == "clock" and not self.stamp.day:
-            before = arrays.parts["stamp"][-1][-1:] if arrays.rows else np.empty(0)
+            before = arrays.parts.get("stamp", Growing()).values[-1:]
             falls = np.diff(np.append(before, found["stamp"][good])) < -_DAY / 2
             for row in np.flatnonzero(good)[1 - len(before) :][falls]:
                 column = self._column(self.stamp.role, block, rows)
@@ -192,7 +215,8 @@ class LogFile:
         arrays.rows += int(good.sum())
         arrays.refuse(int(rows.bad.sum()), rows.first_fault)
         for role, values in found.items():
-            arrays.parts.setdefault(role, []).append(values[good] if rows.first_fault else values)
+            own = arrays.parts.setdefault(role, Growing())
+            own.extend(values[good] if rows.first_fault else values)
 
     def _column(self, role: str, block: Block, rows: Rows) -> Column:
         return Column(role, block.cells[self.roles[role]], rows)

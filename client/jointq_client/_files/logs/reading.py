@@ -95,8 +95,8 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
             requests.classes, options.keep_classes, is_declared, requests.notes
         )
     assert requests.services is not None
-    first = float(requests.times[0])
-    times = requests.times - first if first else requests.times
+    times, first = requests.times, float(requests.times[0])
+    times -= first
     requests.warnings += doubts.about_figures(file, times, requests.services, servers)
     return Reading(
         times=times,
@@ -164,12 +164,14 @@ def _joined(files: list[LogFile], arrays: list[Arrays]) -> tuple[Requests, Float
                 "kinds of time or of time zone.",
             )
         if shift := (own.origin or 0) - (first.origin or 0):
-            for part in own.parts["stamp"]:
-                part += shift
+            own.parts["stamp"].values += shift
 
     def whole(role: str) -> Any:
-        parts = [part for own in arrays for part in own.parts.pop(role, [])]
-        return np.concatenate(parts) if parts else None
+        if role not in first.parts:
+            return None
+        for own in arrays[1:]:
+            first.parts[role].extend(own.parts.pop(role).values)
+        return first.parts.pop(role).values
 
     times = whole("stamp")
     earliest = float(times.min())

@@ -7,6 +7,9 @@ import numpy as np
 from jointq_client._files.logs.cells import Floats, Ints, Mask
 from jointq_client._files.logs.classes import Codes
 
+#: Rows that fit a processor's cache, and how far one may be out of place. Speed only.
+_STRETCH, _OVERLAP = 1 << 16, 1 << 13
+
 
 @dataclass
 class Requests:
@@ -30,12 +33,27 @@ class Requests:
         self.classes = None if self.classes is None else self.classes[rows]
 
     def sort(self) -> None:
-        if (self.times[1:] < self.times[:-1]).any():
+        """A log is nearly in order, so sorting overlapping stretches in place is mostly enough."""
+        every = (self.times, self.latencies, self.services, self.classes)
+        columns = [column for column in every if column is not None]
+        for start in range(0, len(self.times), _STRETCH - _OVERLAP):
+            rows = slice(start, start + _STRETCH)
+            if _falls(self.times[rows]):
+                order = np.argsort(self.times[rows], kind="stable")
+                # All are read before any is written, since two columns may be one array.
+                for column, ordered in [(column, column[rows][order]) for column in columns]:
+                    column[rows] = ordered
+        if _falls(self.times):
             self.choose(np.argsort(self.times, kind="stable"))
 
     def to_arrivals(self) -> None:
         if self.are_ends:
             earlier = self.services if self.latencies is None else self.latencies
             assert earlier is not None
-            self.times, self.are_ends = self.times - earlier, False
+            self.times -= earlier
+            self.are_ends = False
         self.sort()
+
+
+def _falls(times: Floats) -> bool:
+    return bool((times[1:] < times[:-1]).any())

@@ -150,7 +150,8 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
             is_fine = Overlap(requests.times, requests.latencies, 0).needed.max() <= servers
         if is_fine:
             _check_servers(requests, overlap, options.servers, servers)
-            waited = np.mean(services < requests.latencies - min(slack, services.mean() / 10))
+            requests.latencies -= min(slack, services.mean() / 10)
+            waited = np.mean(services < requests.latencies)
             requests.account.append(
                 "Service is the latency less the wait in one line for "
                 f"{plural(servers, 'server')}; {waited:.0%} waited."
@@ -189,7 +190,7 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
 
 def _order_ties(requests: Requests) -> None:
     assert requests.latencies is not None
-    tied = np.diff(requests.times) == 0
+    tied = requests.times[1:] == requests.times[:-1]
     rows = np.flatnonzero(np.append(tied, False) | np.append(False, tied))
     # Complex numbers sort by one part and then the other, and fast where nearly in order.
     order = rows[np.argsort(requests.times[rows] + 1j * requests.latencies[rows], kind="stable")]

@@ -141,16 +141,14 @@ class _Walk:
         """What follows `key=`."""
         text, literal = self._text, f" {key}=".encode()
         # Most often it is near the end, where no path or user agent can pass for it either.
-        starts = text.find(literal, np.maximum(self.ends - 32, self.starts), self.ends, 32)
+        starts = text.find(literal, np.maximum(self.ends - 32, self.starts), self.ends)
         rows = np.flatnonzero(starts == self.ends)
         known = self._after(len(self._landmarks), ())[rows]
-        starts[rows] = text.find(
-            literal, np.maximum(known - 1, self.starts[rows]), self.ends[rows], 128
-        )
+        starts[rows] = text.find(literal, np.maximum(known - 1, self.starts[rows]), self.ends[rows])
         starts += len(literal)
         is_first = text.window(self.starts, len(literal) - 1) == literal[1:]
         starts = np.minimum(np.where(is_first, self.starts + len(literal) - 1, starts), self.ends)
-        stops = text.find(b" ", starts, self.ends, 32)
+        stops = text.find(b" ", starts, self.ends)
         stops -= (text.bytes[stops - 1] == ord(",")) | (text.bytes[stops - 1] == ord(";"))
         if (is_quoted := text.bytes[starts] == ord('"')).any():
             starts += is_quoted

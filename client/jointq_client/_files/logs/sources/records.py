@@ -135,8 +135,8 @@ class JsonLines(Records):
         for name in names:
             leaf = name.rpartition(".")[2]
             key = f'"{name if name.encode() in data[: ends[0]] else leaf}":'.encode()[-100:]
-            starts = text.find(key, text.starts, ends, 128) + len(key)
-            if (starts >= ends).any() or (text.find(key, starts, ends, 128) < ends).any():
+            starts = text.find(key, text.starts, ends) + len(key)
+            if (starts >= ends).any() or (text.find(key, starts, ends) < ends).any():
                 return None
             starts += text.bytes[starts] == ord(" ")
             is_text = text.bytes[starts] == ord('"')
@@ -144,7 +144,7 @@ class JsonLines(Records):
                 starts += 1
                 stops = text.find(b'"', starts, ends)
             elif (text.bytes[starts] - ord("0") < 10).all():
-                stops = text.find(b"}", starts, text.find(b",", starts, ends, 32), 32)
+                stops = text.find(b"}", starts, text.find(b",", starts, ends))
             else:
                 return None
             cells[name] = text.cut(starts, stops)

@@ -68,9 +68,9 @@ class Stream:
             cut = piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1
             if cut:
                 block = self._tidied(b"".join((rest, memoryview(piece)[:cut])), line)
+                count = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
                 yield line, block
-                line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-                rest = b""
+                line, rest = line + int(count), b""
             rest += piece[cut:]
             if len(rest) > MOST_BYTES:
                 reason = f"this line is longer than the limit of {MOST_BYTES:,} bytes."
@@ -99,7 +99,7 @@ class Stream:
     def _tidied(self, block: bytes, line: int) -> bytes:
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if block.isascii() and b"\0" not in block:
+        if np.frombuffer(block, np.int8).min() > 0:  # All ASCII, and no NUL.
             return block
         try:
             return decode(block, self.name).encode()
