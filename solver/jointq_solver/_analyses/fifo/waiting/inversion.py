@@ -107,7 +107,8 @@ class Inversion(Survivals):
         members: dict[Series, list[int]] = {}
         for octave in sorted(set(octaves.tolist())):
             if octave not in self._series:
-                self._open(-(-octave // _SHARING) * _SHARING)
+                highest = -(-octave // _SHARING) * _SHARING
+                self._open(range(highest - _SHARING + 1, highest + 1))
             members.setdefault(self._series[octave], []).append(octave)
         for series, own in members.items():
             yield series, (octaves[:, None] == own).any(axis=1)
@@ -115,11 +116,21 @@ class Inversion(Survivals):
     def _octaves(self, times: Floats) -> Ints:
         return np.ceil(np.log2(times / self.anchor)).astype(np.int64)
 
-    def _open(self, octave: int) -> None:
-        top = self.anchor * 2.0**octave
-        series = Series(self.subject, self._discontinuities, self._design, top / 2**_SHARING, top)
-        series.sharpen(series.bottom / (self._design.spectral_filter.reach * WIDER + 1))
-        self._series.update(dict.fromkeys(range(octave - _SHARING + 1, octave + 1), series))
+    def _open(self, octaves: range) -> None:
+        """Those that have a series keep it."""
+        top = self.anchor * 2.0 ** octaves[-1]
+        bottom = top / 2 ** len(octaves)
+        series = Series(self.subject, self._discontinuities, self._design, bottom, top)
+        series.sharpen(bottom / (self._design.spectral_filter.reach * WIDER + 1))
+        self._series = dict.fromkeys(octaves, series) | self._series
+
+    def _open_just_for(self, times: Floats) -> None:
+        """Each octave doubles a series' terms, so one that no search will stray into is left out."""
+        needed = set(self._octaves(times).tolist()) - set(self._series)
+        while needed:
+            shared = {octave for octave in needed if octave > max(needed) - _SHARING}
+            self._open(range(min(shared), max(shared) + 1))
+            needed -= shared
 
     def survival(self, rows: Ints, times: Floats) -> Floats:
         values = np.empty(len(times))
@@ -198,6 +209,7 @@ class Inversion(Survivals):
     def _sharp_survival(self, rows: Ints, times: Floats) -> tuple[Floats, Floats]:
         values, errors = np.zeros((2, len(rows)))
         at, live = self.clipped(times), np.arange(len(rows))
+        self._open_just_for(at)
         while len(live):
             values[live] = self.survival(rows[live], at[live])
             tolerances = np.full(len(live), self.epsilon)
