@@ -82,14 +82,14 @@ def search(
     found, missed, live = np.empty(count), np.empty(count), np.arange(count)
     low, high = np.zeros(count), np.full(count, np.inf)
     last, last_gap = np.zeros(count), np.log(inversion.outline.positive[rows] / tails)
-    t, drop = inversion.clipped(start), np.zeros(count)
+    t, drop, is_level = inversion.clipped(start), np.zeros(count), np.zeros(count, dtype=bool)
     for attempt in range(_MOST_ROUNDS):
         if jumps is not None:
             first = jumps.up_to(rows, low * (1 + SAME_TIME))
             stop = jumps.up_to(rows, np.minimum(high * (1 - SAME_TIME), 1e300))
             before = jumps.up_to(rows, t * (1 + SAME_TIME)) - 1
             on_jump = (before >= first) & (jumps.times[before] >= t * (1 - SAME_TIME))
-            on_jump = (first < stop) & (on_jump | ((low > 0) & (high < np.inf)))
+            on_jump = (first < stop) & (on_jump | is_level | ((low > 0) & (high < np.inf)))
             places = np.minimum(np.maximum(before, first), np.maximum(stop - 1, 0))
             t = np.where(on_jump, jumps.times[places], t)
             drop = np.where(on_jump, jumps.weights[places], 0)
@@ -99,6 +99,7 @@ def search(
         is_early = excess > slack
         low, high = np.where(is_early, t, low), np.where(is_early, high, t)
         is_done = miss <= slack
+        is_level = np.where(is_early, is_level, is_done)
         if jumps is not None:
             # A flat stretch at the level itself belongs to the jump that begins it.
             is_done &= (excess + drop > slack) | (jumps.up_to(rows, t * (1 - SAME_TIME)) <= first)
@@ -107,6 +108,8 @@ def search(
             secant = t - gap * (t - last) / (gap - last_gap)
         if attempt == 0 and is_near:
             secant = t * np.where(is_early, 1 + _REFINING_STEP, 1 - _REFINING_STEP)
+        # If the bracket ends at the level, only the last jump before its end is in doubt.
+        secant = np.where(is_level, high * (1 - 4 * SAME_TIME), secant)
         # An open bracket widens ever faster, to cross any number of octaves.
         leap = 2.0 ** min(1 + attempt * attempt // 8, 40)
         floor, ceiling = np.where(low > 0, low, t / leap), np.where(high < np.inf, high, t * leap)
@@ -121,5 +124,5 @@ def search(
             break
         last, last_gap, t = t[go_on], gap[go_on], following[go_on]
         live, rows, tails, slack = live[go_on], rows[go_on], tails[go_on], slack[go_on]
-        low, high, drop = low[go_on], high[go_on], drop[go_on]
+        low, high, drop, is_level = low[go_on], high[go_on], drop[go_on], is_level[go_on]
     return found, missed
