@@ -9,8 +9,8 @@ GRACE = 0.1
 #: To sort a large answer and send it on, which can take as long as solving it.
 DELIVERY_PER_BYTE = 5e-9
 
-#: To import numba and load kernels that are already compiled.
-LOADING_KERNELS = 0.6
+#: To import numba and load kernels that are already compiled, and then to load some others.
+LOADING_KERNELS, LOADING_MORE_KERNELS = 0.6, 0.03
 
 #: With no method given, the recursion is kept unless it is forecast to take longer than this.
 RECURSION_PREFERRED = 1.0

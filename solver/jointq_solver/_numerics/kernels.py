@@ -29,6 +29,13 @@ def forced(uses_kernels: bool) -> Iterator[None]:
         _forced.reset(token)
 
 
+def _loading_seconds() -> float:
+    """Nearly all of it goes on numba itself: its import, and its tables at the first kernel."""
+    if any(kernels.is_loaded for kernels in (RECURSION, TRANSFORM, PUBLISHED)):
+        return _timing.LOADING_MORE_KERNELS
+    return _timing.LOADING_KERNELS * (0.3 if "numba" in sys.modules else 1)
+
+
 class Kernels:
     """The kernels of some modules, named from the package down. A first use must run them all."""
 
@@ -60,7 +67,7 @@ class Kernels:
         """What the first call would take."""
         if self.is_loaded:
             return 0.0
-        loading = _timing.LOADING_KERNELS * (0.3 if "numba" in sys.modules else 1)
+        loading = _loading_seconds()
         return loading if self.is_compiled else loading + self._compile_seconds
 
     def pay(self, saving: float, time_limit: float | None = None) -> bool:
@@ -74,7 +81,7 @@ class Kernels:
             return choice
         if self.is_loaded or saving == math.inf:
             return True
-        if saving + self._forgone < 0.3 * _timing.LOADING_KERNELS:
+        if saving + self._forgone < _loading_seconds():
             return False
         start = self.start_seconds
         if time_limit is not None and 2 * start > time_limit:

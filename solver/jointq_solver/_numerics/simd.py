@@ -88,6 +88,24 @@ def next_block(typing: Any, index: Any) -> Any:
 
 
 @_operation
+def cycle(typing: Any, array: Any, firsts: Any, lasts: Any, index: Any, step: Any) -> Any:
+    """Adds `step` to eight whole numbers, except that one at its last goes back to its first."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, pointers = ir.VectorType(ir.IntType(64), WIDTH), []
+        for given, array in zip(signature.args[:3], arguments, strict=False):
+            data = context.make_array(given)(context, builder, array).data
+            pointers.append(builder.bitcast(builder.gep(data, [arguments[3]]), kind.as_pointer()))
+        now, first, last = (builder.load(pointer, align=8) for pointer in pointers)
+        moved = builder.add(now, ir.Constant(kind, [step.literal_value] * WIDTH))
+        is_last = builder.icmp_signed("==", now, last)
+        builder.store(builder.select(is_last, first, moved), pointers[0], align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, firsts, lasts, types.intp, step), emit
+
+
+@_operation
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Starts moving array[index] to the second cache. An unmapped address is safe, but slow."""
 

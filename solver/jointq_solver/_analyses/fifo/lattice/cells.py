@@ -37,25 +37,27 @@ def positive_cells(
     sizes = np.maximum(high - low, 0) * (counts >= 0).all(axis=0)
     starts = rows * extents[-1]
 
+    # At first the indices are positions in the box, as the target's shape depends on them.
     indices, values = np.empty(sizes.sum(), dtype=np.int64), np.empty(sizes.sum())
-    in_row, found = np.zeros_like(rows), 0
+    in_row, found, stretches = np.zeros_like(rows), 0, []
     for runs, positions in run_positions(starts + low, sizes):
-        read = cells[positions]
+        read = cells.take(positions)
         positive = np.flatnonzero(read > floor)
         in_row[runs] = np.diff(positive.searchsorted(sizes[runs].cumsum()), prepend=0)
         to = slice(found, found + len(positive))
-        indices[to] = positions[positive] - np.repeat(starts[runs], in_row[runs])
-        values[to], found = read[positive], to.stop
-    indices, values = indices[:found], values[:found]
-    indices -= lattice.offsets[-1]
+        indices[to], values[to], found = positions.take(positive), read.take(positive), to.stop
+        stretches.append((runs, to))
+    indices, values, is_used = indices[:found], values[:found], in_row > 0
+    starts += lattice.offsets[-1]
 
-    lengths = [*(counts[1:, in_row > 0].max(axis=1, initial=0) + 1), indices.max(initial=0) + 1]
+    lasts = indices[in_row.cumsum()[is_used] - 1] - starts[is_used]
+    lengths = np.vstack([counts[1:, is_used], lasts]).max(axis=1, initial=0) + 1
     target, order = lattice.target, lattice.order
     shape = target.shape(lattice.traffic, [lengths[order.index(a)] for a in sorted(order)], limits)
     steps = np.cumprod([1, *shape[:0:-1]])[::-1][list(order)]
-    places = steps[:-1] @ counts[1:]
+    places = steps[:-1] @ counts[1:] - steps[-1] * starts
     if target.by_phase:
         places += lattice.traffic.kept_phases[counts[0]]
-    indices *= steps[-1]
-    indices += np.repeat(places, in_row)
+    for runs, to in stretches:
+        indices[to] = indices[to] * steps[-1] + np.repeat(places[runs], in_row[runs])
     return shape, indices, values

@@ -93,6 +93,7 @@ class CompiledInversion(ResolventInversion):
         values, axes, backs = np.array([*((value, 0, 0) for value in range(count)), *looks]).T
         starts, sources = ends - kernel.PAIR * (rings + 1), np.concatenate(program.sources)
         blocks, self.stored = -(-len(self._resolvents) // WIDTH), int(rings.max())
+        addresses, firsts, lasts = np.zeros((3, -(-len(values) // WIDTH) * WIDTH), dtype=np.int64)
         return kernel.Sweep(
             extents=extents,
             strides=strides,
@@ -103,7 +104,10 @@ class CompiledInversion(ResolventInversion):
             coefficients=_in_vectors(np.hstack(program.coefficients)),
             origins=_in_vectors(np.stack(program.origins, axis=2)),
             memory=sparse_zeros(blocks * int(ends[-1])).reshape(blocks, -1),
-            addresses=np.zeros_like(values),
+            addresses=addresses,
+            firsts=firsts,
+            lasts=lasts,
+            deepest=int(backs[axes == len(extents) - 1].max(initial=0)),
             coordinates=np.zeros_like(extents),
             answer=self.answer,
             totals=np.zeros(2),

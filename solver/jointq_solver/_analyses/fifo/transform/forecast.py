@@ -16,7 +16,7 @@ from .grid_plan import GridPlan
 
 # Reference seconds: for a term of the kernel, a cell of the result, a fit of few poles,
 # the calls of NumPy for a front or a doubling, and a complex product within a product of matrices.
-_PER_TERM, _PER_RESULT_CELL, _PER_FIT = 2.5e-9, 2.5e-8, 2.5e-3
+_PER_TERM, _PER_RESULT_CELL, _PER_FIT = 2e-9, 2.5e-8, 2.5e-3
 _PER_FRONT, _PER_PRODUCT = 1.2e-4, 2.5e-10
 
 #: The longest last axis that a tile may span from the start.

@@ -12,6 +12,7 @@ from jointq_solver._numerics.jit import lean_kernel, subroutine
 from jointq_solver._numerics.simd import (
     WIDTH,
     add_product,
+    cycle,
     item,
     lane_sum,
     larger,
@@ -41,8 +42,12 @@ class Sweep(NamedTuple):
     coefficients: Floats
     origins: Floats
     memory: Floats
-    #: Where each place is for the present cell.
+    #: Where each place is for the present cell, and the ends of its ring; padded to whole vectors.
     addresses: Ints
+    firsts: Ints
+    lasts: Ints
+    #: The farthest look along the last axis. Beyond it, each place just moves on round its ring.
+    deepest: int
     #: The next cell.
     coordinates: Ints
     answer: Floats
@@ -53,24 +58,29 @@ class Sweep(NamedTuple):
 @lean_kernel
 def advance(sweep: Sweep, cells: int) -> int:
     """Computes up to `cells` cells and returns how many; fewer means that the box is done."""
-    at, extents, places = sweep.coordinates, sweep.extents, sweep.places
+    at, extents = sweep.coordinates, sweep.extents
     flat, counted = 0, -at[0]
     for axis in range(len(at)):
         flat += at[axis] * sweep.strides[axis]
         counted += at[axis]
     mass, rounding, done = 0.0, splat(0.0), 0
     while done < cells and at[0] < extents[0]:
-        for place in range(len(places)):
-            axis, back = places[place, 2], places[place, 3]
-            position = (flat - back * item(sweep.strides, axis)) & places[place, 1]
-            sweep.addresses[place] = (places[place, 0] + position * PAIR) * (item(at, axis) >= back)
+        if item(at, len(at) - 1) > sweep.deepest:
+            for place in range(0, len(sweep.addresses), WIDTH):
+                cycle(sweep.addresses, sweep.firsts, sweep.lasts, place, PAIR)
+        else:
+            _locate(sweep, flat)
         total, steps = splat(0.0), splat(float(counted + FIRST_STEPS))
         for block in range(len(sweep.memory)):
             terms = _cell(sweep, block) if counted else _origin(sweep, block)
             total = add_product(total, splat(1.0), terms)
             rounding = add_product(rounding, steps, larger(terms, product(splat(-1.0), terms)))
         value = lane_sum(total)
-        sweep.answer[flat] += value
+        # Only an origin holds anything yet, and a fresh page that is read first is mapped twice.
+        if counted:
+            sweep.answer[flat] = value
+        else:
+            sweep.answer[flat] += value
         mass += value
         done += 1
         axis = len(at) - 1
@@ -81,6 +91,18 @@ def advance(sweep: Sweep, cells: int) -> int:
         flat, counted = flat + sweep.strides[axis], counted + (axis > 0)
     sweep.totals[0], sweep.totals[1] = mass, lane_sum(rounding)
     return done
+
+
+@subroutine
+def _locate(sweep: Sweep, flat: int) -> None:
+    """A place that lies outside the box gets a ring of its own: the zero."""
+    for place in range(len(sweep.places)):
+        start, mask = sweep.places[place, 0], sweep.places[place, 1]
+        axis, back = sweep.places[place, 2], sweep.places[place, 3]
+        is_inside = item(sweep.coordinates, axis) >= back
+        start, mask = start * is_inside, mask * is_inside
+        sweep.firsts[place], sweep.lasts[place] = start, start + mask * PAIR
+        sweep.addresses[place] = start + ((flat - back * item(sweep.strides, axis)) & mask) * PAIR
 
 
 @subroutine

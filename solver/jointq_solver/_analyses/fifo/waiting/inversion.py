@@ -125,7 +125,7 @@ class Inversion(Survivals):
         self._series = dict.fromkeys(octaves, series) | self._series
 
     def _open_just_for(self, times: Floats) -> None:
-        """Each octave doubles a series' terms, so one that no search will stray into is left out."""
+        """Each octave doubles the terms, so one that no search will stray into is left out."""
         needed = set(self._octaves(times).tolist()) - set(self._series)
         while needed:
             shared = {octave for octave in needed if octave > max(needed) - _SHARING}
