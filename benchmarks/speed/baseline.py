@@ -13,6 +13,8 @@ import numpy as np
 _PHASES, _SIDE, _LAYERS = 4, 512, 400
 #: The chance that a geometric batch goes on.
 _ONWARD = 0.9
+#: B is the best of this many, so work as short as one of them gets as many tries.
+STRETCHES = 10
 
 
 @numba.njit
@@ -47,8 +49,7 @@ def _timed(layers: int) -> float:
 
 def baseline_seconds() -> float:
     """From the quickest of several stretches, so that a slow moment cannot flatter the ratios."""
-    stretches = 10
-    return stretches * min(_timed(_LAYERS // stretches) for _ in range(stretches))
+    return STRETCHES * min(_timed(_LAYERS // STRETCHES) for _ in range(STRETCHES))
 
 
 if __name__ == "__main__":

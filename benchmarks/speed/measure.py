@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -14,6 +15,7 @@ from jointq_server import Server, Settings
 from tests.models import cases
 
 T = TypeVar("T")
+U = TypeVar("U")
 MB = 1e6
 
 
@@ -43,6 +45,18 @@ def best_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
         result = work()
         seconds.append(time.perf_counter() - start)
     return min(seconds), result
+
+
+def in_turns(
+    turns: int, ours: Callable[[], T], theirs: Callable[[], U], repeats: int = 1
+) -> tuple[tuple[float, T], tuple[float, U]]:
+    """`best_of` for both, by turns, so that a change in the host's speed favours neither.
+
+    Ours is the shorter, and is repeated in each turn.
+    """
+    pairs = [(best_of(repeats, ours), best_of(1, theirs)) for _ in range(turns)]
+    first, second = zip(*pairs, strict=True)
+    return min(first, key=itemgetter(0)), min(second, key=itemgetter(0))
 
 
 def timed_row(work: str, seconds: float, most_baselines: float, baseline: float) -> Row:

@@ -10,6 +10,7 @@ from jointq_client import Solution
 from jointq_client._files.requests import as_request
 from tests.models import cases
 
+from .baseline import STRETCHES
 from .measure import MB, best_of, fresh_worker, require
 
 
@@ -66,7 +67,7 @@ def measure(job: Job, threads: int = 1) -> Measured:
     request = _request(job, case)
     with fresh_worker(threads) as worker:
         memory = worker.bytes_above_idle(lambda: worker.client.solve(request))
-        seconds, solution = best_of(3, lambda: worker.client.solve(request))
+        seconds, solution = best_of(STRETCHES, lambda: worker.client.solve(request))
         plan = worker.client.estimate(request)
     _check(solution, case)
     return Measured(job, seconds, memory, plan)

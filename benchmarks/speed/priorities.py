@@ -11,7 +11,7 @@ from line_solver.lib.thirdparty.butools.queues import MMAPPH1NPPR, MMAPPH1PRPR, 
 import jointq_solver as jq
 from tests.models import station_cases, to_model
 
-from .measure import Row, best_of, require
+from .measure import Row, in_turns, require
 
 _LEAST_RATIO = 20
 #: BuTools approximates a time by 200 Erlang stages.
@@ -43,8 +43,9 @@ def _row(name: str, case: dict) -> Row:
     fields, times = case["request"]["model"], case["request"]["times"]
     model, expected = to_model(fields), np.array(case["expect"]["sojourn_cdf"])
     options = {"distributions": (), "quantiles": (), "times": times}
-    seconds, solution = best_of(10, lambda: jq.solve(model, **options))
-    peer_seconds, theirs = best_of(2, lambda: _butools_cdfs(fields, times))
+    (seconds, solution), (peer_seconds, theirs) = in_turns(
+        4, lambda: jq.solve(model, **options), lambda: _butools_cdfs(fields, times), repeats=5
+    )
     ours = [entry.sojourn.cdf for entry in solution.summary.classes]
     error, peer_error = (np.abs(found - expected).max() for found in (ours, theirs))
     require(error <= 1e-6 and peer_error <= _PEER_ERROR, f"{name}: {error:.0e}, {peer_error:.0e}")

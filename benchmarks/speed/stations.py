@@ -13,7 +13,7 @@ import jointq_solver as jq
 from jointq_client._files.requests import as_request
 from tests.models import station_cases, to_model
 
-from .measure import MB, Row, best_of, fresh_worker, require, timed_row
+from .measure import MB, Row, best_of, fresh_worker, in_turns, require, timed_row
 
 #: A sampled figure is this many 95% half-widths from the truth about once in 10,000 runs.
 _HALF_WIDTHS = 2
@@ -34,8 +34,9 @@ def _most_queue_mean(fields: dict) -> float:
 def most_queue_row(name: str, least_ratio: float) -> Row:
     fields = station_cases()[name]["request"]["model"]
     model = to_model(fields)
-    seconds, solution = best_of(10, lambda: jq.solve(model, distributions=()))
-    peer_seconds, mean = best_of(3, lambda: _most_queue_mean(fields))
+    (seconds, solution), (peer_seconds, mean) = in_turns(
+        3, lambda: jq.solve(model, distributions=()), lambda: _most_queue_mean(fields), repeats=4
+    )
     require(math.isclose(solution.summary.wait.mean, mean, rel_tol=1e-6), f"{name}: the mean")
     ratio = peer_seconds / seconds
     return Row(
