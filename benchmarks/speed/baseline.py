@@ -47,9 +47,13 @@ def _timed(layers: int) -> float:
     return time.perf_counter() - start
 
 
+def by_one_stretch() -> float:
+    return STRETCHES * _timed(_LAYERS // STRETCHES)
+
+
 def baseline_seconds() -> float:
     """From the quickest of several stretches, so that a slow moment cannot flatter the ratios."""
-    return STRETCHES * min(_timed(_LAYERS // STRETCHES) for _ in range(STRETCHES))
+    return min(by_one_stretch() for _ in range(STRETCHES))
 
 
 if __name__ == "__main__":

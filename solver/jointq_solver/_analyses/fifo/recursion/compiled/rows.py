@@ -13,6 +13,7 @@ from jointq_solver._numerics.simd import (
     load,
     next_block,
     prefetch,
+    product,
     splat,
     store,
 )
@@ -76,25 +77,48 @@ def combine(
 
     If `ahead`, it meanwhile fetches the two stretches of the target that the next row will need.
     """
-    pool = space.pool
+    end = stencil.starts[row] + stencil.counts[row]
     for term in range(stencil.starts[row], stencil.starts[row + 1], TERMS):
-        a, at_a = _term(space, stencil, term)
-        b, at_b = _term(space, stencil, term + 1)
-        c, at_c = _term(space, stencil, term + 2)
-        d, at_d = _term(space, stencil, term + 3)
-        i = low
-        while i < high:
-            cells = load(target, to + i) if adding else splat(0.0)
-            cells = add_product(cells, a, load(pool, at_a + i))
-            cells = add_product(cells, b, load(pool, at_b + i))
-            cells = add_product(cells, c, load(pool, at_c + i))
-            store(target, to + i, add_product(cells, d, load(pool, at_d + i)))
-            if ahead:
-                prefetch(target, next_read + i)
-                if not adding:
-                    prefetch(target, next_written + i)
-            i = next_block(i)
+        terms = (
+            _term(space, stencil, term),
+            _term(space, stencil, term + 1),
+            _term(space, stencil, term + 2),
+            _term(space, stencil, term + 3),
+        )
+        where = target, to, space.pool, low, high, next_read, next_written
+        # The flags are constants in each call, so that each loop is compiled without tests.
+        if ahead and adding:
+            _apply(where, terms, True, 1, True)
+        elif ahead:
+            _apply(where, terms, False, 2, True)
+        elif term + 3 >= end and adding:
+            _apply(where, terms, True, 0, False)
+        elif term + 3 >= end:
+            _apply(where, terms, False, 0, False)
+        elif adding:
+            _apply(where, terms, True, 0, True)
+        else:
+            _apply(where, terms, False, 0, True)
         adding, ahead = True, False
+
+
+@subroutine
+def _apply(where: Any, terms: Any, adding: bool, fetches: int, has_fourth: bool) -> None:
+    target, to, pool, i, high, next_read, next_written = where
+    (a, at_a), (b, at_b), (c, at_c), (d, at_d) = terms
+    while i < high:
+        cells = load(pool, at_a + i)
+        cells = add_product(load(target, to + i), a, cells) if adding else product(a, cells)
+        cells = add_product(cells, b, load(pool, at_b + i))
+        cells = add_product(cells, c, load(pool, at_c + i))
+        if has_fourth:
+            cells = add_product(cells, d, load(pool, at_d + i))
+        store(target, to + i, cells)
+        if fetches > 0:
+            prefetch(target, next_read + i)
+        if fetches > 1:
+            prefetch(target, next_written + i)
+        i = next_block(i)
 
 
 @subroutine
