@@ -129,7 +129,9 @@ def carry_sums(state: State, space: Workspace, which: int, row: Row, stop: int, 
             for i in range(low, high, WIDTH):
                 tally.spent += price * rows.block_mass(pool, at + i, pitch, count)
         low = high = 0
-    tally.sums_lost += (tally.spent - spent) / tally.sums_price
+    if tally.spent > spent:
+        for channel in range(group.first, group.first + count):
+            state.sums_lost[space.thread, channel] += (tally.spent - spent) / tally.sums_price
     rows.respan(pool, at, pitch, count, spans, span, low, high)
     if low < high:
         state.marks[m & 1, row.number + state.box.strides[group.axis]] = m % STAMPS + 1
@@ -147,7 +149,7 @@ def scan(
         to = space.addresses[group.first + position]
         phase = stencil.channel_phases[group.first + position]
         start = row.start + phase * row.stride
-        carry, done, stop = 0.0, row.low, row.high
+        carry, rest, done, stop = 0.0, 0.0, row.low, row.high
         for level in range(group.depth):
             space.spare[level] = 0.0
         while done < stop:
@@ -165,7 +167,8 @@ def scan(
                 tally.spent += tally.sums_price * rest
             elif not rows.may_drop(tally, tally.sums_price * rest):
                 rest, stop = 0.0, stop + WIDTH
-            tally.sums_lost += rest
+        for level in range(group.depth):
+            state.sums_lost[space.thread, group.first + level * group.count + position] += rest
         span = space.group_spans[which] + position
         rows.respan(pool, to, apart, group.depth, space.spans, span, row.low, done)
         furthest = max(furthest, done)

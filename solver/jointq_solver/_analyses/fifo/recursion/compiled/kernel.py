@@ -78,7 +78,7 @@ def _open_layer(state: State, threads: int) -> None:
     for thread in range(threads):
         tally = state.tallies[thread]
         tally.computed = tally.cells = tally.covered = tally.drops = 0
-        tally.spent = tally.sums_lost = tally.mass = 0.0
+        tally.spent = tally.mass = 0.0
         tally.allowance = counters.allowance / threads
         tally.divisor = counters.divisor // threads + _MORE_DROPS
         tally.sums_price = min(stencil.sums_share + weight / remaining, 1.0)
@@ -90,9 +90,11 @@ def _open_layer(state: State, threads: int) -> None:
 def _book_losses(state: State, threads: int) -> None:
     """Takes L one step on, and `cut_error` with it."""
     stencil, counters, phases = state.stencil, state.counters[0], len(state.lost)
-    sums_lost, largest = 0.0, 0.0
-    for thread in range(threads):
-        sums_lost += state.tallies[thread].sums_lost
+    sums_lost, largest = state.sums_lost[0], 0.0
+    for thread in range(1, threads):
+        for channel in range(len(sums_lost)):
+            sums_lost[channel] += state.sums_lost[thread, channel]
+            state.sums_lost[thread, channel] = 0.0
     # The stencil's last row, the weights, has a place here too.
     following = state.trimmed[0]
     for row in range(phases + 1):
@@ -101,9 +103,10 @@ def _book_losses(state: State, threads: int) -> None:
             state.trimmed[thread, row] = 0.0
         for term in range(stencil.starts[row], stencil.starts[row] + stencil.counts[row]):
             channel = stencil.channels[term]
-            missing = state.lost[stencil.channel_phases[channel]]
-            missing += sums_lost if channel >= phases else 0.0
+            missing = state.lost[stencil.channel_phases[channel]] + sums_lost[channel]
             following[row] += stencil.coefficients[term] * missing
+    for channel in range(len(sums_lost)):
+        sums_lost[channel] = 0.0
     for phase in range(phases):
         state.lost[phase], following[phase] = following[phase], 0.0
         largest = max(largest, state.lost[phase])

@@ -88,8 +88,8 @@ class CompiledLayers(Layers):
         box = Box(extents, strides, bounds, self._margins, self._low, self._high, stop)
         pool_size = max(pool_size, min(len(answer) * self.lattice.traffic.phases, _MODEST_POOL))
         spaces, end = [], 2 * pool_size
-        for _ in range(self._threads):
-            spaces.append(make_workspace(self.lattice, box, end))
+        for thread in range(self._threads):
+            spaces.append(make_workspace(self.lattice, box, thread, end))
             end = int(spaces[-1].group_buffers[-1])
         pool = sparse_zeros(end, packed=True)
         self._spaces = [space._replace(pool=pool) for space in spaces]
@@ -108,6 +108,7 @@ class CompiledLayers(Layers):
             pool_size=pool_size,
             lost=self._lost,
             trimmed=np.zeros((self._threads, len(self._lost) + 2 * WIDTH)),
+            sums_lost=np.zeros((self._threads, self.lattice.channels + 2 * WIDTH)),
             weights=self.weights.values,
             remaining=self.weights.remaining,
             answer=answer,

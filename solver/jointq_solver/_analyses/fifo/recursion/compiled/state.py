@@ -18,8 +18,8 @@ WINDOW = record("layer low high start stride")
 #: until it has `spent` its `allowance`; mass in running sums costs only `sums_price` a unit, since
 #: little of it would have reached the next layer.
 TALLY = record(
-    "computed cells covered drops divisor pool_at pad1 pad2 pad3 pad4 pad5",
-    "allowance spent sums_lost sums_price mass",
+    "computed cells covered drops divisor pool_at pad1 pad2 pad3 pad4 pad5 pad6",
+    "allowance spent sums_price mass",
 )
 
 #: A mark is a layer's number modulo this, plus 1. One that is stale costs only a needless visit.
@@ -78,6 +78,7 @@ class Row(NamedTuple):
 class Workspace(NamedTuple):
     """One thread's buffers. Each is zero outside its span, so that reading it needs no test."""
 
+    thread: int
     pool: Floats
     spans: Ints
     #: The position of each channel's cell 0 in the pool: now, and when it is read from a buffer.
@@ -113,6 +114,8 @@ class State(NamedTuple):
     #: The mass that each phase has lost, and what each thread trimmed from it in this layer.
     lost: Floats
     trimmed: Floats
+    #: For each thread, what it cut from each channel's running sums in this layer.
+    sums_lost: Floats
     weights: Floats
     remaining: Floats
     #: The whole box, and for each row the span that was ever added to.

@@ -12,7 +12,7 @@ def whole_blocks(cells: int) -> int:
     return -(-int(cells) // WIDTH) * WIDTH
 
 
-def make_workspace(lattice: Lattice, box: Box, start: int) -> Workspace:
+def make_workspace(lattice: Lattice, box: Box, thread: int, start: int) -> Workspace:
     """Its buffers lie from `start` to `group_buffers[-1]` in a pool that is yet to be given."""
     phases, inner = lattice.traffic.phases, len(box.extents) - 1
     shifts = [g.depth for g in lattice.groups if g.axis == inner and g.batch is None]
@@ -41,6 +41,7 @@ def make_workspace(lattice: Lattice, box: Box, start: int) -> Workspace:
         buffers.append(buffers[-1] + lines * count * pitch)
     deepest = max((g.depth for g in lattice.groups if g.batch is not None), default=1)
     return Workspace(
+        thread=thread,
         pool=np.zeros(0),
         spans=np.zeros(2 * spans[-1], dtype=np.int64),
         addresses=addresses.copy(),
