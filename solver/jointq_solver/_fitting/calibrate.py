@@ -40,8 +40,13 @@ _NUDGE = 1e-3
 _LEAST_GAIN, _MOST_STEPS = 0.02, 16
 
 
-def calibrated(chain: Chain, figures: Floats, marks: Marks, target: Target) -> Chain:
-    """A chain near this one, whose measured `figures` are given, that is nearer the target."""
+def calibrated(
+    chain: Chain, figures: Floats, marks: Marks, target: Target, step: float = 1.0
+) -> Chain:
+    """A chain near this one, whose measured `figures` are given, that is nearer the target.
+
+    It goes the share `step` of the way to the best that the approximation finds.
+    """
     states = len(chain.gaps)
     visits = chain.visits
     flows = chain.moves.sum(0) * visits[:, None]
@@ -80,9 +85,8 @@ def calibrated(chain: Chain, figures: Floats, marks: Marks, target: Target) -> C
 
     def slopes(logs: Floats) -> Floats:
         here = residuals(logs)
-        nudged = [residuals(logs + step) - here for step in _NUDGE * np.eye(len(logs))]
+        nudged = [residuals(logs + nudge) - here for nudge in _NUDGE * np.eye(len(logs))]
         return np.array(nudged).T / _NUDGE
 
-    return changed(
-        least_squares(residuals, start, slopes, ftol=_LEAST_GAIN, max_nfev=_MOST_STEPS).x
-    )
+    best = least_squares(residuals, start, slopes, ftol=_LEAST_GAIN, max_nfev=_MOST_STEPS).x
+    return changed(step * best)

@@ -35,11 +35,14 @@ from .waits import drawn, exponential_tails, replayed
 
 #: The shares who wait on the first rung and on the last: objectives are set between these.
 _MOST_WAIT, _FEW_WAIT = 0.7, 0.005
-_RUNGS = 6
+_RUNGS = 8
 #: The report's loads, and the least ratio of the heaviest to the lightest.
 _LOADS, _LEAST_SPAN = 5, 1.2
 #: The tails that objectives mostly name, p80 to p99.9, and how much each counts.
 _TAILS, _TAIL_WEIGHTS = (0.2, 0.05, 0.01, 0.001), (1.0, 1.0, 1.5, 0.25)
+#: A quantile of 0 repeats the share who wait, which is then most of what the rung shows. This and
+#: the number of rungs were chosen on ten parts of the Azure trace, at three lengths of service.
+_REPEAT_WEIGHT = 0.5
 #: A share of fewer customers than this is chance, and is not matched.
 _FEWEST_CUSTOMERS = 20
 #: So many of the busiest classes have figures of their own, which count this much beside all.
@@ -137,8 +140,7 @@ def fleet_target(trace: Trace, most_servers: int) -> FleetTarget:
 
     weights = np.ones(shape) * [1, 1, *_TAIL_WEIGHTS]
     weights[:, 1:] *= _CLASS_WEIGHT * np.sqrt(sizes[1:, None] / sizes[0])
-    # A quantile of 0 only repeats the share who wait.
-    weights[:, :, 2:] *= limits[:, :, 2:] > 0
+    weights[:, :, 2:] *= np.where(limits[:, :, 2:] > 0, 1, _REPEAT_WEIGHT)
     behind = figures[:, :, [1, *range(1, shape[2])]] * sizes[:, None]
     weights *= np.where(behind >= _FEWEST_CUSTOMERS, 1, behind / _FEWEST_CUSTOMERS / 2 + 1e-9)
     windows = count_windows(trace)

@@ -43,6 +43,9 @@ _SURE, _LEAST_NOISE = 3, 0.03
 _RIVAL_GAIN, _ROUND_GAIN = 0.85, 0.9
 #: Of calibration. The second corrects for the approximation's bias at the first's result.
 _ROUNDS = 2
+#: For a fleet that bias moves with the chain, so there are more rounds, for less gain, and a step
+#: that fails is tried again at this share of its length.
+_FLEET_ROUNDS, _FLEET_GAIN, _SHORT_STEP = 5, 0.98, 0.4
 #: Working memory for a row: the trace with its sorting, and two numbers for each phase.
 _ROW_BYTES, _PHASE_BYTES = 200, 16
 #: Steps of expectation-maximisation for a size's leader, then the winner on all rows. Speed only.
@@ -280,17 +283,22 @@ class _Judge:
 
     def calibration(self, best: _Judged) -> Generator[_Step, None, _Judged]:
         """Calibrates for as long as the judge confirms that this helps."""
-        for _ in range(_ROUNDS):
+        rounds, gain, steps = _ROUNDS, _ROUND_GAIN, [1.0]
+        if self.target.is_sampled and not self.is_rough:
+            rounds, gain, steps = _FLEET_ROUNDS, _FLEET_GAIN, [1.0, _SHORT_STEP]
+        for _ in range(rounds):
             yield "calibrate", best.chain.phases
             if (
                 best.misfit <= _CLOSE * max(self.target.doubt, _CLOSEST)
                 or len(best.chain.gaps) == 1
             ):
                 break
-            trial = self.of(calibrated(best.chain, best.figures, self.marks, self.target), True)
-            if trial.misfit > _ROUND_GAIN * best.misfit:
+            chain = calibrated(best.chain, best.figures, self.marks, self.target, steps[0])
+            trial = self.of(chain, True)
+            if trial.misfit <= gain * best.misfit:
+                best = trial
+            elif not (steps := steps[1:]):
                 break
-            best = trial
         return best
 
     def promising(self, rivals: list[Chain], levels: list[Chain], phases: int) -> Iterator[Chain]:
