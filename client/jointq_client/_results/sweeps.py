@@ -5,6 +5,7 @@ import re
 from jointq.v1.size_pb2 import PARAMETER_SERVERS
 from jointq.v1.sweep_pb2 import ROW_STATUS_SOLVED, Sweep, SweepRequest, SweepRow
 from jointq_client._results import station
+from jointq_client._wording import exactness
 
 
 def is_sampled(row: SweepRow) -> bool:
@@ -41,8 +42,8 @@ def provenance(request: SweepRequest, sweep: Sweep) -> str:
     if sampled := sum(map(is_sampled, sweep.rows)):
         which = "Every result" if sampled == solved else "Each row that says so"
         sentences.append(f"{which} is sampled, not proven, with a 95% interval.")
-        sentences += ["The others are exact."] * (sampled < solved)
+        sentences += [exactness(rows_by_warning(sweep), "The others are")] * (sampled < solved)
     elif solved:
-        sentences.append("Every result is exact.")
+        sentences.append(exactness(rows_by_warning(sweep), "Every result is"))
     sentences += [station.WAITS_COUNT_THE_SERVED] * bool(station.losses(model))
     return " ".join(sentences)

@@ -36,6 +36,23 @@ def test_servers_from_the_flag_give_erlang_c(ask):
     assert not any(word in text for word in ("±", "nan", "blocked", "are served"))
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["solve", "--summary-only"],
+        ["size", "--vary=servers", "--objective=wait.mean<=1"],
+        ["sweep", "--speed=1,2"],
+    ],
+)
+def test_approximated_gaps_are_not_called_plainly_exact(ask, command):
+    def text(gaps):
+        calls = {"renewal": {"gaps": gaps}, "service": {"exponential": {"mean": 0.7}}}
+        return ask({"model": {"classes": [calls]}}, *command).stdout
+
+    assert "exact only for an approximation" in text({"lognormal": {"median": 1, "sigma": 0.8}})
+    assert "is exact." in text({"exponential": {"mean": 1}})
+
+
 def test_a_station_that_loses_customers_shows_the_share_and_whom_waits_count(ask):
     text = ask(station(10, servers=8, room=0), "solve").stdout
     assert section(text, "Share")["calls"] == ["0", f"{erlang_b(8, 10):.6g}"]

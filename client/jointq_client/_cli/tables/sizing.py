@@ -4,7 +4,7 @@ from jointq.v1.size_pb2 import PARAMETER_SERVERS, ObjectiveResult, Sizing
 from jointq.v1.solve_pb2 import SolveRequest
 from jointq_client._cli.terminal import table
 from jointq_client._results import replays, sampled, station
-from jointq_client._wording import EXACT, SAMPLED, estimate, number, printable
+from jointq_client._wording import SAMPLED, estimate, exactness, number, printable
 
 
 def sizing_text(sizing: Sizing, request: SolveRequest) -> str:
@@ -20,7 +20,8 @@ def sizing_text(sizing: Sizing, request: SolveRequest) -> str:
         ]
     columns["limit"] = [number(each.limit) for each in sizing.objectives]
     columns[""] = ["binds" * (each.objective == sizing.binding) for each in sizing.objectives]
-    kind = f"{station.describe(request.model, servers)}. {SAMPLED if sizing.sampled else EXACT}"
+    how = SAMPLED if sizing.sampled else exactness(sizing.warnings)
+    kind = f"{station.describe(request.model, servers)}. {how}"
     rows = list(zip(*columns.values(), strict=True))
     return f"{printable(sizing.message)}\n{printable(kind)}\n\n{table(list(columns), rows)}"
 

@@ -22,7 +22,7 @@ from jointq_client._report.report import Report
 from jointq_client._report.words import TIME_UNIT, load, parameter, sampled_figure
 from jointq_client._results import replays, sampled, station
 from jointq_client._results.sweeps import half_widths, is_sampled
-from jointq_client._wording import EXACT, SAMPLED, number
+from jointq_client._wording import SAMPLED, exactness, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,9 +56,10 @@ def size_report(
     if twin:
         steady = _neighbours(sizing, measures, curves.solved_rows(twin.curve) if rows else [])
         tables.append(replace(steady, title="With Poisson arrivals at the same rates"))
+    kind = SAMPLED if sizing.sampled else exactness(sizing.warnings)
     return Report(
         title=_title(sizing),
-        lead=f"{sizing.message} {described}. {SAMPLED if sizing.sampled else EXACT}",
+        lead=f"{sizing.message} {described}. {kind}",
         facts=_facts(request, sizing, twin),
         warnings=[*warnings, *curves.curve_warnings(curve, warnings)],
         panels=panels,
