@@ -47,7 +47,7 @@ def test_servers_from_the_flag_give_erlang_c(ask):
 def test_approximated_gaps_are_not_called_plainly_exact(ask, command):
     def text(gaps):
         calls = {"renewal": {"gaps": gaps}, "service": {"exponential": {"mean": 0.7}}}
-        return ask({"model": {"classes": [calls]}}, *command).stdout
+        return ask({"model": {"classes": [calls]}}, *command).output
 
     assert "exact only for an approximation" in text({"lognormal": {"median": 1, "sigma": 0.8}})
     assert "is exact." in text({"exponential": {"mean": 1}})

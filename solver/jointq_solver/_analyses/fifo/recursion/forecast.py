@@ -23,13 +23,14 @@ _SAMPLED = (np.arange(12) + 0.5) / 12
 _ROW_PADDING = 8
 
 #: Reference seconds for each unit of work, fitted to timings of the benchmark's and random models.
+#: Half of a result cell's is for sending it to a caller.
 _COMPILED_SECONDS = {
     "term": 4.1e-11,
     "row": 4e-8,
     "row term": 1.1e-9,
     "box row": 2e-8,
     "layer": 5e-7,
-    "result cell": 5e-8,
+    "result cell": 1e-7,
     "solve": 1.3e-3,
 }
 _PLAIN_SECONDS = {
@@ -38,7 +39,7 @@ _PLAIN_SECONDS = {
     "cell": 2.5e-9,
     "call": 3.5e-6,
     "layer": 2.4e-5,
-    "result cell": 5e-8,
+    "result cell": 1e-7,
     "solve": 1.3e-3,
 }
 #: Each further thread adds this share of one, the rest being lost to memory traffic.
