@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import least_squares, nnls
+from scipy.optimize import least_squares, lsq_linear, nnls
 
 from jointq_solver._api.model import PhaseType
 from jointq_solver._arrays import Complexes, Floats
@@ -117,7 +117,11 @@ class _Search:
         rates = np.exp(logarithms)
         matrix = self._rows(self._complements(rates), self._means(rates))
         norms = np.linalg.norm(matrix, axis=0)
-        weights = nnls(matrix / norms, self._goal, maxiter=100 * len(norms))[0] / norms
+        try:
+            scaled = nnls(matrix / norms, self._goal, maxiter=100 * len(norms))[0]
+        except RuntimeError:  # SciPy 1.13's can cycle where columns are nearly alike.
+            scaled = lsq_linear(matrix / norms, self._goal, (0, np.inf), method="bvls").x
+        weights = np.maximum(scaled, 0) / norms
         return weights, matrix @ weights - self._goal
 
     def _residuals(self, logarithms: Floats) -> Floats:
