@@ -119,7 +119,7 @@ class _Search:
         norms = np.linalg.norm(matrix, axis=0)
         try:
             scaled = nnls(matrix / norms, self._goal, maxiter=100 * len(norms))[0]
-        except RuntimeError:  # SciPy 1.13's can cycle where columns are nearly alike.
+        except RuntimeError:  # In SciPy 1.14 it can fail to converge.
             scaled = lsq_linear(matrix / norms, self._goal, (0, np.inf), method="bvls").x
         weights = np.maximum(scaled, 0) / norms
         return weights, matrix @ weights - self._goal
