@@ -76,11 +76,7 @@ def advance(sweep: Sweep, cells: int) -> int:
             total = add_product(total, splat(1.0), terms)
             rounding = add_product(rounding, steps, larger(terms, product(splat(-1.0), terms)))
         value = lane_sum(total)
-        # Only an origin holds anything yet, and a fresh page that is read first is mapped twice.
-        if counted:
-            sweep.answer[flat] = value
-        else:
-            sweep.answer[flat] += value
+        sweep.answer[flat] = value
         mass += value
         done += 1
         axis = len(at) - 1

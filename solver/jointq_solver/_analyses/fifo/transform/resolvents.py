@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from jointq_solver._analyses.fifo.lattice import Lattice
+from jointq_solver._api.options import Limits
 from jointq_solver._arrays import ROUNDOFF, Complexes, Floats, Ints
 from jointq_solver._numerics.markov import FLOW_ROUNDOFF, net_flows
 from jointq_solver._numerics.pages import sparse_zeros
@@ -48,9 +49,16 @@ class ResolventInversion(Inversion):
         self._fit = fit
         self._resolvents, self._resolvent_error = _resolvents(lattice, fit.poles)
         self.answer = sparse_zeros(math.prod(extents.tolist()))
-        idle = lattice.empty_cells(empty)
-        self.answer[:: len(self.answer) // extents[0]] = idle
-        self.mass, self.error = float(idle.sum()), fit.error
+        self._idle = lattice.empty_cells(empty)
+        self.mass, self.error = float(self._idle.sum()), fit.error
+
+    def result(self, limits: Limits, floor: float) -> tuple[tuple[int, ...], Ints, Floats]:
+        """Call it once. The idle mass comes last, so that the sweeps need only write their cells.
+
+        A fresh page that is read first is mapped twice.
+        """
+        self.answer[:: len(self.answer) // self.extents[0]] += self._idle
+        return super().result(limits, floor)
 
     def _add(self, cells: int, mass: float, sizes: float) -> None:
         """`sizes` sums |each pole's term| × (|n| + `FIRST_STEPS`) over the new cells."""

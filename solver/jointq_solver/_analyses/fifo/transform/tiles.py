@@ -144,7 +144,5 @@ class TileInversion(ResolventInversion):
         for room, coordinates in zip((self.extents[:, None] - at)[1:], tile.cells[1:], strict=True):
             is_inside &= coordinates < room[:, None]
         cells, sizes = terms.sum(axis=0)[is_inside], np.abs(terms).sum(axis=0)[is_inside]
-        places = (corners[:, None] + self._strides @ tile.cells)[is_inside]
-        # Only an origin holds anything yet, and a fresh page that is read first is mapped twice.
-        self.answer[places] = cells if self.step else cells + self.answer[places]
+        self.answer[(corners[:, None] + self._strides @ tile.cells)[is_inside]] = cells
         self._add(len(cells), cells.sum(), sizes @ (totals[is_inside] + float(FIRST_STEPS)))
