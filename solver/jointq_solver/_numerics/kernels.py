@@ -31,9 +31,11 @@ def forced(uses_kernels: bool) -> Iterator[None]:
 
 def _loading_seconds() -> float:
     """Nearly all of it goes on numba itself: its import, and its tables at the first kernel."""
+    if "numba" not in sys.modules:
+        return _timing.LOADING_KERNELS
     if any(kernels.is_loaded for kernels in (RECURSION, TRANSFORM, PUBLISHED)):
         return _timing.LOADING_MORE_KERNELS
-    return _timing.LOADING_KERNELS * (0.3 if "numba" in sys.modules else 1)
+    return 0.3 * _timing.LOADING_KERNELS
 
 
 class Kernels:

@@ -1,6 +1,6 @@
 """One file as arrays, read a block at a time so that only its numbers are ever held whole."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -56,7 +56,7 @@ class Arrays:
 
     #: By name: "stamp" (seconds after `origin`), and those that there are of "latency",
     #: "service", "class" and "count".
-    parts: dict[str, Growing] = field(default_factory=dict)
+    parts: defaultdict[str, Growing] = field(default_factory=lambda: defaultdict(Growing))
     rows: int = 0
     origin: int | None = None
     decimals: int = 0
@@ -206,7 +206,7 @@ class LogFile:
             arrays.origin, arrays.offset = int(stamps.seconds[good][0]), stamps.offset
         found["stamp"] = (stamps.seconds - (arrays.origin or 0)) + stamps.fractions
         if self.stamp.kind == "clock" and not self.stamp.day:
-            before = arrays.parts.get("stamp", Growing()).values[-1:]
+            before = arrays.parts["stamp"].values[-1:]
             falls = np.diff(np.append(before, found["stamp"][good])) < -_DAY / 2
             for row in np.flatnonzero(good)[1 - len(before) :][falls]:
                 column = self._column(self.stamp.role, block, rows)
@@ -215,8 +215,7 @@ class LogFile:
         arrays.rows += int(good.sum())
         arrays.refuse(int(rows.bad.sum()), rows.first_fault)
         for role, values in found.items():
-            own = arrays.parts.setdefault(role, Growing())
-            own.extend(values[good] if rows.first_fault else values)
+            arrays.parts[role].extend(values[good] if rows.first_fault else values)
 
     def _column(self, role: str, block: Block, rows: Rows) -> Column:
         return Column(role, block.cells[self.roles[role]], rows)
