@@ -28,13 +28,22 @@ _SIMD = _SimdType()
 register_model(_SimdType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def whole_blocks(cells: int) -> int:
+    return -(-int(cells) // WIDTH) * WIDTH
+
+
 def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], intrinsic(prefer_literal=True)(typer))
 
 
+def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """The address of array[index]."""
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+    element = _element(context, builder, signature.args[0], *arguments[:2])
+    return builder.bitcast(element, _VECTOR.as_pointer())
 
 
 def _declare(module: Any, kind: Any, name: str) -> Any:
@@ -69,8 +78,7 @@ def item(typing: Any, array: Any, index: Any) -> Any:
     """array[index], without the test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, arguments[0])
-        return builder.load(builder.gep(array.data, [arguments[1]]))
+        return builder.load(_element(context, builder, signature.args[0], *arguments))
 
     return array.dtype(array, types.intp), emit
 
@@ -94,8 +102,8 @@ def cycle(typing: Any, array: Any, firsts: Any, lasts: Any, index: Any, step: An
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind, pointers = ir.VectorType(ir.IntType(64), WIDTH), []
         for given, array in zip(signature.args[:3], arguments, strict=False):
-            data = context.make_array(given)(context, builder, array).data
-            pointers.append(builder.bitcast(builder.gep(data, [arguments[3]]), kind.as_pointer()))
+            element = _element(context, builder, given, array, arguments[3])
+            pointers.append(builder.bitcast(element, kind.as_pointer()))
         now, first, last = (builder.load(pointer, align=8) for pointer in pointers)
         moved = builder.add(now, ir.Constant(kind, [step.literal_value] * WIDTH))
         is_last = builder.icmp_signed("==", now, last)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jointq_solver._arrays import Complexes, Floats
 from jointq_solver._numerics.pages import sparse_zeros
-from jointq_solver._numerics.simd import WIDTH
+from jointq_solver._numerics.simd import WIDTH, whole_blocks
 
 from . import kernel
 from .resolvents import ResolventInversion
@@ -93,7 +93,7 @@ class CompiledInversion(ResolventInversion):
         values, axes, backs = np.array([*((value, 0, 0) for value in range(count)), *looks]).T
         starts, sources = ends - kernel.PAIR * (rings + 1), np.concatenate(program.sources)
         blocks, self.stored = -(-len(self._resolvents) // WIDTH), int(rings.max())
-        addresses, firsts, lasts = np.zeros((3, -(-len(values) // WIDTH) * WIDTH), dtype=np.int64)
+        addresses, firsts, lasts = np.zeros((3, whole_blocks(len(values))), dtype=np.int64)
         return kernel.Sweep(
             extents=extents,
             strides=strides,

@@ -11,7 +11,7 @@ from jointq_solver._analyses.fifo.recursion.layers import Layers, Weights, batch
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._numerics.pages import sparse_zeros
-from jointq_solver._numerics.simd import WIDTH
+from jointq_solver._numerics.simd import WIDTH, whole_blocks
 
 from . import kernel, readout
 from .state import (
@@ -24,7 +24,7 @@ from .state import (
     State,
 )
 from .stencil import make_stencil
-from .workspace import make_workspace, whole_blocks
+from .workspace import make_workspace
 
 #: Multiplications between returns to Python: a few milliseconds' worth.
 _BURST = 60_000_000

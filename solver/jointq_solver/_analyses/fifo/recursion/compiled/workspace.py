@@ -3,13 +3,9 @@
 import numpy as np
 
 from jointq_solver._analyses.fifo.lattice import Lattice
-from jointq_solver._numerics.simd import WIDTH
+from jointq_solver._numerics.simd import WIDTH, whole_blocks
 
 from .state import Box, Workspace
-
-
-def whole_blocks(cells: int) -> int:
-    return -(-int(cells) // WIDTH) * WIDTH
 
 
 def make_workspace(lattice: Lattice, box: Box, thread: int, start: int) -> Workspace:
