@@ -30,3 +30,9 @@ def compiled_path(monkeypatch):
 def both_paths(request, compiled_path):
     with forced(uses_kernels=request.param == "compiled"):
         yield request.param
+
+
+@pytest.fixture
+def by_customers(monkeypatch):
+    """The recursion counts no batches, and so is slow on the paper's models."""
+    monkeypatch.setattr("jointq_solver._analyses.fifo.recursion.solver._MOST_DRAWN_ROUNDING", 0)

@@ -71,7 +71,7 @@ class Progress:
     m, m_max : int
         This layer, and a forecast of the last.
     n_f : int
-        The highest total count kept in this layer.
+        The highest total count kept in this layer. A batch of undrawn size counts as its mean.
     computed, stored : int
         How many F_m(n) were computed so far, and how many are held now.
     layer_mass, required_layer_mass : float

@@ -20,6 +20,7 @@ def poisson_classes(count, name=""):
 @pytest.fixture
 def every_step(monkeypatch):
     monkeypatch.setattr("jointq_solver._timing.REPORT_EVERY", 0)
+    monkeypatch.setattr("jointq_solver._analyses.fifo.recursion.compiled.layers._BURST", 400_000)
 
 
 def test_the_recursion_reports_its_layers(every_step):
@@ -112,6 +113,7 @@ def test_a_tolerance_that_rounding_forbids_is_refused(method):
         jq.solve(model, epsilon=1e-13, method=method, quantiles=())
 
 
+@pytest.mark.usefixtures("by_customers")
 def test_forecasts_and_the_choice_follow_the_machine(set_slowness):
     model = to_model(cases("paper")["example1-I-GD-g10"]["model"])
     usual, named = jq.estimate(model), jq.estimate(model, method="recursion")
@@ -132,6 +134,7 @@ def test_the_machine_changes_no_result(set_slowness, monkeypatch):
     assert slow.summary.wait.quantiles == usual.summary.wait.quantiles
 
 
+@pytest.mark.usefixtures("by_customers")
 def test_the_recursion_stands_in_where_an_untried_transform_fails(monkeypatch):
     def fail(*_):
         raise jq.AccuracyError("Rounding.")

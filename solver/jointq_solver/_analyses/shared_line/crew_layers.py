@@ -5,7 +5,6 @@ import numpy as np
 from jointq_solver._analyses.fifo.lattice import Lattice
 from jointq_solver._analyses.fifo.recursion.layers import Weights
 from jointq_solver._analyses.fifo.recursion.plain import PlainLayers
-from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 
 #: Layers are held until there are so many, or so many entries, and then weighed in one product:
@@ -48,10 +47,10 @@ class CrewLayers(PlainLayers):
                 if all(room):
                     self._add(cells[tuple(map(slice, room))], low)
 
-    def answer(self, limits: Limits) -> tuple[tuple[int, ...], Ints, Floats]:
+    def answer(self) -> tuple[Ints, Floats, Ints]:
         if self._held:
             self._release()
-        return super().answer(limits)
+        return super().answer()
 
     @property
     def memory_bytes(self) -> int:

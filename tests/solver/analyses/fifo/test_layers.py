@@ -46,6 +46,7 @@ def test_the_paths_agree_on_random_models(seed):
     assert_agree(model, spec, [1e-2, 1e-4, 1e-7][seed % 3], 1e-9, max_total=max_total)
 
 
+@pytest.mark.usefixtures("by_customers")
 @pytest.mark.parametrize("cap", [None, 150])
 @pytest.mark.parametrize(
     "other",

@@ -62,6 +62,16 @@ _RECORD = np.dtype(
 )
 
 
+def shared_geometric_law(traffic: Traffic, target: Target, axis: int) -> UnboundedBatch | None:
+    """The law of every batch on the target's axis, if that is geometric and the axis has no cap."""
+    laws = [stream.batch for stream in traffic.streams if stream.owner in target.axes[axis]]
+    geometric = [law for law in laws if isinstance(law, UnboundedBatch) and len(law.alpha) == 1]
+    is_shared = (
+        len(geometric) == len(laws) and len({law.transitions.item() for law in geometric}) == 1
+    )
+    return geometric[0] if is_shared and target.bounds[axis] is None else None
+
+
 class Lattice:
     """A target's axes in a method's own `order`, after a leading axis for the final phase.
 
@@ -70,10 +80,23 @@ class Lattice:
 
     `traffic` may be a `Traffic.marginal` that keeps the chains of the counted classes: the others
     add a generator to G(z), which does nothing to e.
+
+    With `in_batches`, each axis that has a `shared_geometric_law` counts batches, not customers.
     """
 
-    def __init__(self, traffic: Traffic, target: Target, order: Sequence[int]) -> None:
+    def __init__(
+        self, traffic: Traffic, target: Target, order: Sequence[int], in_batches: bool = False
+    ) -> None:
         self.traffic, self.target, self.order = traffic, target, tuple(order)
+        #: The lattice's axes that count batches, and their laws.
+        self.batch_axes = {
+            place + 1: law
+            for place, axis in enumerate(order)
+            if in_batches and (law := shared_geometric_law(traffic, target, axis))
+        }
+        #: The customers that a step along each axis stands for, on average.
+        self.units = np.ones(len(order) + 1)
+        self.units[list(self.batch_axes)] = [law.mean for law in self.batch_axes.values()]
         departing_axis = None if target.departing is None else target.axis_of(target.departing)
         #: What each axis's coordinate exceeds the count by.
         self.offsets = np.array([0, *(axis == departing_axis for axis in order)], dtype=np.int64)
@@ -102,7 +125,9 @@ class Lattice:
         for (axis, _), streams in members.items():
             phases = np.flatnonzero(np.any([s.rates.any(axis=0) for s in streams], axis=0))
             batch = streams[0].batch
-            if isinstance(batch, UnboundedBatch):
+            if axis in self.batch_axes:
+                group = Group(axis, first, 1, phases, None, tuple(streams))
+            elif isinstance(batch, UnboundedBatch):
                 group = Group(axis, first, len(batch.alpha), phases, batch, tuple(streams))
             else:
                 depth = min(max(s.batch.reach(0) for s in streams), max(self.bounds[axis], 1))
@@ -156,7 +181,7 @@ class Lattice:
 
     def arrange(self, per_axis: Sequence[float]) -> Ints:
         """Numbers of counts on the target's axes, as numbers of coordinates on the lattice's."""
-        lengths = np.ceil([len(self.origin), *(per_axis[axis] for axis in self.order)])
+        lengths = np.ceil([len(self.origin), *(per_axis[axis] for axis in self.order)] / self.units)
         return np.minimum(lengths.astype(np.int64) + self.offsets, self.bounds + 1)
 
     def empty_cells(self, empty: Floats) -> Floats:

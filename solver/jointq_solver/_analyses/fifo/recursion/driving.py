@@ -13,11 +13,13 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 
 from jointq_solver._analyses.fifo.lattice import Lattice
+from jointq_solver._analyses.fifo.lattice.cells import positive_cells
 from jointq_solver._analyses.meter import Meter
 from jointq_solver._api.events import Distribution, Progress
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 
+from .batches import in_customers
 from .error_budget import ErrorBudget
 from .layers import Layers, Weights
 from .plain import PlainLayers
@@ -76,7 +78,14 @@ class Recursion:
                 if is_first or is_last or meter.due():
                     yield budget.progress(meter, is_last)
                 is_first = False
-        shape, indices, values = layers.answer(self.limits)
+        (extents, cells, spans), floor = layers.answer(), 0.0
+        if self.lattice.batch_axes:
+            extents, cells, spans, floor = in_customers(
+                self.lattice, extents, cells, spans, budget.reserve, meter
+            )
+        shape, indices, values = positive_cells(
+            self.lattice, extents, cells, spans, self.limits, floor
+        )
         meter.hold(0, _RESULT_CELL_BYTES * len(values))
         bound = budget.final_bound(missing=max(self.mass - values.sum(), 0.0))
         yield self.lattice.target.from_cells(shape, indices, values, bound)

@@ -27,6 +27,8 @@ _UNUSED_WEIGHT = 0.05
 _MOST_ROUNDING = 0.4
 #: The share of epsilon that is planned with; the rest absorbs the rounding of these books.
 _PLANNED = 0.999
+#: The share of epsilon for the faint cells that drawing the batches' sizes makes. Speed only.
+_DRAWING_SHARE = 0.1
 #: If more weights may be needed, at most this share of what is left is spent before. Speed only.
 _MOST_INSTALMENT = 0.25
 
@@ -36,6 +38,8 @@ class ErrorBudget:
 
     def __init__(self, layers: Layers, epsilon: float, inherited_error: float) -> None:
         self.layers, self._target, self._epsilon = layers, layers.lattice.target, epsilon
+        #: What may be left out after the last layer.
+        self.reserve = _DRAWING_SHARE * epsilon if layers.lattice.batch_axes else 0.0
         self._earlier_noise = inherited_error
         self._rounding, self._bound, self._m_max = 0.0, 1.0, 0
 
@@ -52,7 +56,7 @@ class ErrorBudget:
         )
         if strict and self._rounding > _MOST_ROUNDING * self._epsilon:
             raise too_fine(self._target, self._epsilon, 3 * self._rounding)
-        budget = max(_PLANNED * self._epsilon - 2 * self._rounding, 0.0)
+        budget = max(_PLANNED * self._epsilon - self.reserve - 2 * self._rounding, 0.0)
         counters["tail_budget"] = _TAIL_SHARE * budget
         layers = int(np.count_nonzero(left > counters["tail_budget"]))
         counters["last"] = max(min(layers, len(left) - 1), counters["m"])
@@ -75,7 +79,8 @@ class ErrorBudget:
         counters = self.layers.counters
         m = counters["m"] - 1
         # Cells only grow towards their true values, so an earlier bound still holds.
-        self._bound = min(self._bound, counters["cut_error"] + self._tail + 2 * self._rounding)
+        left_out = counters["cut_error"] + self._tail + self.reserve
+        self._bound = min(self._bound, left_out + 2 * self._rounding)
         if is_last and self.is_met and self._bound > self._epsilon:
             raise too_fine(self._target, self._epsilon, 2 * self._bound)
         mass, highest = self.layers.figures()

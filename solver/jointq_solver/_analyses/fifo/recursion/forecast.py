@@ -47,9 +47,12 @@ _THREAD_GAIN = 0.3
 #: Bytes for a cell of the answer as it is handed over, and for a row of the enclosing box in
 #: windows and partly used pages.
 _RESULT_CELL_BYTES, _BOX_ROW_BYTES = 40, 120
+#: To draw the sizes of batches: for each cell of the answer's box, and each count on an axis.
+_DRAWN_CELL_SECONDS, _DRAWN_CELL_BYTES, _DRAWN_COUNT_SECONDS = 5e-9, 20, 3e-7
 
 
 class Forecast(NamedTuple):
+    lattice: Lattice
     compiled: Cost
     plain: Cost
     #: In the windows of all the plain path's layers together.
@@ -76,6 +79,9 @@ def _thickness(lattice: Lattice, m: Floats, depth: Floats) -> Floats:
     """A row's width when every tick brings a counted batch, so that only sizes can vary."""
     variance, mean = 0.0, 1.0
     for axis in sorted({group.axis for group in lattice.groups}):
+        if axis in lattice.batch_axes:
+            mean = 1.0
+            continue
         streams = [s for group in lattice.groups if group.axis == axis for s in group.streams]
         rates = np.array([stream.batch_rate for stream in streams])
         mean, pairs, _ = rates @ [s.batch.factorial_moments for s in streams] / rates.sum()
@@ -92,7 +98,7 @@ def _sizes(lattice: Lattice, scales: Scales) -> _Sizes:
     # A layer may lose more as the weight that follows it falls.
     depth = np.maximum(scales.depth - m * scales.layer_decay, 0) + math.log(layers + 1)
     widths, sides, tops, free = [], [], [], 0
-    for axis in lattice.order:
+    for place, axis in enumerate(lattice.order, start=1):
         counting, reach = scales.counting(target.axes[axis]), scales.batch_reach(target.axes[axis])
         mean = counting.rate * time
         # The number of ticks is given, so its own variance is no part of the layer's.
@@ -100,10 +106,18 @@ def _sizes(lattice: Lattice, scales: Scales) -> _Sizes:
         spread, skew = np.sqrt(2 * depth * variance), reach * depth / scales.depth / 2
         bound = math.inf if (cap := target.bounds[axis]) is None else cap + 1
         top = np.minimum(mean + spread + skew + 1, min(1.3 * lengths[axis], bound))
-        widths.append(np.maximum(top - np.maximum(mean - spread, 0), 1))
-        sides.append(np.minimum(widths[-1] + 1.5 * reach, bound))
         tops.append(top.max())
         free += top.max() < bound
+        if place in lattice.batch_axes:
+            # The sizes' own variance comes only when they are drawn.
+            size, reach = lattice.units[place], 1
+            spread = np.sqrt(2 * depth * np.maximum(variance - mean * (size - 1), 0)) / size
+            mean = mean / size
+            top = np.minimum(
+                mean + spread + depth / 3 + 1, np.minimum(top / size + depth / 3, m + 1)
+            )
+        widths.append(np.maximum(top - np.maximum(mean - spread, 0), 1))
+        sides.append(np.minimum(widths[-1] + 1.5 * reach, bound))
     if traffic.phases == 1 and lattice.groups and not lattice.uncounted:
         widths[-1] = np.minimum(widths[-1], _thickness(lattice, m, depth))
     ball = math.pi ** (free / 2) / math.gamma(free / 2 + 1) / 2**free
@@ -157,16 +171,20 @@ def _seconds(work: dict[str, float], prices: dict[str, float]) -> float:
 def forecast(lattice: Lattice, scales: Scales, points: int, threads: int) -> Forecast:
     """`points` is the number at which the weights' transform is sampled."""
     sizes, channels = _sizes(lattice, scales), lattice.channels
-    weights_seconds = WeightSource.seconds(lattice.traffic, channels, points)
+    shared_seconds = WeightSource.seconds(lattice.traffic, channels, points)
     weights_bytes = WeightSource.memory_bytes(lattice, points)
     held = _RESULT_CELL_BYTES * sizes.result + 8 * points * channels
+    if lattice.batch_axes:
+        shared_seconds += _DRAWN_CELL_SECONDS * sizes.result_box
+        shared_seconds += _DRAWN_COUNT_SECONDS * max(scales.lengths(lattice.target))
+        held += _DRAWN_CELL_BYTES * sizes.result_box
 
     speedup = 1 + _THREAD_GAIN * (threads - 1) if len(lattice.order) > 1 else 1
     seconds = _seconds(_compiled_work(lattice, sizes), _COMPILED_SECONDS) / speedup
     memory = 16 * lattice.traffic.phases * sizes.cells.max() + _BOX_ROW_BYTES * sizes.box_rows.max()
-    compiled = Cost(weights_seconds + seconds, float(max(held + memory, weights_bytes)))
+    compiled = Cost(shared_seconds + seconds, float(max(held + memory, weights_bytes)))
 
     seconds = _seconds(_plain_work(lattice, sizes), _PLAIN_SECONDS)
-    memory = 24 * (channels * sizes.window.max() + sizes.result_box)
-    plain = Cost(weights_seconds + seconds, float(max(held + memory, weights_bytes)))
-    return Forecast(compiled, plain, float(sizes.layers * sizes.window.mean()))
+    memory = 24 * (channels * sizes.window.max() + sizes.result_box / lattice.units.prod())
+    plain = Cost(shared_seconds + seconds, float(max(held + memory, weights_bytes)))
+    return Forecast(lattice, compiled, plain, float(sizes.layers * sizes.window.mean()))

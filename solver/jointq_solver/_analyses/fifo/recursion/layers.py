@@ -1,5 +1,6 @@
 """What the driver needs from a way to compute the layers."""
 
+import math
 from abc import ABC, abstractmethod
 from concurrent.futures import Executor
 from typing import NamedTuple
@@ -7,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jointq_solver._analyses.fifo.lattice import Lattice
-from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 
+from .batches import ROUNDINGS_EACH
 from .counters import COUNTERS
 
 
@@ -54,6 +55,9 @@ class Layers(ABC):
         sums = [g.batch.means.max() * (g.depth + 1) for g in lattice.groups if g.batch is not None]
         #: The most roundings that go into one cell of a layer. The bound depends on it.
         self.terms = int(np.count_nonzero(self.step, axis=1).max() + 2 + max(sums, default=0))
+        if lattice.batch_axes:
+            # Drawing the sizes rounds for each customer, and a layer adds at most one batch.
+            self.terms += math.ceil(ROUNDINGS_EACH * lattice.units.max())
 
     def use(self, weights: Weights) -> None:
         """Goes on with a longer sequence of weights."""
@@ -68,8 +72,8 @@ class Layers(ABC):
         """The smallest row sum and the highest total count of the layer last added."""
 
     @abstractmethod
-    def answer(self, limits: Limits) -> tuple[tuple[int, ...], Ints, Floats]:
-        """Gives up the layers, and returns the shape, positions and values of the answer."""
+    def answer(self) -> tuple[Ints, Floats, Ints]:
+        """Gives up the layers, and returns the answer's box as `positive_cells` reads it."""
 
     @property
     @abstractmethod

@@ -18,8 +18,6 @@ from concurrent.futures import Executor
 import numpy as np
 
 from jointq_solver._analyses.fifo.lattice import Group, Lattice
-from jointq_solver._analyses.fifo.lattice.cells import positive_cells
-from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 
 from .counters import MOST_LOSS, SPENDING_POWER
@@ -106,7 +104,7 @@ class PlainLayers(Layers):
             fill = _shift if group.batch is None else _sum_up
             fill(levels, channels[group.phases], group)
         if sum(self._low[1:]) + sum(shape[1:]) - len(shape) + 1 > lattice.max_total:
-            channels *= _totals(self._low, shape) <= lattice.max_total
+            channels *= self._totals(self._low, shape) <= lattice.max_total
         return channels
 
     def _weigh(self, weights: Floats, channels: Floats) -> None:
@@ -156,22 +154,22 @@ class PlainLayers(Layers):
 
     def figures(self) -> tuple[float, int]:
         layer = self._added
-        totals = _totals(self._added_low, list(layer.shape[1:])) * layer.any(axis=0)
+        totals = self._totals(self._added_low, list(layer.shape[1:])) * layer.any(axis=0)
         return float(layer.reshape(len(layer), -1).sum(axis=1).min()), int(totals.max())
 
-    def answer(self, limits: Limits) -> tuple[tuple[int, ...], Ints, Floats]:
+    def answer(self) -> tuple[Ints, Floats, Ints]:
         extents = np.array(self._answer.shape)
         spans = np.tile([0, extents[-1]], (self._answer.size // extents[-1], 1))
-        return positive_cells(self.lattice, extents, self._answer.ravel(), spans, limits)
+        return extents, self._answer.ravel(), spans
 
     @property
     def memory_bytes(self) -> int:
         return self._working_bytes + self._answer.nbytes + self.weights.values.nbytes
 
-
-def _totals(low: list[int], shape: list[int]) -> Ints:
-    """The sum of each cell's coordinates, but for the leading one."""
-    return np.asarray(sum(np.indices(shape, sparse=True)[1:]) + sum(low[1:]))
+    def _totals(self, low: list[int], shape: list[int]) -> Floats:
+        """The customers in each cell of a window."""
+        axes = list(zip(np.indices(shape, sparse=True), low, self.lattice.units, strict=True))
+        return np.asarray(sum((steps + first) * unit for steps, first, unit in axes[1:]))
 
 
 def _shift(levels: Floats, cells: Floats, group: Group) -> None:

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from jointq_solver import _timing
-from jointq_solver._analyses.fifo.lattice import Lattice
+from jointq_solver._analyses.fifo.lattice import Lattice, shared_geometric_law
 from jointq_solver._analyses.fifo.method import Cost, Solver
 from jointq_solver._analyses.fifo.scales import Scales
 from jointq_solver._analyses.fifo.workload import Workload
 from jointq_solver._analyses.meter import Meter
 from jointq_solver._api.events import Distribution, Progress
+from jointq_solver._arrays import ROUNDOFF
 from jointq_solver._checking.problem import Problem
 from jointq_solver._checking.target import Target
 from jointq_solver._numerics.kernels import RECURSION
 
+from .batches import ROUNDINGS_EACH
 from .driving import Recursion
 from .forecast import Forecast, forecast
 from .layers import Weights
@@ -22,6 +26,13 @@ from .weights import Circle, WeightSource
 _HEADROOM = 1.15
 #: The same for the box of one or two axes, where spare room costs little.
 _WIDE_HEADROOM = 1.6
+#: Customers are counted from the start if drawing sizes would round by this share of epsilon, so
+#: that it leads to no refusal.
+_MOST_DRAWN_ROUNDING = 0.02
+#: Batches are counted even if the kernels would be so much slower for it: the plain path gains.
+_LEEWAY = 1.5
+#: Up to this much memory is given for speed. An idle worker holds about twice as much.
+_SMALL_BYTES = 96 << 20
 
 
 class RecursionSolver(Solver):
@@ -32,10 +43,13 @@ class RecursionSolver(Solver):
         self._source: WeightSource | None = None
         self._forecasts: dict[Target, Forecast] = {}
 
-    def _lattice(self, target: Target) -> Lattice:
-        lengths = self.scales.lengths(target)
+    def _lattice(self, target: Target, in_batches: bool) -> Lattice:
+        lengths = np.array(self.scales.lengths(target))
+        for axis in range(len(lengths)):
+            if in_batches and (law := shared_geometric_law(self.traffic, target, axis)):
+                lengths[axis] /= law.mean
         # The longest axis runs along the rows, where the vector instructions work.
-        return Lattice(self.traffic, target, sorted(range(len(lengths)), key=lengths.__getitem__))
+        return Lattice(self.traffic, target, lengths.argsort(kind="stable").tolist(), in_batches)
 
     def _circle(self, target: Target, stretch: float) -> Circle:
         whole = Circle.whole(stretch * self.scales.layers())
@@ -57,9 +71,26 @@ class RecursionSolver(Solver):
 
     def _forecast(self, target: Target) -> Forecast:
         if target not in self._forecasts:
-            points, threads = self._circle(target, _HEADROOM).points, self.options.limits.threads
-            self._forecasts[target] = forecast(self._lattice(target), self.scales, points, threads)
+            self._forecasts[target] = self._best_lattice(target)
         return self._forecasts[target]
+
+    def _best_lattice(self, target: Target) -> Forecast:
+        """Counting batches saves cells, but rounds more and fills the whole box of the answer."""
+        points, limits = self._circle(target, _HEADROOM).points, self.options.limits
+        by_customers = forecast(self._lattice(target, False), self.scales, points, limits.threads)
+        lattice = self._lattice(target, True)
+        customers = lattice.units.max() * (self.scales.layers(target) / self.scales.depth + 1)
+        rounding = ROUNDOFF * ROUNDINGS_EACH * customers
+        if not lattice.batch_axes or rounding > _MOST_DRAWN_ROUNDING * self.options.epsilon:
+            return by_customers
+        by_batches = forecast(lattice, self.scales, points, limits.threads)
+        old, new = by_customers.compiled, by_batches.compiled
+        room = max(old.memory_bytes, min(_SMALL_BYTES, limits.max_memory_bytes / 4))
+        return (
+            by_batches
+            if new.seconds <= _LEEWAY * old.seconds and new.memory_bytes <= room
+            else by_customers
+        )
 
     def cost(self, target: Target) -> Cost:
         return self._forecast(target).compiled
@@ -87,7 +118,7 @@ class RecursionSolver(Solver):
     def run(
         self, target: Target, workload: Workload, meter: Meter
     ) -> Iterator[Progress | Distribution]:
-        lattice = self._lattice(target)
+        lattice = self._forecast(target).lattice
         room = _HEADROOM if len(target.axes) > 2 else _WIDE_HEADROOM
         return Recursion(
             lattice=lattice,

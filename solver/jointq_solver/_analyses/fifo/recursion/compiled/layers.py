@@ -6,9 +6,8 @@ from concurrent.futures import Executor
 import numpy as np
 
 from jointq_solver._analyses.fifo.lattice import Lattice
-from jointq_solver._analyses.fifo.lattice.cells import positive_cells, run_positions
+from jointq_solver._analyses.fifo.lattice.cells import run_positions
 from jointq_solver._analyses.fifo.recursion.layers import Layers, Weights, batch_reaches
-from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._numerics.pages import sparse_zeros
 from jointq_solver._numerics.simd import WIDTH, whole_blocks
@@ -171,15 +170,13 @@ class CompiledLayers(Layers):
 
     def figures(self) -> tuple[float, int]:
         state, m = self.state, int(self.counters["m"]) - 1
-        phases = self.lattice.traffic.phases
-        return readout.layer_figures(
-            state.windows[m & 1], state.marks[m & 1], m, state.pool, state.box.extents, phases
-        )
+        layer = state.windows[m & 1], state.marks[m & 1], m, state.pool
+        return readout.layer_figures(*layer, state.box.extents, self.lattice.units, len(self._lost))
 
-    def answer(self, limits: Limits) -> tuple[tuple[int, ...], Ints, Floats]:
+    def answer(self) -> tuple[Ints, Floats, Ints]:
         state = self.state = self.state._replace(pool=np.zeros(0))
         self._spaces.clear()
-        return positive_cells(self.lattice, state.box.extents, state.answer, state.covered, limits)
+        return state.box.extents, state.answer, state.covered
 
     @property
     def memory_bytes(self) -> int:
