@@ -74,8 +74,11 @@ class Worker:
     def load_kernels(self) -> None:
         """Gives it work for which the kernels pay, so that loading them is not measured later."""
         model = cases("paper")["example1-I-GD-g10"]["model"]
-        for method in ("recursion", "transform"):
-            self.client.solve(as_request({"model": model, "method": method}))
+        # Under a cap the recursion counts customers, which is the slow way.
+        axes = [{"classes": [name], "max_count": 1000} for name in ("class1", "class2")]
+        request = {"model": model, "method": "recursion", "distributions": [{"axes": axes}]}
+        self.client.solve(as_request(request))
+        self.client.solve(as_request({"model": model, "method": "transform"}))
 
     def bytes_above_idle(self, work: Callable[[], object]) -> int:
         folder = Path("/proc") / str(self._process.pid)
