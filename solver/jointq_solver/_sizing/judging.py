@@ -1,6 +1,7 @@
 """Judges objectives on the safe side of a solve's error, sampling no longer than it takes."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,10 +12,11 @@ from jointq_solver._analyses.simulation import warm_up
 from jointq_solver._api.events import Solution, Summary
 from jointq_solver._api.faults import quote
 from jointq_solver._api.model import Model
-from jointq_solver._api.options import Options
+from jointq_solver._api.options import Limits, Options
 from jointq_solver._checking.options import CheckedOptions
 from jointq_solver._driver.solve import estimate
 
+from .control import Narrowed, narrowed
 from .measuring import Chance, Measured
 from .objectives import Measure, Objective
 from .results import ObjectiveResult
@@ -29,6 +31,9 @@ _RUNS = (1 << 18, 1 << 20, 1 << 22, 1 << 24)
 #: By default a close case is judged from this run on, once its half-width is within the second as
 #: a share of what the objective allows. Tails fall by about as much with 4% more capacity.
 _ENOUGH, _FINE = 1 << 22, 0.25
+#: It is judged from any run whose half-width is within this share, as control variates can make it.
+#: That is a few percent of the servers even where one burst decides, and tails fall only as 1/c.
+_SHARP = 0.025
 #: A short run must clear a limit by this many half-widths, nearly four standard errors, so that
 #: looking early adds next to nothing to the chance of a wrong verdict.
 _CLEAR = 2.0
@@ -91,12 +96,19 @@ def judge(
         measured = Measured(model, measures, asked, caps, customers)
         spent += measured.solution.statistics.seconds
         verdicts = [_verdict(objective, measured, measures) for objective in objectives]
-        summary, least = measured.solution.summary, min(each.clearance for each in verdicts)
-        is_fine = customers >= (_RUNS[-1] if is_thorough else _ENOUGH) and all(
-            each.coarseness <= _FINE or each.clearance > _CLEAR for each in verdicts
-        )
+        summary = measured.solution.summary
         # A run that the simulator doubts tends to miss the long queues, so it can only condemn.
         is_sound = set(summary.warnings) <= set(plan.warnings)
+        if is_sound and abs(min(each.clearance for each in verdicts)) <= _CLEAR:
+            started = time.monotonic()
+            verdicts = _sharpened(model, verdicts, measured, customers, checked.limits)
+            spent += time.monotonic() - started
+        least = min(each.clearance for each in verdicts)
+        is_long = customers >= (_RUNS[-1] if is_thorough else _ENOUGH)
+        is_fine = all(
+            each.coarseness <= (_FINE if is_long else _SHARP) or each.clearance > _CLEAR
+            for each in verdicts
+        )
         if least < -_CLEAR or (is_sound and (least > _CLEAR or (is_fine and is_left_to_us))):
             return Judgement(verdicts, summary, plan.warnings)
         if is_sound:
@@ -104,17 +116,45 @@ def judge(
     measured = Measured(model, measures, asked, caps)
     solution = measured.solution
     assert isinstance(solution, Solution)
-    # A solve does not run on for a share that is nearly 0, so an earlier run may know more of it.
-    if longest and (solution.statistics.customers or math.inf) < longest[0]:
-        return longest[1]
     sampling = () if solution.half_widths is None else solution.plan.warnings
     verdicts = [_verdict(objective, measured, measures) for objective in objectives]
+    # An earlier run may know more: it had controls, or the share is so near 0 that a solve stops.
+    if longest and (
+        (solution.statistics.customers or math.inf) < longest[0]
+        or _coarsest(longest[1].verdicts) < _coarsest(verdicts)
+    ):
+        return longest[1]
     return Judgement(verdicts, solution.summary, sampling)
 
 
-def _verdict(objective: Objective, measured: Measured, limited: Sequence[Measure]) -> Verdict:
+def _coarsest(verdicts: Sequence[Verdict]) -> float:
+    return max(verdict.coarseness for verdict in verdicts)
+
+
+def _sharpened(
+    model: Model, verdicts: list[Verdict], measured: Measured, customers: int, limits: Limits
+) -> list[Verdict]:
+    """The close ones are judged again with control variates, where those narrow the interval."""
+    close = [verdict.objective for verdict in verdicts if verdict.clearance <= _CLEAR]
+    found = narrowed(model, close, customers, limits)
+    measures, sharpened = [verdict.objective.measure for verdict in verdicts], []
+    for plain in verdicts:
+        again = _verdict(plain.objective, measured, measures, found.get(plain.objective))
+        is_better = again.coarseness < plain.coarseness and again.report.half_width != math.inf
+        sharpened.append(again if is_better else plain)
+    return sharpened
+
+
+def _verdict(
+    objective: Objective,
+    measured: Measured,
+    limited: Sequence[Measure],
+    controlled: Narrowed | None = None,
+) -> Verdict:
     measure, limit = objective.measure, objective.limit
-    result, half_width = measured.figure(measure)
+    result, half_width = (
+        controlled.figure(measure, limit) if controlled else measured.figure(measure)
+    )
     chance = None
     allowed = limit if measure.level is None else min(measure.level, 1 - measure.level)
     if measure.level is None:
@@ -123,7 +163,8 @@ def _verdict(objective: Objective, measured: Measured, limited: Sequence[Measure
         met = result + error < limit if objective.strict else result + error <= limit
         slack, excess = limit - result, _log_ratio(result + error, limit)
     else:
-        chance = measured.chance(measure, _last(objective))
+        last = _last(objective)
+        chance = controlled.chance(last) if controlled else measured.chance(measure, last)
         slack, error = chance.probability - measure.level, chance.error
         met = slack >= error
         if result is None:

@@ -1,0 +1,177 @@
+"""Narrows the sampled waits of several servers by control variates (Lavenberg and Welch, 1981).
+
+One server as fast as all together meets the same customers. The bursts that make a fleet queue
+make it queue too, and its waits are known exactly. So how far its sample is off tells how far the
+fleet's is, by a regression over the stretches of the run. No relation between the two is assumed:
+where there is none, the interval is only about as wide as without.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from jointq_solver._analyses.simulation.intervals import CONFIDENCE, skewed
+from jointq_solver._api.errors import AccuracyError, LimitError
+from jointq_solver._api.events import TimeSummary
+from jointq_solver._api.model import Model
+from jointq_solver._api.options import Limits
+from jointq_solver._arrays import Floats
+from jointq_solver._checking.problem import Problem, prepare
+from jointq_solver._driver.solve import estimate, solve
+from jointq_solver._numerics.machine import slowness
+
+from .measuring import Chance, Figure
+from .objectives import Measure, Objective
+from .paired import STRETCHES, SampledWaits, paired_waits
+
+#: The controls are the fast server's tails at these multiples of the share that is sought.
+_MULTIPLES = (1 / 4, 1 / 2, 1, 2, 4, 8)
+#: A tail is used only if this share of the stretches reach it. A slow test measures the coverage.
+_LEAST_SEEN = 0.25
+#: Moves a sample's quantile off any atom, on whose sides rounding would decide.
+_OFF_ATOM = 1.00137
+#: A quantile is interpolated among the sample's own at these multiples of its tail.
+_AROUND = np.geomspace(1 / 3, 3, 25)
+#: For a customer's two waits, with their sorting.
+_CUSTOMER_BYTES = 24
+#: Reference seconds that the exact solve may take: a few times what sampling a customer does.
+_SOLVING_A_CUSTOMER = 1e-6
+
+
+class Narrowed:
+    """One objective's figure and chance, as `Measured` would give them."""
+
+    def __init__(self, fleet: SampledWaits, controls: Floats, errors: Floats) -> None:
+        """`controls` has a row for each stretch, and a true mean of 0 but for the `errors`."""
+        self._fleet, self._errors = fleet, errors
+        design = np.column_stack([np.ones(STRETCHES), controls])
+        self._design, self._solver = design, np.linalg.pinv(design)
+
+    def figure(self, measure: Measure, limit: float) -> Figure:
+        if measure.quantity == "wait_probability":
+            return Figure(*self._tails(np.zeros(1))[:, 0].tolist())
+        if measure.level is None:
+            return Figure(*skewed(self._regressed(self._fleet.sums))[:, 0].tolist())
+        allowed = 1 - measure.level
+        times = np.unique(np.append(self._fleet.passed_by(allowed * _AROUND), max(limit, 0)))
+        tails, widths = self._tails(times)
+        low, middle, high = (
+            _crossing(times, tails + side * widths, allowed) for side in (-1, 0, 1)
+        )
+        return Figure(middle, max(middle - low, high - middle) if high < np.inf else np.inf)
+
+    def chance(self, limit: float) -> Chance:
+        tail, width = self._tails(np.array([limit]))[:, 0].tolist()
+        return Chance(1 - tail, width)
+
+    def _tails(self, times: Floats) -> Floats:
+        return skewed(self._regressed(self._fleet.beyond(times)), most=1)
+
+    def _regressed(self, totals: Floats) -> Floats:
+        """Means per customer and their half-widths, from each stretch's totals in columns."""
+        counts = self._fleet.counts
+        plain = totals.sum(axis=0) / counts.sum()
+        # Relative, as squares may overflow or vanish in an extreme unit of time.
+        unit = np.where(plain > 0, plain, 1)
+        excess = (totals - np.outer(counts, plain)) / counts.mean() / unit
+        slopes = self._solver @ excess
+        # The jackknife's variance, since large bursts make both controls and residuals large.
+        leverage = np.einsum("kj,jk->k", self._design, self._solver)
+        influence = self._solver[0] / np.maximum(1 - leverage, 1e-9)
+        spread = np.linalg.norm(influence[:, None] * (excess - self._design @ slopes), axis=0)
+        factor = stdtrit(STRETCHES - len(slopes), (1 + CONFIDENCE) / 2)
+        width = factor * spread + self._errors @ np.abs(slopes[1:])
+        return np.array([plain + unit * slopes[0], unit * width])
+
+
+def _crossing(times: Floats, tails: Floats, allowed: float) -> float:
+    """Where the tails fall to what is allowed. Infinite if they do not."""
+    if tails[-1] > allowed:
+        return np.inf
+    after = int(np.flatnonzero(np.append(True, tails > allowed))[-1])
+    between = [after, max(after - 1, 0)]
+    return float(np.interp(allowed, tails[between], times[between]))
+
+
+def narrowed(
+    model: Model, objectives: Sequence[Objective], customers: int, limits: Limits, seed: int = 0
+) -> dict[Objective, Narrowed]:
+    """For those of the objectives to which it applies, from a run of so many customers."""
+    on_waits = [o for o in objectives if o.measure.quantity in ("wait", "wait_probability")]
+    owners = list(dict.fromkeys(objective.measure.owner for objective in on_waits))
+    problem = prepare(model, {"limits": limits, "distributions": ()})
+    fits = _CUSTOMER_BYTES * customers * min(len(owners), 2) <= limits.max_memory_bytes / 2
+    if not (on_waits and fits and _has_a_fast_server(problem)):
+        return {}
+    alone = replace(model, servers=1, speed=model.speed * model.servers)
+    if not _is_quick(alone, customers, limits):
+        return {}
+    samples = dict(zip(owners, paired_waits(problem, owners, customers, seed), strict=True))
+    points = {
+        objective: times
+        for objective in on_waits
+        if len(times := _control_times(objective, *samples[objective.measure.owner]))
+    }
+    if not points:
+        return {}
+    times = np.unique(np.concatenate(list(points.values())))
+    try:
+        solution = solve(alone, distributions=(), quantiles=(), times=times.tolist(), limits=limits)
+    except (AccuracyError, LimitError):
+        return {}
+    if solution.half_widths is not None:
+        return {}
+    found = {}
+    for objective, own in points.items():
+        measure, summary = objective.measure, solution.summary
+        exact = summary.wait if measure.owner is None else summary.classes[measure.owner].wait
+        fleet, fast = samples[measure.owner]
+        found[objective] = Narrowed(fleet, *_controls(measure, fast, exact, times, own))
+    return found
+
+
+def _has_a_fast_server(problem: Problem) -> bool:
+    """One that serves the same customers in the same order, and has an exact analysis."""
+    station, classes = problem.station, problem.classes
+    return (
+        station.servers > 1
+        and (station.dispatch, station.discipline, station.room) == ("shared", "fifo", None)
+        and all(classes.is_patient)
+        and not any(chain.stands_for for chain in classes.chains)
+    )
+
+
+def _is_quick(alone: Model, customers: int, limits: Limits) -> bool:
+    """In reference seconds, so that every machine decides alike."""
+    try:
+        plan = estimate(alone, distributions=(), quantiles=(0.99,), limits=limits)
+    except (AccuracyError, LimitError):
+        return False
+    seconds = plan.estimated_seconds / slowness()
+    return plan.method != "simulation" and seconds <= _SOLVING_A_CUSTOMER * customers
+
+
+def _control_times(objective: Objective, fleet: SampledWaits, fast: SampledWaits) -> Floats:
+    """Where the fast server's tails are taken. Nowhere if the fleet's is too seldom seen."""
+    reached = fleet.beyond(np.array([objective.limit if objective.measure.level else 0.0]))
+    if np.mean(reached > 0) < _LEAST_SEEN or objective.limit < 0:
+        return np.zeros(0)
+    shares = reached.sum() / fleet.counts.sum() * np.array(_MULTIPLES)
+    times = np.unique(fast.passed_by(shares)) * _OFF_ATOM
+    return times[np.mean(fast.beyond(times) > 0, axis=0) >= _LEAST_SEEN]
+
+
+def _controls(
+    measure: Measure, fast: SampledWaits, exact: TimeSummary, solved: Floats, times: Floats
+) -> tuple[Floats, Floats]:
+    """How far each stretch is from the exact figures, and the errors of those."""
+    places = solved.searchsorted(times)
+    excess = fast.beyond(times) - np.outer(fast.counts, 1 - exact.cdf[places])
+    # Twice, since the error of a time's CDF is only estimated.
+    errors = 2 * exact.cdf_errors[places]
+    if measure.quantity == "wait" and measure.level is None:
+        excess = np.column_stack([excess, fast.sums[:, 0] / exact.mean - fast.counts])
+        errors = np.append(errors, 0)
+    return excess / fast.counts.mean(), errors
