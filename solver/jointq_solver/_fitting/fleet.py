@@ -8,20 +8,22 @@ the chain's rates where a quantile would stick at 0.
 Sizing is the purpose, so an error is counted in capacity. If a figure falls as c^(−s) in the
 replay, a chain that is off by a factor of q would be sized wrongly by q^(1/s).
 
-A chain's figures are sampled. Their changes come from one server as fast as all c together, whose
-backlog is the fleet's but for the work that the fleet holds in service:
+One server as fast as all c together has the fleet's backlog, but for the work that the fleet holds
+in service:
 
     Pr[W_c > x] ≈ Pr[W_1 > y],    E[W_c] ≈ E[(W_1 − y)⁺],
 
-each y being the one that makes this exact for the trace. No bound depends on any constant here.
+each y being the one that makes this exact for the trace, or for a sample of the chain. Both sides
+swing with the bursts that a sample happens to hold, so y hardly does. The right side is computed,
+which removes most of a sample's noise and gives the figures' changes with the chain. No bound
+depends on any constant here.
 """
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
@@ -30,7 +32,7 @@ from jointq_solver._traffic.trace import Trace
 from . import counts
 from .chain import Chain, as_model
 from .marks import Marks
-from .target import Target, count_windows, standard_error
+from .target import BLOCKS, Target, count_windows, standard_error
 from .waits import drawn, exponential_tails, replayed
 
 #: The shares who wait on the first rung and on the last: objectives are set between these.
@@ -49,11 +51,16 @@ _FEWEST_CUSTOMERS = 20
 _CLASSES, _CLASS_WEIGHT = 3, 0.6
 #: A slope s is taken over this share of the spare capacity. It is kept between the second number
 #: and the third over 1 − ρ: a trace's tail ends with its worst burst, and a model's falls gently.
-_STEP, _LEAST_SLOPE, _STEEPEST = 0.2, 2.0, 4.0
+_STEP, _LEAST_SLOPE, _STEEPEST = 0.2, 1.3, 4.0
 #: One server's waits go about as this power of its speed, so one scale of misfit serves both.
 _USUAL_SLOPE = 3.0
 #: Customers in a sample: so many times the trace, which leaves a tenth of its noise, within limits.
 _TRACES_A_SAMPLE, _SAMPLE = 100, (200_000, 1_500_000)
+#: With the fast server's help a shorter sample calibrates as well; the report takes it whole.
+_MOST_CALIBRATING = 400_000
+#: The approximation's usual relative error on the Azure models, against which a sample's is
+#: weighed; and by how many of its standard errors a sample is corrected at most.
+_ROUGH_ERROR, _MOST_ERRORS = 0.03, 4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,19 +92,29 @@ class FleetTarget(Target):
         others = [load for load in between if abs(load - own) > near or own >= 1]
         return np.sort([*others, own] if own < 1 else others)
 
-    def measured(self, chain: Chain, marks: Marks, limits: Limits) -> Floats:
-        sample = drawn(as_model(chain, marks), self.customers, limits)
-        rows = [
-            _figures(
-                replayed(sample.times, sample.services, 1.0, c), sample.classes, self.groups, x
+    def measured(self, chain: Chain, marks: Marks, limits: Limits) -> tuple[Floats, Target]:
+        customers = min(self.customers, _MOST_CALIBRATING)
+        times, services, classes, trust = drawn(as_model(chain, marks), customers, limits)
+        members = [np.flatnonzero(group[classes]) for group in self.groups]
+        sampled, error, fast_limits = np.zeros((3, *self.limits.shape))
+        for rung, (count, x) in enumerate(zip(self.servers.tolist(), self.limits, strict=True)):
+            waits, fast = replayed(times, services, 1.0, count), replayed(times, services, count)
+            sampled[rung] = _figures(waits, classes, self.groups, x)
+            parts = zip(np.array_split(waits, BLOCKS), np.array_split(classes, BLOCKS), strict=True)
+            blocks = [_figures(*part, self.groups, x) for part in parts]
+            error[rung] = np.std(blocks, axis=0, ddof=1) / math.sqrt(BLOCKS)
+            fast_limits[rung] = list(
+                map(_fast_limits, (fast[own] for own in members), sampled[rung])
             )
-            for c, x in zip(self.servers.tolist(), self.limits, strict=True)
-        ]
-        # A sample that is short beside the chain's memory misses whole states. So slow a chain
-        # fills many servers as it would one, and there the approximation is the better guide.
-        trust = sample.sufficiency
-        rough = np.maximum(np.nan_to_num(self.rough(chain, marks)), 0) + self.floor
-        return (np.array(rows) + self.floor) ** trust * rough ** (1 - trust) - self.floor
+        guide = replace(self, fast_limits=fast_limits)
+        sampled, error = (each.reshape(self.floor.shape) for each in (sampled, error))
+        sampled += self.floor
+        rough = np.maximum(np.nan_to_num(guide.rough(chain, marks)), 0) + self.floor
+        weight = error**2 / (error**2 + (_ROUGH_ERROR * sampled) ** 2)
+        change = np.clip(weight * (rough - sampled), -_MOST_ERRORS * error, _MOST_ERRORS * error)
+        # A sample that is short beside the chain's memory misses whole states, so that its
+        # standard errors are too small. There the approximation is the better guide.
+        return (sampled + change) ** trust * rough ** (1 - trust) - self.floor, guide
 
     def rough(self, chain: Chain, marks: Marks) -> Floats:
         tails, roots, ahead, unit = exponential_tails(chain, marks, self.servers.astype(float))
@@ -124,7 +141,7 @@ def fleet_target(trace: Trace, most_servers: int) -> FleetTarget:
         waits = replayed(trace.times, trace.services, 1.0, count)
         fast = replayed(trace.times, trace.services, count)
         limits[rung, :, 2:] = [np.quantile(waits[own], 1 - np.array(_TAILS)) for own in members]
-        figures[rung].flat = _figures(waits, trace.classes, groups, limits[rung])
+        figures[rung] = _figures(waits, trace.classes, groups, limits[rung])
         fast_limits[rung] = list(map(_fast_limits, (fast[own] for own in members), figures[rung]))
         # As if one more customer had waited, for as long as it takes one server to come free.
         floor[rung] = 1 / sizes[:, None]
@@ -132,7 +149,7 @@ def fleet_target(trace: Trace, most_servers: int) -> FleetTarget:
         spare = 1 - trace.erlangs / count
         speed = 1 - _STEP * spare
         slower = replayed(trace.times, trace.services, speed, count)
-        rise = _figures(slower, trace.classes, groups, limits[rung]).reshape(shape[1:])
+        rise = _figures(slower, trace.classes, groups, limits[rung])
         slope = np.log((rise + floor[rung]) / (figures[rung] + floor[rung])) / -math.log(speed)
         slopes[rung] = np.clip(slope, _LEAST_SLOPE, _STEEPEST / spare)
         relative = standard_error(waits) / (waits.mean() + floor[rung, 0, 0])
@@ -178,7 +195,7 @@ def _rungs(trace: Trace, most: int) -> Ints:
 
 
 def _figures(waits: Floats, classes: Ints, groups: Floats, limits: Floats) -> Floats:
-    """One rung's row."""
+    """One rung's, by group."""
     sizes = np.maximum(groups @ np.bincount(classes, minlength=groups.shape[1]), 1)
     waiting = np.flatnonzero(waits > 0)
     waits, classes = waits[waiting], classes[waiting]
@@ -186,15 +203,12 @@ def _figures(waits: Floats, classes: Ints, groups: Floats, limits: Floats) -> Fl
     for group, (_, *points) in zip(groups, limits, strict=True):
         own = waits if group.all() else waits.compress(classes == group.argmax())
         rows.append([own.sum(), *(np.count_nonzero(own > point) for point in points)])
-    return np.ravel(np.array(rows) / sizes[:, None])
+    return np.asarray(np.array(rows) / sizes[:, None])
 
 
 def _fast_limits(fast: Floats, figures: Floats) -> list[float]:
     """Each y, from one group's waits at the fast server and its figures in the fleet."""
-    mean, shares = figures[0], figures[1:]
-
-    def excess(point: float) -> float:
-        return float(np.maximum(fast - point, 0).mean() - mean)
-
-    first = brentq(excess, 0, fast.max(), xtol=1e-4 * fast.max()) if excess(0) > 0 else 0.0
-    return [first, *np.quantile(fast, 1 - shares)]
+    longest = np.append(-np.sort(-fast[fast > 0]), 0.0)
+    excess = (longest.cumsum() - longest * np.arange(1, len(longest) + 1)) / max(len(fast), 1)
+    places = np.minimum(np.rint(figures[1:] * len(fast)).astype(np.int64), len(longest) - 1)
+    return [np.interp(figures[0], excess, longest), *longest[places]]

@@ -185,6 +185,8 @@ class _Judged:
     figures: Floats
     misfit: float
     calibrated: bool
+    #: The target, as it is best approximated near this chain.
+    guide: Target
 
 
 def _steps(
@@ -272,14 +274,14 @@ class _Judge:
     def of(self, chain: Chain, calibrated: bool) -> _Judged:
         try:
             if self.is_rough:
-                figures = self.target.rough(chain, self.marks)
+                figures, guide = self.target.rough(chain, self.marks), self.target
             else:
-                figures = self.target.measured(chain, self.marks, self.limits)
+                figures, guide = self.target.measured(chain, self.marks, self.limits)
         except AccuracyError:
             # Too stiff for the solver: any other chain is better, and calibration may find one.
             rough = self.target.rough(chain, self.marks)
-            return _Judged(chain, rough, np.inf, calibrated)
-        return _Judged(chain, figures, self.target.misfit(chain, self.marks, figures), calibrated)
+            return _Judged(chain, rough, np.inf, calibrated, self.target)
+        return _Judged(chain, figures, guide.misfit(chain, self.marks, figures), calibrated, guide)
 
     def calibration(self, best: _Judged) -> Generator[_Step, None, _Judged]:
         """Calibrates for as long as the judge confirms that this helps."""
@@ -293,7 +295,7 @@ class _Judge:
                 or len(best.chain.gaps) == 1
             ):
                 break
-            chain = calibrated(best.chain, best.figures, self.marks, self.target, steps[0])
+            chain = calibrated(best.chain, best.figures, self.marks, best.guide, steps[0])
             trial = self.of(chain, True)
             if trial.misfit <= gain * best.misfit:
                 best = trial

@@ -27,7 +27,7 @@ _LOADS = (0.2, 0.35, 0.5, 0.65, 0.8)
 #: The trace's own load joins the ladder when it lies between these, in place of any this near.
 _OWN_LOAD, _SAME_LOAD = (0.01, 0.95), 0.03
 #: Batch means for a standard error: few enough that each outlasts a busy period.
-_BLOCKS = 20
+BLOCKS = 20
 #: A wait below this share of a service time does not matter.
 _FLOOR = 0.02
 #: The quantile, and the classes together, beside the mean: both rest on fewer customers.
@@ -64,8 +64,8 @@ class Target(ABC):
     covariances: Floats
 
     @abstractmethod
-    def measured(self, chain: Chain, marks: Marks, limits: Limits) -> Floats:
-        """The chain's figures."""
+    def measured(self, chain: Chain, marks: Marks, limits: Limits) -> tuple[Floats, "Target"]:
+        """The chain's figures, and this target with what they teach about chains near it."""
 
     @abstractmethod
     def rough(self, chain: Chain, marks: Marks) -> Floats:
@@ -102,9 +102,9 @@ class ServerTarget(Target):
 
     speeds: Floats
 
-    def measured(self, chain: Chain, marks: Marks, limits: Limits) -> Floats:
+    def measured(self, chain: Chain, marks: Marks, limits: Limits) -> tuple[Floats, Target]:
         model = as_model(chain, marks)
-        return np.array([solved(model, float(speed), limits) for speed in self.speeds])
+        return np.array([solved(model, float(speed), limits) for speed in self.speeds]), self
 
     def rough(self, chain: Chain, marks: Marks) -> Floats:
         return approximated(chain, marks, self.speeds)
@@ -141,7 +141,7 @@ def _loads(own: float) -> Floats:
 
 def standard_error(waits: Floats) -> float:
     """Of their mean."""
-    blocks = [block.mean() for block in np.array_split(waits, min(_BLOCKS, len(waits)))]
+    blocks = [block.mean() for block in np.array_split(waits, min(BLOCKS, len(waits)))]
     return float(np.std(blocks, ddof=1) / np.sqrt(len(blocks)))
 
 

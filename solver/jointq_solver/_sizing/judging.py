@@ -31,7 +31,7 @@ _RUNS = (1 << 18, 1 << 20, 1 << 22, 1 << 24)
 #: By default a close case is judged from this run on, once its half-width is within the second as
 #: a share of what the objective allows. Tails fall by about as much with 4% more capacity.
 _ENOUGH, _FINE = 1 << 22, 0.25
-#: It is judged from any run whose half-width is within this share, as control variates can make it.
+#: Or from a shorter run whose half-width is within this share, as control variates can make it.
 #: That is a few percent of the servers even where one burst decides, and tails fall only as 1/c.
 _SHARP = 0.025
 #: A short run must clear a limit by this many half-widths, nearly four standard errors, so that
@@ -104,10 +104,9 @@ def judge(
             verdicts = _sharpened(model, verdicts, measured, customers, checked.limits)
             spent += time.monotonic() - started
         least = min(each.clearance for each in verdicts)
-        is_long = customers >= (_RUNS[-1] if is_thorough else _ENOUGH)
-        is_fine = all(
-            each.coarseness <= (_FINE if is_long else _SHARP) or each.clearance > _CLEAR
-            for each in verdicts
+        widest = _FINE if customers >= _ENOUGH else _SHARP
+        is_fine = (customers == _RUNS[-1] or not is_thorough) and all(
+            each.coarseness <= widest or each.clearance > _CLEAR for each in verdicts
         )
         if least < -_CLEAR or (is_sound and (least > _CLEAR or (is_fine and is_left_to_us))):
             return Judgement(verdicts, summary, plan.warnings)

@@ -1,11 +1,16 @@
 """A fit for several servers is judged by the servers that a plain replay needs."""
 
+import dataclasses
 from functools import cache
 
 import numpy as np
 import pytest
 
 import jointq_solver as jq
+from jointq_solver._fitting.chain import Chain, as_model, with_rates
+from jointq_solver._fitting.fleet import fleet_target
+from jointq_solver._fitting.marks import marks_of
+from jointq_solver._traffic.trace import checked_trace
 from tests.client.samples import erlang_c
 from tests.fleets import azure, bursty_log, fleet_waits, percentile, servers_needed
 
@@ -45,6 +50,23 @@ def test_the_model_and_the_report_have_the_servers():
     (own,) = (row for row in report.waits if row.speed == 1)
     exact = erlang_c(9, erlangs) * services.mean() / (9 - erlangs)
     assert [own.model.mean, own.poisson.mean] == pytest.approx([exact, exact], rel=0.1)
+
+
+def test_a_chain_is_measured_more_closely_than_its_sample_could():
+    """A burst comes once in 10,000 customers, so 200,000 show their waits only to about 30%."""
+    rng = np.random.default_rng(0)
+    times, services = rng.exponential(1, 2000).cumsum(), rng.exponential(8, 2000)
+    trace = checked_trace(times, services, None, jq.Limits())
+    marks, target = marks_of(trace), fleet_target(trace, 100)
+    moves = np.array([[[1 - 1e-4, 1e-4], [2e-3, 1 - 2e-3]]])
+    chain = with_rates(Chain(np.array([1, 0.2]), np.ones(2, np.int64), moves), marks.rates)
+    figures, _ = target.measured(chain, marks, jq.Limits())
+    for servers, (mean, share, *_) in zip(target.servers.tolist(), figures, strict=True):
+        model = dataclasses.replace(as_model(chain, marks), servers=servers)
+        exact = jq.solve(model, distributions=(), quantiles=())
+        assert exact.half_widths is None
+        expected = [exact.summary.wait.mean, exact.summary.wait_probability]
+        assert [mean, share] == pytest.approx(expected, rel=0.03)
 
 
 def test_each_period_is_replayed_alone():
@@ -109,7 +131,10 @@ def test_a_bursty_log_is_sized_as_it_replays():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("start", "end", "factor"), [(0, 1, 10), (0.5, 1, 40), (0, 0.5, 100)])
+@pytest.mark.parametrize(
+    ("start", "end", "factor"),
+    [(0, 1, 10), (0.5, 1, 40), (0, 0.5, 40), (0, 0.5, 100), (0, 1 / 3, 10)],
+)
 def test_the_real_trace_is_sized_as_it_replays(start, end, factor):
     times, services, classes = azure(start, end)
     assert_sized_as_replayed(times, factor * services, classes, factor)
