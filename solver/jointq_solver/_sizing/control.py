@@ -32,8 +32,9 @@ _MULTIPLES = (1 / 4, 1 / 2, 1, 2, 4, 8)
 _LEAST_SEEN = 0.25
 #: Moves a sample's quantile off any atom, on whose sides rounding would decide.
 _OFF_ATOM = 1.00137
-#: A quantile is interpolated among the sample's own at these multiples of its tail.
-_AROUND = np.geomspace(1 / 3, 3, 25)
+#: A quantile is sought among the sample's own at these multiples of its tail, on both sides of each
+#: in case it is an atom.
+_AROUND, _BOTH_SIDES = np.geomspace(1 / 3, 3, 201), (1 - 1e-7, 1 + 1e-7)
 #: For a customer's two waits, with their sorting.
 _CUSTOMER_BYTES = 24
 #: Reference seconds that the exact solve may take: a few times what sampling a customer does.
@@ -55,12 +56,14 @@ class Narrowed:
         if measure.level is None:
             return Figure(*skewed(self._regressed(self._fleet.sums))[:, 0].tolist())
         allowed = 1 - measure.level
-        times = np.unique(np.append(self._fleet.passed_by(allowed * _AROUND), max(limit, 0)))
+        near = np.outer(self._fleet.passed_by(allowed * _AROUND), _BOTH_SIDES)
+        times = np.unique(np.append(near, [0, limit]))
         tails, widths = self._tails(times)
-        low, middle, high = (
-            _crossing(times, tails + side * widths, allowed) for side in (-1, 0, 1)
-        )
-        return Figure(middle, max(middle - low, high - middle) if high < np.inf else np.inf)
+        low, middle, high = (_last_above(tails + side * widths, allowed) for side in (-1, 0, 1))
+        # The interval covers the steps of the grid at its ends.
+        grid = np.concatenate([[0], times, [np.inf]]).tolist()
+        value, least, most = grid[middle + 1], grid[low], grid[high + 1]
+        return Figure(value, max(value - least, most - value) if most < np.inf else np.inf)
 
     def chance(self, limit: float) -> Chance:
         tail, width = self._tails(np.array([limit]))[:, 0].tolist()
@@ -86,13 +89,9 @@ class Narrowed:
         return np.array([plain + unit * slopes[0], unit * width])
 
 
-def _crossing(times: Floats, tails: Floats, allowed: float) -> float:
-    """Where the tails fall to what is allowed. Infinite if they do not."""
-    if tails[-1] > allowed:
-        return np.inf
-    after = int(np.flatnonzero(np.append(True, tails > allowed))[-1])
-    between = [after, max(after - 1, 0)]
-    return float(np.interp(allowed, tails[between], times[between]))
+def _last_above(tails: Floats, allowed: float) -> int:
+    """Its place, counted from 1; or 0 if none is."""
+    return int(np.flatnonzero(np.append(True, tails > allowed))[-1])
 
 
 def narrowed(

@@ -90,6 +90,10 @@ def test_waits_with_atoms_are_not_biased():
     )
     assert value == pytest.approx(mean.limit, abs=2 * half_width + 1e-6)
     assert half_width < 1e-3
+    # Four batches in five find no queue, so 40% of the customers wait exactly 1.
+    atom = Objective("", Measure(None, "wait", 0.6), 1.5, False)
+    found = narrowed(model, [atom], CUSTOMERS, jq.Limits())[atom]
+    assert found.figure(atom.measure, atom.limit) == pytest.approx((1, 0), abs=1e-6)
 
 
 def with_first(**changes):
