@@ -395,7 +395,9 @@ class Progress(_message.Message):
     m: _builtins.int
     m_max: _builtins.int
     n_f: _builtins.int
-    """n_F^(m): the highest total count kept in layer m."""
+    """n_F^(m): the highest total count kept in layer m. A batch whose size is
+    not drawn yet counts as its mean.
+    """
     computed: _builtins.int
     """How many F_m(n) were computed so far, and how many are held now."""
     stored: _builtins.int
