@@ -30,6 +30,9 @@ from .paired import STRETCHES, SampledWaits, paired_waits
 _MULTIPLES = (1 / 4, 1 / 2, 1, 2, 4, 8)
 #: A tail is used only if this share of the stretches reach it. A slow test measures the coverage.
 _LEAST_SEEN = 0.25
+#: The two samples may agree on every customer near a limit, which leaves the regression no spread.
+#: What a run never shows may still come three times a run, at 95%: the rule of three.
+_UNSEEN_CLUMPS = 3
 #: Moves a sample's quantile off any atom, on whose sides rounding would decide.
 _OFF_ATOM = 1.00137
 #: A quantile is sought among the sample's own at these multiples of its tail, on both sides of each
@@ -44,9 +47,10 @@ _SOLVING_A_CUSTOMER = 1e-6
 class Narrowed:
     """One objective's figure and chance, as `Measured` would give them."""
 
-    def __init__(self, fleet: SampledWaits, controls: Floats, errors: Floats) -> None:
+    def __init__(self, fleet: SampledWaits, time: float, controls: Floats, errors: Floats) -> None:
         """`controls` has a row for each stretch, and a true mean of 0 but for the `errors`."""
         self._fleet, self._errors = fleet, errors
+        self._unseen = _UNSEEN_CLUMPS * fleet.clump(time) / fleet.counts.sum()
         design = np.column_stack([np.ones(STRETCHES), controls])
         self._design, self._solver = design, np.linalg.pinv(design)
 
@@ -70,7 +74,8 @@ class Narrowed:
         return Chance(1 - tail, width)
 
     def _tails(self, times: Floats) -> Floats:
-        return skewed(self._regressed(self._fleet.beyond(times)), most=1)
+        tails, widths = skewed(self._regressed(self._fleet.beyond(times)), most=1)
+        return np.array([tails, np.hypot(widths, self._unseen)])
 
     def _regressed(self, totals: Floats) -> Floats:
         """Means per customer and their half-widths, from each stretch's totals in columns."""
@@ -127,7 +132,8 @@ def narrowed(
         measure, summary = objective.measure, solution.summary
         exact = summary.wait if measure.owner is None else summary.classes[measure.owner].wait
         fleet, fast = samples[measure.owner]
-        found[objective] = Narrowed(fleet, *_controls(measure, fast, exact, times, own))
+        controls = _controls(measure, fast, exact, times, own)
+        found[objective] = Narrowed(fleet, _deciding_time(objective), *controls)
     return found
 
 
@@ -152,9 +158,14 @@ def _is_quick(alone: Model, customers: int, limits: Limits) -> bool:
     return plan.method != "simulation" and seconds <= _SOLVING_A_CUSTOMER * customers
 
 
+def _deciding_time(objective: Objective) -> float:
+    """The waits beyond it are those that count against the objective."""
+    return objective.limit if objective.measure.level else 0.0
+
+
 def _control_times(objective: Objective, fleet: SampledWaits, fast: SampledWaits) -> Floats:
     """Where the fast server's tails are taken. Nowhere if the fleet's is too seldom seen."""
-    reached = fleet.beyond(np.array([objective.limit if objective.measure.level else 0.0]))
+    reached = fleet.beyond(np.array([_deciding_time(objective)]))
     if np.mean(reached > 0) < _LEAST_SEEN or objective.limit < 0:
         return np.zeros(0)
     shares = reached.sum() / fleet.counts.sum() * np.array(_MULTIPLES)

@@ -12,6 +12,8 @@ from jointq_solver._checking.problem import Problem
 STRETCHES = 64
 #: The run that is left out as a warm-up, in stretches: a tenth, as in the simulator.
 _WARM_UP = 6
+#: Waits that show how they clump: few enough that chance puts only a half more in a stretch.
+_NEAREST = STRETCHES // 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,17 @@ class SampledWaits:
         places = np.maximum(len(waits) - 1 - shares * self.counts.sum(), 0).astype(np.int64)
         waits.partition(places)
         return waits[places]
+
+    def clump(self, time: float) -> float:
+        """Of the waits nearest this time, how many a typical one shares its stretch with."""
+        places = [own.searchsorted(time) for own in self.positive]
+        gaps = [
+            np.abs(own[max(place - _NEAREST, 0) : place + _NEAREST] - time)
+            for own, place in zip(self.positive, places, strict=True)
+        ]
+        reach = np.sort(np.concatenate(gaps))[:_NEAREST][-1]
+        near = np.array([np.count_nonzero(each <= reach) for each in gaps])
+        return float(near @ near / near.sum())
 
 
 def paired_waits(

@@ -71,6 +71,40 @@ def test_the_intervals_cover(name):
     assert covered.mean() >= 0.94
 
 
+def beside_bursts(rare, servers):
+    bursts = jq.TrafficClass(jq.OnOff({2: 5, 6: 12}[servers], 3, 10), SERVICE)
+    return jq.Model([dataclasses.replace(rare, name="rare"), bursts], servers=servers)
+
+
+@pytest.mark.parametrize(
+    ("rate", "objective"), [(0.008, "rare.wait.p94<=8.967"), (0.01, "rare.wait.p97<=12.61")]
+)
+def test_a_rare_class_whose_samples_happen_to_agree_is_sized_rightly(rate, objective):
+    model = beside_bursts(jq.TrafficClass(jq.Poisson(rate), SERVICE), 6)
+    exact = jq.size(model, objective, vary="servers")
+    assert not exact.sampled
+    assert jq.size(model, objective, vary="servers", method="simulation").value == exact.value
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rare", "servers", "level"),
+    [
+        (jq.TrafficClass(jq.Poisson(0.03), SERVICE), 6, 0.99),
+        (jq.TrafficClass(jq.Poisson(0.006), jq.Exponential(0.02), jq.FixedBatch(10)), 2, 0.95),
+        (jq.TrafficClass(jq.OnOff(100, 0.1, 150), jq.Exponential(0.02)), 2, 0.95),
+    ],
+)
+def test_the_intervals_cover_the_tail_of_a_rare_class(rare, servers, level):
+    model = beside_bursts(rare, servers)
+    exact = jq.solve(model, distributions=(), quantiles=[level]).summary.classes[0].wait
+    objective = Objective("", Measure(0, "wait", level), float(exact.quantiles[0]), False)
+    runs = (narrowed(model, [objective], CUSTOMERS, jq.Limits(), seed) for seed in range(400))
+    chances, errors = np.array([run[objective].chance(objective.limit) for run in runs if run]).T
+    assert len(chances) > 200
+    assert np.mean(np.abs(chances - level) <= errors) >= 0.915
+
+
 def test_a_bursty_fleet_gets_far_narrower_intervals():
     share, mean, *_ = exact_limits("bursty")
     found = narrowed(BURSTY, [share, mean], CUSTOMERS, jq.Limits())
