@@ -25,11 +25,12 @@ from .names import (
 )
 
 #: The limit on each list that could bring millions of entries. It is held before a Python
-#: object is made for each. The solver limits the arrays inside laws itself.
+#: object is made for each. The solver limits the other arrays inside laws itself.
 _LIMITS = {
     "Model.classes": "max_classes",
     "Trace.class_names": "max_classes",
     "Mixture.components": "max_samples",
+    "Empirical.samples": "max_samples",
     "Trace.times": "max_samples",
     "Trace.services": "max_samples",
     "Trace.classes": "max_samples",
