@@ -10,7 +10,7 @@ After departures of class k, keep that class alone, drop the first term, and put
 the last factor and l for l + 1. Both methods expand u in simple functions of s and put −G(z) in.
 """
 
-from .lattice import Group, Lattice, shared_geometric_law
+from .lattice import Group, Lattice
 from .samples import Samples
 
-__all__ = ["Group", "Lattice", "Samples", "shared_geometric_law"]
+__all__ = ["Group", "Lattice", "Samples"]

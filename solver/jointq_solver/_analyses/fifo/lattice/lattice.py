@@ -10,7 +10,7 @@ The shifts z_k^(l+1) of the folded form are those same channels, so adding a lay
 is one more row of the stencil. Each channel of a whole layer has mass one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -62,16 +62,6 @@ _RECORD = np.dtype(
 )
 
 
-def shared_geometric_law(traffic: Traffic, target: Target, axis: int) -> UnboundedBatch | None:
-    """The law of every batch on the target's axis, if that is geometric and the axis has no cap."""
-    laws = [stream.batch for stream in traffic.streams if stream.owner in target.axes[axis]]
-    geometric = [law for law in laws if isinstance(law, UnboundedBatch) and len(law.alpha) == 1]
-    is_shared = (
-        len(geometric) == len(laws) and len({law.transitions.item() for law in geometric}) == 1
-    )
-    return geometric[0] if is_shared and target.bounds[axis] is None else None
-
-
 class Lattice:
     """A target's axes in a method's own `order`, after a leading axis for the final phase.
 
@@ -81,19 +71,19 @@ class Lattice:
     `traffic` may be a `Traffic.marginal` that keeps the chains of the counted classes: the others
     add a generator to G(z), which does nothing to e.
 
-    With `in_batches`, each axis that has a `shared_geometric_law` counts batches, not customers.
+    The target's axes in `batch_laws` count batches of that geometric law, not customers.
     """
 
     def __init__(
-        self, traffic: Traffic, target: Target, order: Sequence[int], in_batches: bool = False
+        self,
+        traffic: Traffic,
+        target: Target,
+        order: Sequence[int],
+        batch_laws: Mapping[int, UnboundedBatch] | None = None,
     ) -> None:
         self.traffic, self.target, self.order = traffic, target, tuple(order)
         #: The lattice's axes that count batches, and their laws.
-        self.batch_axes = {
-            place + 1: law
-            for place, axis in enumerate(order)
-            if in_batches and (law := shared_geometric_law(traffic, target, axis))
-        }
+        self.batch_axes = {order.index(axis) + 1: law for axis, law in (batch_laws or {}).items()}
         #: The customers that a step along each axis stands for, on average.
         self.units = np.ones(len(order) + 1)
         self.units[list(self.batch_axes)] = [law.mean for law in self.batch_axes.values()]

@@ -19,6 +19,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jointq_solver._analyses.fifo.lattice import Lattice
 from jointq_solver._analyses.meter import Meter
 from jointq_solver._arrays import Floats, Ints
+from jointq_solver._checking.target import Target
+from jointq_solver._traffic import Traffic, UnboundedBatch
 
 #: The most roundings that a cell gets for each customer on the axis. The bound depends on it.
 ROUNDINGS_EACH = 6
@@ -27,6 +29,18 @@ ROUNDINGS_EACH = 6
 _STRETCH = 256
 #: Binomial terms below this are left out; together they are far below the allowance for rounding.
 _NEGLIGIBLE = 1e-26
+
+
+def geometric_axes(traffic: Traffic, target: Target) -> dict[int, UnboundedBatch]:
+    """The target's axes that have no cap and whose batches share one geometric law, with it."""
+    found = {}
+    for axis, (owners, cap) in enumerate(zip(target.axes, target.bounds, strict=True)):
+        laws = [stream.batch for stream in traffic.streams if stream.owner in owners]
+        geometric = [law for law in laws if isinstance(law, UnboundedBatch) and len(law.alpha) == 1]
+        stays = {law.transitions.item() for law in geometric}
+        if cap is None and len(geometric) == len(laws) and len(stays) == 1:
+            found[axis] = geometric[0]
+    return found
 
 
 def in_customers(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jointq_solver import _timing
-from jointq_solver._analyses.fifo.lattice import Lattice, shared_geometric_law
+from jointq_solver._analyses.fifo.lattice import Lattice
 from jointq_solver._analyses.fifo.method import Cost, Solver
 from jointq_solver._analyses.fifo.scales import Scales
 from jointq_solver._analyses.fifo.workload import Workload
@@ -15,8 +15,9 @@ from jointq_solver._arrays import ROUNDOFF
 from jointq_solver._checking.problem import Problem
 from jointq_solver._checking.target import Target
 from jointq_solver._numerics.kernels import RECURSION
+from jointq_solver._traffic import UnboundedBatch
 
-from .batches import ROUNDINGS_EACH
+from .batches import ROUNDINGS_EACH, geometric_axes
 from .driving import Recursion
 from .forecast import Forecast, forecast
 from .layers import Weights
@@ -43,13 +44,12 @@ class RecursionSolver(Solver):
         self._source: WeightSource | None = None
         self._forecasts: dict[Target, Forecast] = {}
 
-    def _lattice(self, target: Target, in_batches: bool) -> Lattice:
+    def _lattice(self, target: Target, batch_laws: dict[int, UnboundedBatch]) -> Lattice:
         lengths = np.array(self.scales.lengths(target))
-        for axis in range(len(lengths)):
-            if in_batches and (law := shared_geometric_law(self.traffic, target, axis)):
-                lengths[axis] /= law.mean
+        for axis, law in batch_laws.items():
+            lengths[axis] /= law.mean
         # The longest axis runs along the rows, where the vector instructions work.
-        return Lattice(self.traffic, target, lengths.argsort(kind="stable").tolist(), in_batches)
+        return Lattice(self.traffic, target, lengths.argsort(kind="stable").tolist(), batch_laws)
 
     def _circle(self, target: Target, stretch: float) -> Circle:
         whole = Circle.whole(stretch * self.scales.layers())
@@ -77,11 +77,13 @@ class RecursionSolver(Solver):
     def _best_lattice(self, target: Target) -> Forecast:
         """Counting batches saves cells, but rounds more and fills the whole box of the answer."""
         points, limits = self._circle(target, _HEADROOM).points, self.options.limits
-        by_customers = forecast(self._lattice(target, False), self.scales, points, limits.threads)
-        lattice = self._lattice(target, True)
+        by_customers = forecast(self._lattice(target, {}), self.scales, points, limits.threads)
+        if not (batch_laws := geometric_axes(self.traffic, target)):
+            return by_customers
+        lattice = self._lattice(target, batch_laws)
         customers = lattice.units.max() * (self.scales.layers(target) / self.scales.depth + 1)
         rounding = ROUNDOFF * ROUNDINGS_EACH * customers
-        if not lattice.batch_axes or rounding > _MOST_DRAWN_ROUNDING * self.options.epsilon:
+        if rounding > _MOST_DRAWN_ROUNDING * self.options.epsilon:
             return by_customers
         by_batches = forecast(lattice, self.scales, points, limits.threads)
         old, new = by_customers.compiled, by_batches.compiled
