@@ -22,6 +22,7 @@ depends on any constant here.
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -32,7 +33,7 @@ from jointq_solver._traffic.trace import Trace
 from . import counts
 from .chain import Chain, as_model
 from .marks import Marks
-from .target import BLOCKS, Target, count_windows, standard_error
+from .target import Target, count_windows, standard_error
 from .waits import drawn, exponential_tails, replayed
 
 #: The shares who wait on the first rung and on the last: objectives are set between these.
@@ -99,10 +100,9 @@ class FleetTarget(Target):
         sampled, error, fast_limits = np.zeros((3, *self.limits.shape))
         for rung, (count, x) in enumerate(zip(self.servers.tolist(), self.limits, strict=True)):
             waits, fast = replayed(times, services, 1.0, count), replayed(times, services, count)
-            sampled[rung] = _figures(waits, classes, self.groups, x)
-            parts = zip(np.array_split(waits, BLOCKS), np.array_split(classes, BLOCKS), strict=True)
-            blocks = [_figures(*part, self.groups, x) for part in parts]
-            error[rung] = np.std(blocks, axis=0, ddof=1) / math.sqrt(BLOCKS)
+            figures = partial(_figures, groups=self.groups, limits=x)
+            sampled[rung] = figures(waits, classes)
+            error[rung] = standard_error(figures, waits, classes)
             fast_limits[rung] = list(
                 map(_fast_limits, (fast[own] for own in members), sampled[rung])
             )
@@ -152,7 +152,7 @@ def fleet_target(trace: Trace, most_servers: int) -> FleetTarget:
         rise = _figures(slower, trace.classes, groups, limits[rung])
         slope = np.log((rise + floor[rung]) / (figures[rung] + floor[rung])) / -math.log(speed)
         slopes[rung] = np.clip(slope, _LEAST_SLOPE, _STEEPEST / spare)
-        relative = standard_error(waits) / (waits.mean() + floor[rung, 0, 0])
+        relative = standard_error(np.mean, waits) / (waits.mean() + floor[rung, 0, 0])
         noise[rung] = relative * _USUAL_SLOPE / slopes[rung, 0, 0]
 
     weights = np.ones(shape) * [1, 1, *_TAIL_WEIGHTS]

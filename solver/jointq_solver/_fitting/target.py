@@ -8,13 +8,14 @@ The constants shape the fit alone. No bound depends on them, and the report show
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from jointq_solver._api.options import Limits
-from jointq_solver._arrays import Floats
+from jointq_solver._arrays import Floats, Ints
 from jointq_solver._traffic.trace import Trace
 
 from . import counts
@@ -27,7 +28,7 @@ _LOADS = (0.2, 0.35, 0.5, 0.65, 0.8)
 #: The trace's own load joins the ladder when it lies between these, in place of any this near.
 _OWN_LOAD, _SAME_LOAD = (0.01, 0.95), 0.03
 #: Batch means for a standard error: few enough that each outlasts a busy period.
-BLOCKS = 20
+_BLOCKS = 20
 #: A wait below this share of a service time does not matter.
 _FLOOR = 0.02
 #: The quantile, and the classes together, beside the mean: both rest on fewer customers.
@@ -118,7 +119,7 @@ def server_target(trace: Trace) -> ServerTarget:
     for speed, least in zip(speeds, floor, strict=True):
         waits = replayed(trace.times, trace.services, speed)
         rows.append(figures(trace, waits))
-        noise.append(standard_error(waits) / (waits.mean() + least))
+        noise.append(standard_error(np.mean, waits) / (waits.mean() + least))
     classes = _CLASS_WEIGHT * np.sqrt(trace.customers / len(trace.times))
     weights = np.outer(np.minimum(1, (1 - loads) / _SPARE), [1, _QUANTILE_WEIGHT, *classes])
     windows = count_windows(trace)
@@ -139,10 +140,11 @@ def _loads(own: float) -> Floats:
     return np.sort([own, *(other for other in _LOADS if abs(other - own) > _SAME_LOAD)])
 
 
-def standard_error(waits: Floats) -> float:
-    """Of their mean."""
-    blocks = [block.mean() for block in np.array_split(waits, min(BLOCKS, len(waits)))]
-    return float(np.std(blocks, ddof=1) / np.sqrt(len(blocks)))
+def standard_error(statistic: Callable[..., Any], *columns: Floats | Ints) -> Floats:
+    """Of a statistic of these columns, from its values on blocks of their rows."""
+    count = min(_BLOCKS, len(columns[0]))
+    blocks = list(map(statistic, *(np.array_split(column, count) for column in columns)))
+    return np.asarray(np.std(blocks, axis=0, ddof=1) / np.sqrt(count))
 
 
 def count_windows(trace: Trace) -> Floats:
