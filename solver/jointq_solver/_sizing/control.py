@@ -105,12 +105,12 @@ def narrowed(
     """For those of the objectives to which it applies, from a run of so many customers."""
     on_waits = [o for o in objectives if o.measure.quantity in ("wait", "wait_probability")]
     owners = list(dict.fromkeys(objective.measure.owner for objective in on_waits))
-    problem = prepare(model, {"limits": limits, "distributions": ()})
     fits = _CUSTOMER_BYTES * customers * min(len(owners), 2) <= limits.max_memory_bytes / 2
-    if not (on_waits and fits and _has_a_fast_server(problem)):
+    if not (on_waits and fits):
         return {}
+    problem = prepare(model, {"limits": limits, "distributions": ()})
     alone = replace(model, servers=1, speed=model.speed * model.servers)
-    if not _is_quick(alone, customers, limits):
+    if not (_has_a_fast_server(problem) and _is_quick(alone, customers, limits)):
         return {}
     samples = dict(zip(owners, paired_waits(problem, owners, customers, seed), strict=True))
     points = {

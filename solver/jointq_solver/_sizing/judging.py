@@ -135,13 +135,13 @@ def _sharpened(
 ) -> list[Verdict]:
     """The close ones are judged again with control variates, where those narrow the interval."""
     close = [verdict.objective for verdict in verdicts if verdict.clearance <= _CLEAR]
-    found = narrowed(model, close, customers, limits)
-    measures, sharpened = [verdict.objective.measure for verdict in verdicts], []
-    for plain in verdicts:
-        again = _verdict(plain.objective, measured, measures, found.get(plain.objective))
-        is_better = again.coarseness < plain.coarseness and again.report.half_width != math.inf
-        sharpened.append(again if is_better else plain)
-    return sharpened
+    measures = [verdict.objective.measure for verdict in verdicts]
+    best = {verdict.objective: verdict for verdict in verdicts}
+    for objective, controlled in narrowed(model, close, customers, limits).items():
+        again = _verdict(objective, measured, measures, controlled)
+        if again.coarseness < best[objective].coarseness and again.report.half_width != math.inf:
+            best[objective] = again
+    return [best[verdict.objective] for verdict in verdicts]
 
 
 def _verdict(
