@@ -1,7 +1,7 @@
 """Which column is what: as the user says, else as the layout does, else as its heading suggests."""
 
 from jointq_client._errors import FileError
-from jointq_client._files.logs import guess
+from jointq_client._files.logs import compare, guess
 from jointq_client._files.logs.headings import key, matches
 from jointq_client._files.logs.layouts import Layout
 from jointq_client._files.logs.options import LogOptions
@@ -46,6 +46,7 @@ def assign(table: Table, layout: Layout | None, options: LogOptions) -> Roles:
             roles.take("class", name)
             roles.declared.discard("class")
     _check(table, roles, options)
+    compare.with_spare_columns(table, roles, options)
     _drop_the_needless(roles, options.service is not None)
     return roles
 
@@ -109,5 +110,7 @@ def _drop_the_needless(roles: Roles, has_formula: bool) -> None:
         needless += ["start"] if "wait" in roles else []
     elif has_service and "latency" in roles:
         needless += ["wait"]
+    if "time" not in roles and "start" in roles and has_service:
+        needless += ["end"]
     for role in needless:
         roles.columns.pop(role, None)

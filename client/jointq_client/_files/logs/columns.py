@@ -103,7 +103,7 @@ class LogFile:
         }
         if "wait" in self.fields:
             self._lend_unit_to_wait()
-        self.stamp = self.fields["time" if "time" in roles else "end"][0]
+        self.stamp = next(self.fields[role][0] for role in STAMPS if role in roles)
         self.terms = [
             (size, name and column_called(table, name)) for size, name in options.formula()
         ]
@@ -205,6 +205,9 @@ class LogFile:
         if arrays.origin is None and good.any():
             arrays.origin, arrays.offset = int(stamps.seconds[good][0]), stamps.offset
         found["stamp"] = (stamps.seconds - (arrays.origin or 0)) + stamps.fractions
+        if self.stamp.role == "start":
+            found["stamp"] -= found["latency"] - found["service"]
+            stamps.decimals = max(stamps.decimals, 9)
         if self.stamp.kind == "clock" and not self.stamp.day:
             before = arrays.parts["stamp"].values[-1:]
             falls = np.diff(np.append(before, found["stamp"][good])) < -_DAY / 2
@@ -232,7 +235,8 @@ class LogFile:
                     later = np.where(later < -_DAY / 2, later + _DAY, later)
                 early = np.flatnonzero(later < 0)
                 self._column(role, block, rows).refuse(early, "which is before its arrival")
-                found["wait" if role == "start" else "latency"] = later
+                lasting = "service" if self.stamp.role == "start" else "latency"
+                found["wait" if role == "start" else lasting] = later
         if self.terms:
             found["service"] = self._computed(block, rows)
         wait = found.pop("wait", None)

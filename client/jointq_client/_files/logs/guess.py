@@ -8,7 +8,7 @@ from jointq_client._files.logs.fields import duration_field, stamp_field
 from jointq_client._files.logs.headings import HANDLING, Heading, heading
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.roles import STAMPS, Roles
-from jointq_client._files.logs.sources.table import Block, Table, rough_number
+from jointq_client._files.logs.sources.table import SAMPLE_ROWS, Block, Table, rough_number
 from jointq_client._files.logs.values.column import Rows, Spelling
 from jointq_client._wording import listed, quoted
 
@@ -37,7 +37,10 @@ def stamps(table: Table, roles: Roles, options: LogOptions) -> None:
             stamp = None  # It says when the line was written.
         if arrival := stamp or arrival or start:
             roles.take("time", arrival)
-            roles.may_be_end = not later
+            # A row may be "created", or a response "sent", when the request is over.
+            is_open = "creat" in arrival.casefold() or not heading(arrival).is_plain
+            is_sole = later == arrival and not (start or "end" in roles)
+            roles.may_be_end = not later or (is_sole and is_open)
             rivals = [
                 *found.get("time", ()),
                 *found.get("stamp", ()),
@@ -142,14 +145,16 @@ def _stamp_candidates(table: Table, roles: Roles) -> dict[str, list[str]]:
     return {role: sorted(names, key=rank) for role, names in found.items() if names}
 
 
-def _first_rows(table: Table) -> tuple[Block, Rows]:
-    block = table.first_block
-    assert block
+def first_rows(table: Table) -> tuple[Block, Rows]:
+    first = table.first_block
+    assert first
+    cells = {name: own[:SAMPLE_ROWS] for name, own in first.cells.items()}
+    block = Block(first.lines[:SAMPLE_ROWS], cells)
     return block, Rows(table.path, block.lines, np.zeros(len(block.lines), bool), Spelling())
 
 
 def _is_before(table: Table, first: str, second: str, options: LogOptions) -> bool:
-    block, rows = _first_rows(table)
+    block, rows = first_rows(table)
     one, other = (stamp_field(table, "time", name, None, options) for name in (first, second))
     if one.is_dated != other.is_dated:
         return False
@@ -158,14 +163,14 @@ def _is_before(table: Table, first: str, second: str, options: LogOptions) -> bo
 
 
 def _is_ever_less(table: Table, first: str, second: str, options: LogOptions) -> bool:
-    block, rows = _first_rows(table)
+    block, rows = first_rows(table)
     fields = (duration_field(table, "latency", name, None, options) for name in (first, second))
     one, other = (field.durations(block, rows) for field in fields)
     return bool(np.sum((one < other)[~rows.bad]) > 1)
 
 
 def durations(table: Table, roles: Roles, options: LogOptions) -> None:
-    found = _duration_candidates(table, roles)
+    found = duration_candidates(table, roles)
 
     def rank(name: str) -> tuple[bool, ...]:
         """Handling includes talk, and a constant or a mean is seldom the request's own."""
@@ -206,7 +211,7 @@ def durations(table: Table, roles: Roles, options: LogOptions) -> None:
     take("latency", found.get("latency", []) + vague)
 
 
-def _duration_candidates(table: Table, roles: Roles) -> dict[str, list[str]]:
+def duration_candidates(table: Table, roles: Roles) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for each in sorted(_free(table, roles), key=lambda each: table.kind(each.text) == "empty"):
         kind, purpose = table.kind(each.text), each.purpose

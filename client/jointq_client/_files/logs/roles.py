@@ -3,6 +3,10 @@
 from dataclasses import dataclass, field
 
 STAMPS = ("time", "start", "end")
+TAKEN_AS_ARRIVALS = (
+    "The times were taken as arrivals. If they mark the end of each request, name their "
+    "column with --end-column."
+)
 
 
 @dataclass

@@ -8,7 +8,7 @@ from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.headings import heading
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.requests import Requests
-from jointq_client._files.logs.roles import Roles
+from jointq_client._files.logs.roles import TAKEN_AS_ARRIVALS, Roles
 from jointq_client._files.logs.waits import Overlap
 from jointq_client._wording import figure, plural
 
@@ -29,7 +29,9 @@ def serve(requests: Requests, options: LogOptions, roles: Roles) -> int | None:
     if requests.services is not None and "service" not in roles and options.service is None:
         servers = _with_logged_waits(requests, step, servers)
     if requests.services is None and roles.may_be_end:
-        _tell_ends_from_arrivals(requests, step, servers)
+        # Two odd rows decide a mere "timestamp", but not a heading that suggests an arrival.
+        spare = 10 if heading(roles["time"]).hint == "time" else 1
+        _tell_ends_from_arrivals(requests, step, servers, spare)
     if requests.services is None and (options.no_wait or options.count_column):
         requests.services = requests.latencies
         requests.account.append("Nothing was taken to have waited, so service is the latency.")
@@ -92,7 +94,9 @@ def _slack(requests: Requests, step: float) -> float:
     return step + clock.step_of(requests.latencies) + _JITTER * float(requests.latencies.mean())
 
 
-def _tell_ends_from_arrivals(requests: Requests, step: float, servers: int | None) -> None:
+def _tell_ends_from_arrivals(
+    requests: Requests, step: float, servers: int | None, spare: int
+) -> None:
     """For a heading such as "timestamp". Most programs write a line when its request ends."""
     assert requests.latencies is not None
     stamps, latencies = requests.times[:_EXAMINED], requests.latencies[:_EXAMINED]
@@ -116,7 +120,7 @@ def _tell_ends_from_arrivals(requests: Requests, step: float, servers: int | Non
         count = servers or waits.queue_behind(*as_ends, slack)
         if count:
             wrong = np.sum(Overlap(*as_ends, slack).needed > count)
-            if np.sum(Overlap(*by_arrival(stamps), slack).needed > count) > 10 * wrong + 1:
+            if np.sum(Overlap(*by_arrival(stamps), slack).needed > count) > 10 * wrong + spare:
                 why = f"only then do they fit a queue for {plural(count, 'server')}"
     if why:
         requests.are_ends = True
@@ -125,10 +129,7 @@ def _tell_ends_from_arrivals(requests: Requests, step: float, servers: int | Non
             "If they are arrivals, name their column with --time-column."
         )
     else:
-        requests.notes.append(
-            "The times were taken as arrivals. If they mark the end of each request, name their "
-            "column with --end-column."
-        )
+        requests.notes.append(TAKEN_AS_ARRIVALS)
 
 
 def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int | None:

@@ -107,6 +107,23 @@ def most_at_once(starts: Floats, ends: Floats, slack: float) -> int:
     return max(int(np.sort(counts)[-1 - len(counts) // 5000]), 1)
 
 
+def overtaken(arrivals: Floats, starts: Floats, slack: float) -> int:
+    """How many start before one that surely arrived earlier. Here the arrivals are in any order."""
+    order = np.argsort(arrivals, kind="stable")
+    arrivals, starts = arrivals[order], starts[order]
+    latest = np.append(-np.inf, np.maximum.accumulate(starts))
+    return int(np.sum(latest[arrivals.searchsorted(arrivals - slack)] > starts + slack))
+
+
+def unprompted(starts: Floats, ends: Floats) -> int:
+    """How many start at a moment when nothing ends. By chance, about 9 in 10 do."""
+    ends = np.sort(ends)
+    near = 0.07 * np.median(np.diff(ends))
+    return int(
+        np.sum(ends.searchsorted(starts - near) == ends.searchsorted(starts + near, "right"))
+    )
+
+
 def queue_behind(arrivals: Floats, durations: Floats, slack: float) -> int | None:
     """The number of servers, if these durations end in an order that only a queue explains."""
     start = max(len(arrivals) - _EXAMINED, 0) // 2

@@ -1,0 +1,175 @@
+"""What the first rows show where a log says more than is needed, and its headings too little."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jointq_client._files.logs import guess, waits
+from jointq_client._files.logs.cells import Floats
+from jointq_client._files.logs.fields import Field, duration_field, stamp_field
+from jointq_client._files.logs.headings import heading
+from jointq_client._files.logs.options import SECONDS, UNIT_NAMES, LogOptions
+from jointq_client._files.logs.roles import STAMPS, TAKEN_AS_ARRIVALS, Roles
+from jointq_client._files.logs.sources.table import Table
+from jointq_client._wording import quoted
+
+#: These three were chosen on simulated queues, FIFO and not, to leave right readings alone.
+#: Fewer rows are no evidence.
+_FEWEST_ROWS = 20
+#: Rounding and the moments between two stamps may shift a duration by this share.
+_CLOSE = 0.05
+#: A reading is beaten by one with this many times fewer faults, and this many more to spare.
+_CLEARLY = 5
+
+
+def with_spare_columns(table: Table, roles: Roles, options: LogOptions) -> None:
+    if options.service is not None or "time" not in roles or roles.declared - {"class"}:
+        return
+    found = guess.duration_candidates(table, roles)
+    spare = {"wait": found.get("wait"), "latency": found.get("latency") or found.get("duration")}
+    names = {role: own[0] for role, own in spare.items() if own}
+    names |= {role: roles[role] for role in roles.columns.keys() - {"class", "count"}}
+    _check_service(table, roles, _fields(table, names, options), options)
+    if "service" in names and "wait" in names:
+        names.pop("latency", None)
+    _place_stamp(table, roles, _fields(table, names, options), options)
+
+
+def _fields(table: Table, names: dict[str, str], options: LogOptions) -> dict[str, Field]:
+    fields = {
+        role: (stamp_field if role in STAMPS else duration_field)(table, role, name, None, options)
+        for role, name in names.items()
+    }
+    beside = fields.get("latency") or fields.get("service")
+    if beside and "wait" in fields and fields["wait"].is_assumed:
+        fields["wait"] = replace(fields["wait"], unit=beside.unit)
+    is_dated = fields["time"].is_dated
+    return {r: own for r, own in fields.items() if r not in STAMPS or own.is_dated == is_dated}
+
+
+def _sample(table: Table, fields: dict[str, Field], options: LogOptions) -> dict[str, Floats]:
+    """In seconds, with the start and end counted from the time. Bad rows are left out."""
+    for mark in (None, ","):
+        block, rows = guess.first_rows(table)
+        rows.spelling.mark, rows.spelling.date_order = mark, options.date_order
+        times = fields["time"].stamps(block, rows)
+        values = {"time": (times.seconds - times.seconds[np.argmin(rows.bad)]) + times.fractions}
+        for role, field in fields.items():
+            if role not in STAMPS:
+                values[role] = field.durations(block, rows)
+            elif role != "time":
+                values[role] = field.stamps(block, rows).since(times)
+        marks = rows.spelling.signs.get("mark", {})
+        if not marks or "." in marks or table.usual_mark == ".":
+            break
+    return {role: own[~rows.bad] for role, own in values.items()}
+
+
+def _finest(values: Floats) -> float:
+    """At least the step to which they were rounded."""
+    return float(min(np.diff(np.unique(np.append(values, 0))), default=0))
+
+
+def _check_service(
+    table: Table, roles: Roles, fields: dict[str, Field], options: LogOptions
+) -> None:
+    """Against the whole request, which it must equal for those who did not wait."""
+    role = "end" if "end" in fields else "latency"
+    if "service" not in roles or role not in fields:
+        return
+    values = _sample(table, fields, options)
+    service, whole = values["service"], values[role] - values.get("start", 0)
+    # Where many take no time, the clock is too coarse to compare by.
+    if len(whole) < _FEWEST_ROWS or np.mean(whole <= 0) > _CLOSE:
+        return
+    name, other = roles["service"], fields[role]
+    most = (1 + _CLOSE) * whole + _finest(whole)
+    if fields["service"].is_assumed and not other.is_assumed:
+        for unit, size in SECONDS.items():
+            own = float(size) * service
+            if np.mean(abs(own - whole) < _CLOSE * whole) > 2 * _CLOSE > np.mean(own > most):
+                table.units[name] = unit
+                if unit != "s":
+                    roles.notes.append(
+                        f"{quoted(name)} has no unit and was read in {UNIT_NAMES[unit]}, "
+                        f"since it then agrees with {quoted(other.name)}."
+                    )
+                return
+    if "service" in roles.named or (other.is_assumed and not fields["service"].is_assumed):
+        return
+    # A "latency" or a "response time" may be only the wait, and a "service" a code for its kind.
+    is_whole = heading(other.name).hint != "latency" or len(set(service)) < _FEWEST_ROWS
+    is_long = is_whole and np.mean(service > most + _finest(service)) > 2 * _CLOSE
+    is_most = service > 2 / 3 * (whole if "start" in values else whole - values.get("wait", 0))
+    # Under overload nearly all wait long, but not the first.
+    is_short = is_most.mean() < _CLOSE and not is_most[values["time"].argsort()[:5]].any()
+    if is_long or (is_short and not table.has_service()):
+        table.warnings.append(
+            f"{quoted(name)} was taken for the service, but by {quoted(other.name)} a request "
+            f"often lasts {'less' if is_long else 'far longer'}. If it is only a part, or "
+            f"something else, give --service-column, or --{role}-column alone."
+        )
+
+
+def _place_stamp(table: Table, roles: Roles, fields: dict[str, Field], options: LogOptions) -> None:
+    """Only with the stamp rightly placed do those who waited begin in turn, as others end."""
+    name = roles["time"]
+    if "time" in roles.named or "start" in roles or options.no_wait:
+        return
+    if not (roles.may_be_end or heading(name).hint in ("start", "stamp", None)):
+        return
+    values = _sample(table, fields, options)
+    stamps, wait, service = values["time"], values.get("wait"), values.get("service")
+    whole = values.get("latency", values.get("end"))
+    if len(stamps) < _FEWEST_ROWS or (lasting := whole if service is None else service) is None:
+        return
+    if wait is None and service is not None and "latency" in values:
+        wait = np.maximum(values["latency"] - service, 0)
+    if wait is None:
+        _place_without_wait(roles, stamps, lasting)
+        return
+    service = lasting - wait if service is None else service
+    # When each request's service starts and how long it lasts, by what the stamp marks.
+    served = {"time": (stamps + wait, service)}
+    served["start"] = stamps, service if "service" in values else values.get("end", service)
+    if "end" not in roles:
+        served["end"] = stamps - service, service
+    slack = _CLOSE * float(wait.mean()) + _finest(stamps)
+    late = {r: waits.unprompted(at[wait > slack], at + own) for r, (at, own) in served.items()}
+    passed = {r: waits.overtaken(at - wait, at, slack) for r, (at, _) in served.items()}
+    # Where the clock makes many stamps alike, it also makes starts and ends alike.
+    is_fine = len(np.unique(stamps)) > (1 - 2 * _CLOSE) * len(stamps)
+    for faults in (late, passed) if is_fine else (passed,):
+        role = min(faults, key=faults.__getitem__)
+        if faults["time"] > _CLEARLY * (faults[role] + 1):
+            break
+    else:
+        is_open = roles.may_be_end and heading(name).hint != "time"
+        if is_open and min(late["time"], passed["time"]) > _CLEARLY:
+            roles.notes.append(TAKEN_AS_ARRIVALS)
+        return
+    roles.columns[role] = roles.columns.pop("time")
+    before = "wait" if "wait" in fields else "latency"
+    roles.columns.setdefault(before, [fields[before].name])
+    roles.may_be_end = False
+    roles.notes.append(
+        f"{quoted(name)} was taken to mark the {role} of service, since only then do the waits "
+        "fit a queue. If it marks the arrival, name it with --time-column."
+    )
+
+
+def _place_without_wait(roles: Roles, stamps: Floats, lasting: Floats) -> None:
+    def prompted(starts: Floats, ends: Floats) -> int:
+        return len(starts) - waits.unprompted(starts, ends)
+
+    by_chance = prompted(stamps, stamps + np.roll(lasting, 5))
+    found = {"start": prompted(stamps, stamps + lasting)}
+    if "service" in roles:  # With a latency, the order of the ends tells more.
+        found["end"] = prompted(stamps - lasting, stamps)
+    role = max(found, key=found.__getitem__)
+    if found[role] > 2 * by_chance + _FEWEST_ROWS:
+        roles.notes.append(
+            f"Requests often begin just as others end, so {quoted(roles['time'])} seems to mark "
+            f"the {role} of service, unless each client awaits its answer. It was taken for the "
+            "arrival, which hides the bursts that caused any waiting."
+        )

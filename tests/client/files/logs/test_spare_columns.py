@@ -1,0 +1,117 @@
+"""Columns that the reading does not need, as evidence on those that it does."""
+
+import numpy as np
+import pytest
+
+from tests.client.files.logs.histories import Request, assert_same, history, log
+
+FAST = history(200, load=0.8, least_gap=0.004)
+SLOW = history(200, mean=600)
+
+
+def in_separate_lines(requests):
+    """The same arrivals and services, each in one of two lines, so that some overtake."""
+    free, served = [0.0, 0.0], []
+    for r, line in zip(requests, np.random.default_rng(0).integers(2, size=200), strict=True):
+        start = max(r.arrival, free[line])
+        free[line] = start + r.service
+        served.append(Request(r.number, r.arrival, start, free[line]))
+    return served
+
+
+LINES = in_separate_lines(FAST)
+#: A runner takes 5 s to boot, so nobody starts just as another ends.
+BOOTED = [r._replace(start=r.start + 5, end=r.end + 5) for r in FAST]
+
+
+def said(trace, words):
+    return any(words in note for note in trace.notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "requests", "unit"),
+    [
+        ("arrival,end,service", "{arrival_iso},{end_iso},{service_min}", SLOW, "minutes"),
+        ("time,latency_s,exec_time", "{arrival_iso},{latency},{service_ms}", FAST, "milliseconds"),
+        (
+            "queued_at,started_at,ended_at,runtime",
+            "{arrival_iso},{start_iso},{end_iso},{service_us:.0f}",
+            LINES,
+            "microseconds",
+        ),
+    ],
+)
+def test_a_bare_service_takes_the_unit_in_which_it_agrees(read, header, row, requests, unit):
+    trace = read(log(header, row, requests), servers=2)
+    assert_same(trace, requests)
+    assert said(trace, f"read in {unit}, since it then agrees")
+
+
+def test_a_decimal_comma_is_not_mistaken_for_a_smaller_unit(read):
+    requests = history(60, mean=5, shape=50)
+    text = log("arrival;end;service", "{arrival_iso};{end_iso};{service:.3f}", requests)
+    assert_same(read(text.replace(".", ",")), requests)
+
+
+@pytest.mark.parametrize("requests", [FAST, LINES], ids=["one line", "two lines"])
+@pytest.mark.parametrize("marks", ["arrival", "start", "end"])
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("timestamp,wait_ms,service_ms", "{wait_ms},{service_ms}"),
+        ("created_at,queue_ms,total_ms", "{wait_ms},{latency_ms}"),
+        ("time,service_s,latency_s", "{service},{latency}"),
+    ],
+)
+def test_the_waits_show_what_the_only_stamp_marks(read, requests, marks, header, cells):
+    trace = read(log(header, f"{{{marks}_iso}},{cells}", requests, "end"), servers=2)
+    assert_same(trace, requests)
+    assert said(trace, f"taken to mark the {marks}") == (marks != "arrival")
+    assert not said(trace, "taken as arrivals")
+
+
+def test_a_start_and_an_end_are_moved_back_by_the_wait(read):
+    header = "started_at,finished_at,duration,queued_duration"
+    assert_same(read(log(header, "{start_iso},{end_iso},{service},{wait}", FAST), servers=2), FAST)
+
+
+def test_the_order_of_service_tells_where_servers_pause_between_requests(read):
+    paused = [r._replace(end=r.end - r.service / 2) for r in FAST]
+    text = log("timestamp,wait_s,service_s", "{end_iso},{wait},{service}", paused, "end")
+    assert_same(read(text, servers=2), paused)
+
+
+@pytest.mark.parametrize("marks", ["start", "end"])
+def test_with_no_waits_a_stamp_that_is_no_arrival_is_pointed_out(read, marks):
+    trace = read(log("timestamp,runtime_s", f"{{{marks}_iso}},{{service}}", FAST, marks))
+    assert said(trace, f"seems to mark the {marks} of service")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,processing_ms,latency_ms", lambda r: f"{r.arrival},{r.service},{1e3 * r.latency}"),
+        ("time,service,duration", lambda r: f"{r.arrival},{1 + r.number % 3},{r.latency}"),
+    ],
+    ids=["a part", "a code"],
+)
+def test_a_service_that_the_whole_request_belies_is_warned_of(read, header, row):
+    assert said(read(log(header, row, FAST), servers=2), "was taken for the service, but by")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "requests"),
+    [
+        ("timestamp,service", "{arrival_iso},{service}", FAST),
+        ("timestamp,service,latency_ms", "{arrival_iso},{service},{latency_ms}", FAST),
+        ("created,response_time_s,handle_time_s", "{arrival_iso},{wait},{service}", FAST),
+        ("submitted,finished,runtime", "{arrival_iso},{end_iso},{service}", history(200, load=2)),
+        ("timestamp,wait_s,runtime_s", "{arrival_iso},{wait},{service}", BOOTED),
+        ("arrival,end,service", "{arrival_iso},{end_at:%H:%M:%S},{service}", SLOW),
+    ],
+    ids=["tidy", "two units", "response is the wait", "overload", "boot", "end with no date"],
+)
+def test_a_right_reading_is_left_alone(read, header, row, requests):
+    trace = read(log(header, row, requests), servers=2)
+    assert_same(trace, requests)
+    assert trace.notes == ()
