@@ -7,6 +7,7 @@ import numpy as np
 
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.columns import LogFile
+from jointq_client._files.logs.doubts import SLOW_GAP
 from jointq_client._files.logs.options import UNIT_NAMES, LogOptions
 from jointq_client._files.logs.requests import Requests
 from jointq_client._wording import figure, plural, quoted
@@ -73,6 +74,8 @@ def _units(file: LogFile, requests: Requests, options: LogOptions) -> Iterator[s
         field and field.is_assumed and values is not None and not (values[:1000] % 1).any()
         for field, values in columns
     )
+    if duration and duration.is_assumed and not file.stamp.is_assumed:
+        is_doubtful |= bool(requests.times.max() > SLOW_GAP * len(requests.times))
     if is_doubtful or {times, services} - {"seconds", "dates", "times of day", "its own units"}:
         rest = f" and {what} as {services}" if duration or file.terms else ""
         yield (

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jointq_client._files.logs import guess, waits
-from jointq_client._files.logs.cells import Floats
+from jointq_client._files.logs.cells import Floats, Mask
 from jointq_client._files.logs.fields import Field, duration_field, stamp_field
 from jointq_client._files.logs.headings import heading
 from jointq_client._files.logs.options import SECONDS, UNIT_NAMES, LogOptions
@@ -70,6 +70,11 @@ def _finest(values: Floats) -> float:
     return float(min(np.diff(np.unique(np.append(values, 0))), default=0))
 
 
+def _is_the_rule(holds: Mask, stamps: Floats) -> bool:
+    """Also of the first few, since under overload nearly all the others wait long."""
+    return bool(holds.mean() > 1 - _CLOSE and holds[stamps.argsort()[:5]].all())
+
+
 def _check_service(
     table: Table, roles: Roles, fields: dict[str, Field], options: LogOptions
 ) -> None:
@@ -99,11 +104,11 @@ def _check_service(
         return
     # A "latency" or a "response time" may be only the wait, and a "service" a code for its kind.
     is_whole = heading(other.name).hint != "latency" or len(set(service)) < _FEWEST_ROWS
-    is_long = is_whole and np.mean(service > most + _finest(service)) > 2 * _CLOSE
-    is_most = service > 2 / 3 * (whole if "start" in values else whole - values.get("wait", 0))
-    # Under overload nearly all wait long, but not the first.
-    is_short = is_most.mean() < _CLOSE and not is_most[values["time"].argsort()[:5]].any()
-    if is_long or (is_short and not table.has_service()):
+    is_long = is_whole and np.mean(service > most + _finest(service) / 2) > 2 * _CLOSE
+    rest = whole if "start" in values else whole - values.get("wait", 0)
+    if is_long or (
+        not table.has_service() and _is_the_rule(service < 2 / 3 * rest, values["time"])
+    ):
         table.warnings.append(
             f"{quoted(name)} was taken for the service, but by {quoted(other.name)} a request "
             f"often lasts {'less' if is_long else 'far longer'}. If it is only a part, or "
@@ -144,6 +149,13 @@ def _place_stamp(table: Table, roles: Roles, fields: dict[str, Field], options: 
         if faults["time"] > _CLEARLY * (faults[role] + 1):
             break
     else:
+        # A browser's or k6's "waiting" lasts until the first byte, so it is mostly service.
+        is_most = "service" not in roles and _is_the_rule(wait > service, stamps)
+        if is_most and late["time"] > len(wait) / 2:
+            table.warnings.append(
+                f"Nearly every request spends most of its time in {quoted(fields['wait'].name)}. "
+                "If that is no wait for a free server, service is understated; remove the column."
+            )
         is_open = roles.may_be_end and heading(name).hint != "time"
         if is_open and min(late["time"], passed["time"]) > _CLEARLY:
             roles.notes.append(TAKEN_AS_ARRIVALS)

@@ -23,13 +23,17 @@ _LOW_LOAD, _HIGH_LOAD = 0.01, 3.0
 _LONG_SPAN = 2 * 86400
 #: The variation of gaps below which no chain of 12 phases can follow: 1 / sqrt(12).
 _EVEN = 0.29
+#: Fewer seconds between arrivals would need 60 servers for a service of 5 minutes.
+SLOW_GAP = 5
 _MANY_ZEROS = 0.25
 #: Latencies with no unit and a mean above this are as likely to be milliseconds.
 _LONG_LATENCY = 2
-_MORE_SERVICE = re.compile(r"hold|wrap|acw|aftercall|setup|cleanup|teardown")
+_MORE_SERVICE = re.compile(
+    r"(?:total|agent|call|on)?(?:hold|wrap|acw|aftercall|setup|cleanup|teardown|p(?:re|ost)process)"
+)
 _SAMPLING = re.compile(r"sampl(?:e|ing)(?:rate|interval|ratio)|itemcount")
 _IDENTIFIER = re.compile(
-    r"(?:x|http)?(?:request|req|trace|job|call|query|correlation|transaction)id"
+    r"(?:x|http)?(?:request|req|trace|job|call|query|correlation|transaction|ticket|contact|uu)id"
 )
 
 
@@ -146,6 +150,15 @@ def _about_rows(file: LogFile, options: LogOptions) -> Iterator[str]:
                 f"The column {quoted(name)} suggests that only a sample of the requests was "
                 "logged. If so, the rate and load are understated, and the waits far more."
             )
+    if duration := file.roles.get("service") or file.roles.get("latency"):
+        rows, own = (
+            set(zip(*map(table.sample, table.headings), strict=True)),
+            table.sample(duration),
+        )
+        # Coarse figures make rows alike by chance, but then also with the stamps shuffled.
+        stamps = np.random.default_rng(0).permutation(table.sample(file.stamp.name))
+        if len(set(own)) > 20 and len(rows) < 0.7 * len(set(zip(stamps, own, strict=True))):
+            yield "Many rows are alike in every cell. If they are copies, the rate is overstated."
     if not (file.layout or options.where):
         for name in (each for each in table.headings if _IDENTIFIER.fullmatch(key(each))):
             counts = Counter(table.values(name))
@@ -193,6 +206,13 @@ def about_order(file: LogFile, requests: Requests, servers: int) -> Iterator[str
             "number; give --time-unit d if it is, or --time-unit s."
         )
         raise FileError(file.table.path, reason, int(first.lines[0]) if first else None)
+    # Of numbers that count time, 2 in 5 end in 60 to 99, so 25 endings rule out chance.
+    is_clock = all(re.fullmatch(r"\d{0,4}[0-5]\d|\d", cell) for cell in cells)
+    if is_clock and len({cell[-2:] for cell in cells}) > 25 and len({c[:-2] for c in cells}) > 3:
+        yield (
+            f"The times in {name} look like times of day with no colons, but were read as "
+            f"{file.stamp.form}. If so, the rate is wrong; write them as 09:30:00."
+        )
     steps = np.diff(stamps[:1_000_000])
     if len(steps) < 10:
         return
@@ -225,7 +245,9 @@ def about_figures(
         dict.fromkeys("--time-unit" if each is file.stamp else "--service-unit" for each in assumed)
     )
     advice = f"With no unit given, seconds were assumed for {names}; if wrong, give {flags}."
-    if not _LOW_LOAD < load < _HIGH_LOAD:
+    # People and jobs are timed in minutes, which would give 60 times the load.
+    is_slow = bool(assumed) and not file.stamp.is_assumed and span > SLOW_GAP * len(times)
+    if not (_HIGH_LOAD / 60 if is_slow else _LOW_LOAD) < load < _HIGH_LOAD:
         advice = advice if assumed else "Check the units above."
         more = (
             " If several servers share the work, give --servers."

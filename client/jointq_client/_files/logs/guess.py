@@ -1,5 +1,6 @@
 """Roles from headings, each checked against what the column's first cells hold."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -51,8 +52,14 @@ def stamps(table: Table, roles: Roles, options: LogOptions) -> None:
                     f"The time was taken from {quoted(arrival)}, not {listed(rivals, 3)}; "
                     "see --time-column."
                 )
-    if start and "time" in roles and start != roles["time"]:
+    if start and "time" in roles and start != roles["time"] and not heading(start).is_aside:
         roles.take("start", start)
+    if not (options.service or "service" in roles or table.has_service()):
+        if "start" in roles and not heading(roles["start"]).is_plain:
+            roles.notes.append(f"All time before {quoted(roles['start'])} was taken for waiting.")
+        if "end" not in roles.named and (rivals := found.get("end", [])[1:]):
+            taken = f"The end was taken from {quoted(roles['end'])}, not {listed(rivals, 3)}"
+            roles.notes.append(f"{taken}; see --end-column.")
     if "time" not in roles and "end" not in roles:
         for each in map(heading, table.headings):  # So that the message is about that column.
             if each.purpose in ("time", "stamp"):
@@ -164,8 +171,9 @@ def _is_before(table: Table, first: str, second: str, options: LogOptions) -> bo
 
 def _is_ever_less(table: Table, first: str, second: str, options: LogOptions) -> bool:
     block, rows = first_rows(table)
-    fields = (duration_field(table, "latency", name, None, options) for name in (first, second))
-    one, other = (field.durations(block, rows) for field in fields)
+    own, wait = (duration_field(table, "latency", name, None, options) for name in (first, second))
+    wait = replace(wait, unit=own.unit) if wait.is_assumed else wait
+    one, other = own.durations(block, rows), wait.durations(block, rows)
     return bool(np.sum((one < other)[~rows.bad]) > 1)
 
 

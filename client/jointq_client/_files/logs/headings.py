@@ -163,6 +163,7 @@ def heading(text: str) -> Heading:
     ):
         hint = "duration"
     allowed = _FILLERS | (_WORDS["service"] if hint in ("start", "end") else set())
+    allowed |= {"latency", "delay"} if hint == "wait" else set()
     is_plain = hint is not None and plain <= _WORDS[hint] | allowed
     is_rate = unit is not None and words[-1:] == ["per"]
     is_aside = is_rate or any(map(_ASIDE.fullmatch, (*above, *words)))

@@ -107,7 +107,7 @@ def test_a_service_that_the_whole_request_belies_is_warned_of(read, header, row)
         ("created,response_time_s,handle_time_s", "{arrival_iso},{wait},{service}", FAST),
         ("submitted,finished,runtime", "{arrival_iso},{end_iso},{service}", history(200, load=2)),
         ("timestamp,wait_s,runtime_s", "{arrival_iso},{wait},{service}", BOOTED),
-        ("arrival,end,service", "{arrival_iso},{end_at:%H:%M:%S},{service}", SLOW),
+        ("arrival,end,service", "{arrival_iso},{end_at:%H:%M:%S},{service}", FAST),
     ],
     ids=["tidy", "two units", "response is the wait", "overload", "boot", "end with no date"],
 )
@@ -115,3 +115,41 @@ def test_a_right_reading_is_left_alone(read, header, row, requests):
     trace = read(log(header, row, requests), servers=2)
     assert_same(trace, requests)
     assert trace.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "requests", "words"),
+    [
+        ("Arrival,Service time", "{arrival_iso},{service_min}", SLOW, "implausible. With no unit"),
+        ("time,service_s", "{arrival_at:%H%M%S},{service}", SLOW[:100], "with no colons"),
+        ("time,service", "{arrival},{service}\n{arrival},{service}", FAST, "If they are copies"),
+        ("ticket_id,time,service", "{number},{arrival},1\n{number},{end},2", FAST, "share each"),
+        ("time,talk,Total hold", "{arrival},{service},{wait}", FAST, "busy for 'Total hold'"),
+        (
+            "arrival,stream_start,end",
+            "{arrival_iso},{start_iso},{end_iso}",
+            FAST,
+            "before 'stream_start'",
+        ),
+        ("opened,responded,resolved", "{arrival},{start},{end}", FAST, "not 'resolved'"),
+        (
+            "time,duration_s,waiting_s",
+            lambda r: f"{r.arrival},{r.latency},{0.8 * r.latency}",
+            FAST,
+            "most of its time in 'waiting_s'",
+        ),
+    ],
+)
+def test_what_may_be_misread_is_named(read, header, row, requests, words):
+    assert said(read(log(header, row, requests), servers=2), words)
+
+
+def test_slow_arrivals_get_a_note_of_the_unit_assumed_at_any_load(read):
+    text = log("Arrival,Service", "{arrival_iso},{service_min}", history(60, 20, mean=600))
+    assert said(read(text), "service times as seconds")
+
+
+def test_rows_that_a_coarse_clock_makes_alike_are_no_copies(read):
+    requests = history(1500, mean=0.015)
+    text = log("time,service_ms", "{arrival:.0f},{service_ms:.0f}", requests)
+    assert not said(read(text), "copies")
