@@ -50,8 +50,8 @@ def _fields(table: Table, names: dict[str, str], options: LogOptions) -> dict[st
 def _sample(table: Table, fields: dict[str, Field], options: LogOptions) -> dict[str, Floats]:
     """In seconds, with the start and end counted from the time. Bad rows are left out."""
     for mark in (None, ","):
-        block, rows = guess.first_rows(table)
-        rows.spelling.mark, rows.spelling.date_order = mark, options.date_order
+        block, rows = guess.first_rows(table, options)
+        rows.spelling.mark = mark
         times = fields["time"].stamps(block, rows)
         values = {"time": (times.seconds - times.seconds[np.argmin(rows.bad)]) + times.fractions}
         for role, field in fields.items():

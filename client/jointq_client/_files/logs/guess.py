@@ -1,5 +1,6 @@
 """Roles from headings, each checked against what the column's first cells hold."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,6 +14,7 @@ from jointq_client._files.logs.sources.table import SAMPLE_ROWS, Block, Table, r
 from jointq_client._files.logs.values.column import Rows, Spelling
 from jointq_client._wording import listed, quoted
 
+_MONTH_FIRST = re.compile(r"\d\d?[-/.](?:1[3-9]|[23]\d)[-/.]")
 _MOMENTS = ("date", "epoch")
 _DURATIONS = ("number", "duration", "clock", "empty")
 #: Beside a service time, one of these is the arrival, whatever else there is. The best first.
@@ -152,16 +154,19 @@ def _stamp_candidates(table: Table, roles: Roles) -> dict[str, list[str]]:
     return {role: sorted(names, key=rank) for role, names in found.items() if names}
 
 
-def first_rows(table: Table) -> tuple[Block, Rows]:
+def first_rows(table: Table, options: LogOptions) -> tuple[Block, Rows]:
     first = table.first_block
     assert first
     cells = {name: own[:SAMPLE_ROWS] for name, own in first.cells.items()}
     block = Block(first.lines[:SAMPLE_ROWS], cells)
-    return block, Rows(table.path, block.lines, np.zeros(len(block.lines), bool), Spelling())
+    dates = (c for name in table.headings if table.kind(name) == "date" for c in table.values(name))
+    order = options.date_order or ("month-first" if any(map(_MONTH_FIRST.match, dates)) else None)
+    bad = np.zeros(len(block.lines), bool)
+    return block, Rows(table.path, block.lines, bad, Spelling(date_order=order))
 
 
 def _is_before(table: Table, first: str, second: str, options: LogOptions) -> bool:
-    block, rows = first_rows(table)
+    block, rows = first_rows(table, options)
     one, other = (stamp_field(table, "time", name, None, options) for name in (first, second))
     if one.is_dated != other.is_dated:
         return False
@@ -170,7 +175,7 @@ def _is_before(table: Table, first: str, second: str, options: LogOptions) -> bo
 
 
 def _is_ever_less(table: Table, first: str, second: str, options: LogOptions) -> bool:
-    block, rows = first_rows(table)
+    block, rows = first_rows(table, options)
     own, wait = (duration_field(table, "latency", name, None, options) for name in (first, second))
     wait = replace(wait, unit=own.unit) if wait.is_assumed else wait
     one, other = own.durations(block, rows), wait.durations(block, rows)

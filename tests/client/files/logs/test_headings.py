@@ -59,6 +59,8 @@ BY_ARRIVAL = {
     "arrival,service_start,service_end": "{arrival},{start},{end}",
     "Arrival,Time Service Begins,Time Service Ends": "{arrival},{start},{end}",
     "enqueued,dequeued,response_time": "{arrival_iso},{start_iso},{latency}",
+    "timestamp,started,ended": "{arrival_at:%m/%d/%Y %H:%M:%S.%f},"
+    "{start_at:%m/%d/%Y %H:%M:%S.%f},{end_at:%m/%d/%Y %H:%M:%S.%f}",
     "timestamp,start_time,end_time": "{arrival_iso},{start_iso},{end_iso}",
     "Zeitpunkt;Bearbeitungszeit;service": "{arrival_at:%d.%m.%Y %H:%M:%S,%f};x;{service}",
     "Day,Call time,Handle time (s)": "{arrival_at:%Y-%m-%d,%H:%M:%S.%f},{service}",

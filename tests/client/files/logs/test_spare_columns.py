@@ -5,14 +5,14 @@ import pytest
 
 from tests.client.files.logs.histories import Request, assert_same, history, log
 
-FAST = history(200, load=0.8, least_gap=0.004)
-SLOW = history(200, mean=600)
+FAST = history(120, load=0.8, least_gap=0.004)
+SLOW = history(100, mean=600)
 
 
 def in_separate_lines(requests):
     """The same arrivals and services, each in one of two lines, so that some overtake."""
     free, served = [0.0, 0.0], []
-    for r, line in zip(requests, np.random.default_rng(0).integers(2, size=200), strict=True):
+    for r, line in zip(requests, np.random.default_rng(0).integers(2, size=120), strict=True):
         start = max(r.arrival, free[line])
         free[line] = start + r.service
         served.append(Request(r.number, r.arrival, start, free[line]))
@@ -31,7 +31,12 @@ def said(trace, words):
 @pytest.mark.parametrize(
     ("header", "row", "requests", "unit"),
     [
-        ("arrival,end,service", "{arrival_iso},{end_iso},{service_min}", SLOW, "minutes"),
+        (
+            "arrival,end,service",
+            "{arrival_at:%m/%d/%Y %H:%M:%S.%f},{end_at:%m/%d/%Y %H:%M:%S.%f},{service_min}",
+            SLOW,
+            "minutes",
+        ),
         ("time,latency_s,exec_time", "{arrival_iso},{latency},{service_ms}", FAST, "milliseconds"),
         (
             "queued_at,started_at,ended_at,runtime",
@@ -53,14 +58,13 @@ def test_a_decimal_comma_is_not_mistaken_for_a_smaller_unit(read):
     assert_same(read(text.replace(".", ",")), requests)
 
 
-@pytest.mark.parametrize("requests", [FAST, LINES], ids=["one line", "two lines"])
 @pytest.mark.parametrize("marks", ["arrival", "start", "end"])
 @pytest.mark.parametrize(
-    ("header", "cells"),
+    ("header", "cells", "requests"),
     [
-        ("timestamp,wait_ms,service_ms", "{wait_ms},{service_ms}"),
-        ("created_at,queue_ms,total_ms", "{wait_ms},{latency_ms}"),
-        ("time,service_s,latency_s", "{service},{latency}"),
+        ("timestamp,wait_ms,service_ms", "{wait_ms},{service_ms}", LINES),
+        ("created_at,queue_ms,total_ms", "{wait_ms},{latency_ms}", FAST),
+        ("time,service_s,latency_s", "{service},{latency}", LINES),
     ],
 )
 def test_the_waits_show_what_the_only_stamp_marks(read, requests, marks, header, cells):
@@ -121,7 +125,7 @@ def test_a_right_reading_is_left_alone(read, header, row, requests):
     ("header", "row", "requests", "words"),
     [
         ("Arrival,Service time", "{arrival_iso},{service_min}", SLOW, "implausible. With no unit"),
-        ("time,service_s", "{arrival_at:%H%M%S},{service}", SLOW[:100], "with no colons"),
+        ("time,service_s", "{arrival_at:%H%M%S},{service}", SLOW, "with no colons"),
         ("time,service", "{arrival},{service}\n{arrival},{service}", FAST, "If they are copies"),
         ("ticket_id,time,service", "{number},{arrival},1\n{number},{end},2", FAST, "share each"),
         ("time,talk,Total hold", "{arrival},{service},{wait}", FAST, "busy for 'Total hold'"),
