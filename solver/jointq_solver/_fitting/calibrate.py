@@ -12,6 +12,8 @@ So the approximation is trusted for changes only, and the caller measures the re
 is output space mapping. The constants shape the fit or its speed; no bound depends on them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -40,12 +42,12 @@ _NUDGE = 1e-3
 _LEAST_GAIN, _MOST_STEPS = 0.02, 16
 
 
-def calibrated(
-    chain: Chain, figures: Floats, marks: Marks, target: Target, step: float = 1.0
-) -> Chain:
-    """A chain near this one, whose measured `figures` are given, that is nearer the target.
+def way_to_target(
+    chain: Chain, figures: Floats, marks: Marks, target: Target
+) -> Callable[[float], Chain]:
+    """From this chain, whose measured `figures` are given, to the best the approximation finds.
 
-    It goes the share `step` of the way to the best that the approximation finds.
+    The result gives the chain at any share of that way.
     """
     states = len(chain.gaps)
     visits = chain.visits
@@ -89,4 +91,4 @@ def calibrated(
         return np.array(nudged).T / _NUDGE
 
     best = least_squares(residuals, start, slopes, ftol=_LEAST_GAIN, max_nfev=_MOST_STEPS).x
-    return changed(step * best)
+    return lambda share: changed(share * best)

@@ -21,7 +21,7 @@ from jointq_solver._traffic.trace import Trace, checked_trace, invalid
 
 from . import estimate, waits
 from . import report as reporting
-from .calibrate import calibrated
+from .calibrate import way_to_target
 from .chain import Chain, as_model, pruned, staged, with_rates
 from .estimate import Candidate, Observations
 from .fleet import fleet_target
@@ -288,6 +288,7 @@ class _Judge:
         rounds, gain, steps = _ROUNDS, _ROUND_GAIN, [1.0]
         if self.target.is_sampled and not self.is_rough:
             rounds, gain, steps = _FLEET_ROUNDS, _FLEET_GAIN, [1.0, _SHORT_STEP]
+        way = None
         for _ in range(rounds):
             yield "calibrate", best.chain.phases
             if (
@@ -295,10 +296,10 @@ class _Judge:
                 or len(best.chain.gaps) == 1
             ):
                 break
-            chain = calibrated(best.chain, best.figures, self.marks, best.guide, steps[0])
-            trial = self.of(chain, True)
+            way = way or way_to_target(best.chain, best.figures, self.marks, best.guide)
+            trial = self.of(way(steps[0]), True)
             if trial.misfit <= gain * best.misfit:
-                best = trial
+                best, way = trial, None
             elif not (steps := steps[1:]):
                 break
         return best
@@ -313,7 +314,7 @@ class _Judge:
             return self.target.misfit(chain, self.marks, rough(chain))
 
         def roughly_calibrated(chain: Chain) -> Chain:
-            return calibrated(chain, rough(chain), self.marks, self.target)
+            return way_to_target(chain, rough(chain), self.marks, self.target)(1.0)
 
         yield from sorted(rivals, key=misfit)[:2]
         if small := [chain for chain in levels if 3 * chain.phases <= phases]:
