@@ -31,6 +31,12 @@ Log = tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | 
 _TOLERANCE, _LIGHTEST_LOAD, _HEAVIEST_LOAD = 2e-4, 1e-9, 1e3
 #: A need this much above or below the model's answer is worth a warning: what a fit aims at.
 _APART = 0.1
+#: A fit meets that aim up to this quantile, by `benchmarks/fleets.py`.
+_FARTHEST_LEVEL = 0.99
+_FAR_TAIL = (
+    " Beyond the 0.99 quantile even a fitted model often asks for more: a log's waits end with its "
+    "worst burst, and a model allows for worse ones."
+)
 #: For each row: the trace, its sorting, and what a replay keeps of it.
 _ROW_BYTES = 300
 
@@ -143,9 +149,10 @@ class Replay:
         if need is None:
             yield f"No {what} meets the objectives in a replay of the log."
         elif abs(answer - need) > max(_APART * need, self._vary == "servers"):
+            is_far = any((each.measure.level or 0) > _FARTHEST_LEVEL for each in self._objectives)
             yield (
                 f"The model's {what} is {answer:.6g} and the log's is {need:.6g}. The model does "
-                "not describe this log closely."
+                f"not describe this log closely.{_FAR_TAIL * (is_far and answer > need)}"
             )
 
 

@@ -61,6 +61,17 @@ def test_the_log_and_each_period_need_what_a_plain_replay_needs(objective, is_me
     assert any("does not describe this log" in warning for warning in found.warnings)
 
 
+@pytest.mark.parametrize(
+    ("objective", "rate", "is_blamed"),
+    [("wait.p99.9<=1", 20, True), ("wait.p99<=1", 20, False), ("wait.p99.9<=1", 0.001, False)],
+)
+def test_a_far_quantile_is_blamed_only_for_too_many_servers(objective, rate, is_blamed):
+    model = jq.Model([jq.TrafficClass(jq.Poisson(rate), jq.Exponential(1))])
+    (warning,) = jq.size(model, objective, vary="servers", replay=CYCLES).warnings
+    assert "does not describe this log" in warning
+    assert ("worst burst" in warning) == is_blamed
+
+
 def test_the_speed_needed_is_the_least_on_the_models_servers():
     speed = jq.size(MODEL, "wait.mean<=0.2", replay=LOG).replay.value
     slower, enough = (fleet_waits(TIMES, SERVICES / at, 8).mean() for at in (0.999 * speed, speed))
