@@ -1,8 +1,10 @@
 """Which column is what: as the user says, else as the layout does, else as its heading suggests."""
 
+from collections.abc import Iterator
+
 from jointq_client._errors import FileError
 from jointq_client._files.logs import compare, guess
-from jointq_client._files.logs.headings import key, matches
+from jointq_client._files.logs.headings import heading, key, matches
 from jointq_client._files.logs.layouts import Layout
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.roles import STAMPS, Roles
@@ -10,6 +12,8 @@ from jointq_client._files.logs.sources import detect
 from jointq_client._files.logs.sources.delimited import Delimited
 from jointq_client._files.logs.sources.table import Table
 from jointq_client._wording import listed, quoted
+
+Assigned = tuple[Table, Layout | None, Roles]
 
 
 def column_called(table: Table, name: str, advice: str = "") -> str:
@@ -25,6 +29,9 @@ def column_called(table: Table, name: str, advice: str = "") -> str:
 
 
 def assign(table: Table, layout: Layout | None, options: LogOptions) -> Roles:
+    if table.first_block is None:
+        faults = (fault for block in table.blocks([]) for fault in block.faults)
+        raise next(faults, FileError(table.path, "there are no rows below the header."))
     roles = Roles()
     for role in ("time", "end", "service", "latency", "class", "count"):
         if (name := getattr(options, f"{role}_column")) is not None:
@@ -49,6 +56,28 @@ def assign(table: Table, layout: Layout | None, options: LogOptions) -> Roles:
     compare.with_spare_columns(table, roles, options)
     _drop_the_needless(roles, options.service is not None)
     return roles
+
+
+def alike(logs: list[Assigned]) -> Iterator[Assigned]:
+    """Files with the same headings get the roles and units of the one that shows the most."""
+
+    def form(table: Table, layout: Layout | None, roles: Roles) -> object:
+        # A short file of JSON may lack some fields that are of no account.
+        names = (name for name in table.headings if heading(name).hint or roles.is_taken(name))
+        return layout and layout.title, frozenset(names)
+
+    def evidence(log: Assigned) -> tuple[int, ...]:
+        table, _, roles = log
+        return len(roles.units), roles.is_revised, len(table.sample(table.headings[0]))
+
+    best = {form(*log): log for log in sorted(logs, key=evidence)}
+    for table, layout, own in logs:
+        model, _, roles = best[form(table, layout, own)]
+        fits = all(table.kind(n) == model.kind(n) for n in filter(roles.is_taken, table.headings))
+        # Unless its own rows prove another unit.
+        if fits and own.units in ({}, roles.units):
+            table.units, own = roles.units | table.units, roles
+        yield table, layout, own
 
 
 def _declared(table: Table, layout: Layout, roles: Roles) -> None:

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jointq_client._errors import FileError
-from jointq_client._files.logs.assign import assign, column_called
+from jointq_client._files.logs.assign import column_called
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.classes import Classes
 from jointq_client._files.logs.fields import Field, duration_field, stamp_field
 from jointq_client._files.logs.layouts import Layout
 from jointq_client._files.logs.options import SECONDS, LogOptions
-from jointq_client._files.logs.roles import STAMPS
+from jointq_client._files.logs.roles import STAMPS, Roles
 from jointq_client._files.logs.selection import Selection
 from jointq_client._files.logs.sources.table import Block, Table
 from jointq_client._files.logs.values import numbers
@@ -85,12 +85,10 @@ def _read_ahead(table: Table, names: list[str]) -> Iterator[Block]:
 
 
 class LogFile:
-    def __init__(self, table: Table, layout: Layout | None, options: LogOptions) -> None:
-        self.table, self.layout, self._options = table, layout, options
-        if table.first_block is None:
-            faults = (fault for block in table.blocks([]) for fault in block.faults)
-            raise next(faults, FileError(table.path, "there are no rows below the header."))
-        self.roles = roles = assign(table, layout, options)
+    def __init__(
+        self, table: Table, layout: Layout | None, roles: Roles, options: LogOptions
+    ) -> None:
+        self.table, self.layout, self.roles, self._options = table, layout, roles, options
         self.fields: dict[str, list[Field]] = {
             role: [
                 (stamp_field if role in STAMPS else duration_field)(

@@ -93,7 +93,7 @@ def _check_service(
         for unit, size in SECONDS.items():
             own = float(size) * service
             if np.mean(abs(own - whole) < _CLOSE * whole) > 2 * _CLOSE > np.mean(own > most):
-                table.units[name] = unit
+                table.units[name] = roles.units[name] = unit
                 if unit != "s":
                     roles.notes.append(
                         f"{quoted(name)} has no unit and was read in {UNIT_NAMES[unit]}, "
@@ -109,7 +109,7 @@ def _check_service(
     if is_long or (
         not table.has_service() and _is_the_rule(service < 2 / 3 * rest, values["time"])
     ):
-        table.warnings.append(
+        roles.warnings.append(
             f"{quoted(name)} was taken for the service, but by {quoted(other.name)} a request "
             f"often lasts {'less' if is_long else 'far longer'}. If it is only a part, or "
             f"something else, give --service-column, or --{role}-column alone."
@@ -152,7 +152,7 @@ def _place_stamp(table: Table, roles: Roles, fields: dict[str, Field], options: 
         # A browser's or k6's "waiting" lasts until the first byte, so it is mostly service.
         is_most = "service" not in roles and _is_the_rule(wait > service, stamps)
         if is_most and late["time"] > len(wait) / 2:
-            table.warnings.append(
+            roles.warnings.append(
                 f"Nearly every request spends most of its time in {quoted(fields['wait'].name)}. "
                 "If that is no wait for a free server, service is understated; remove the column."
             )
@@ -163,7 +163,7 @@ def _place_stamp(table: Table, roles: Roles, fields: dict[str, Field], options: 
     roles.columns[role] = roles.columns.pop("time")
     before = "wait" if "wait" in fields else "latency"
     roles.columns.setdefault(before, [fields[before].name])
-    roles.may_be_end = False
+    roles.may_be_end, roles.is_revised = False, True
     roles.notes.append(
         f"{quoted(name)} was taken to mark the {role} of service, since only then do the waits "
         "fit a queue. If it marks the arrival, name it with --time-column."

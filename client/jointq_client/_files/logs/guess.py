@@ -220,6 +220,7 @@ def durations(table: Table, roles: Roles, options: LogOptions) -> None:
     is_open = vague and not has_service and "latency" not in roles
     if is_open and ("start" in roles or (wait and _is_ever_less(table, vague[0], wait, options))):
         take("service", vague)
+        roles.is_revised = True
         vague = []
     take("latency", found.get("latency", []) + vague)
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from jointq.v1 import fit_pb2
 from jointq_client._errors import FileError, RequestError
 from jointq_client._files.logs import account, clock, doubts, period
+from jointq_client._files.logs.assign import alike, assign
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.classes import Classes, Codes
 from jointq_client._files.logs.columns import Arrays, LogFile
@@ -27,6 +29,8 @@ from jointq_client._wording import figure
 Path = str | os.PathLike[str]
 #: About what a server takes by default, at 17 bytes a row in 32 MiB.
 _USUAL_MOST_ROWS = 1_900_000
+#: More files are closed until their turn, since a process may be allowed as few as 256.
+_MOST_OPEN = 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,7 +82,8 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     requests.account += account.of_files(files, len(requests.times), options)
     requests.notes += account.notes(files, requests, options)
     for each in files:
-        requests.warnings += [*each.table.warnings, *doubts.about_columns(each, options)]
+        requests.warnings += [*each.table.warnings, *each.roles.warnings]
+        requests.warnings += doubts.about_columns(each, options)
     requests.warnings += doubts.about_order(file, requests, options.servers or 1)
     if counts is None:
         requests.warnings += doubts.about_counts(file, requests.times)
@@ -128,23 +133,28 @@ def _read_files(
 ) -> tuple[list[LogFile], list[Arrays]]:
     if not paths:
         raise RequestError("Give at least one log.")
-    files, arrays, seen = [], [], set()
+    logs, files, arrays, seen = [], [], [], set()
     empty: FileError | None = None
-    for path in paths:
-        with opened(path, options.skip_bad_rows) as stream:
+    with ExitStack() as stack:
+        for path in paths:
+            stream = stack.enter_context(opened(path, options.skip_bad_rows))
             if (real := os.path.realpath(path)) in seen:
                 raise FileError(stream.name, "it is given twice, which would double the traffic.")
             seen.add(real)
             if len(paths) > 1 and next(stream.pieces(), b"").strip() == b"":
                 empty = FileError(stream.name, "the file is empty.")  # Just rotated.
-                continue
-            file = LogFile(*open_table(stream, options), options)
-            own = file.read(classes)
-        if own.rows:
-            files.append(file)
-            arrays.append(own)
-        else:
-            empty = FileError(stream.name, file.selection.why_none())
+            else:
+                table, layout = open_table(stream, options)
+                logs.append((table, layout, assign(table, layout, options)))
+            if len(paths) > _MOST_OPEN:
+                stream.release()
+        for log in alike(logs):
+            file = LogFile(*log, options)
+            if (own := file.read(classes)).rows:
+                files.append(file)
+                arrays.append(own)
+            else:
+                empty = FileError(file.table.path, file.selection.why_none())
     if empty and not files:
         raise empty
     return files, arrays

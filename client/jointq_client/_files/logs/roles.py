@@ -19,7 +19,11 @@ class Roles:
     declared: set[str] = field(default_factory=set)
     #: Whether the time's heading leaves open that it marks the end.
     may_be_end: bool = False
+    #: What the rows showed against the headings: units by column, and whether a role changed.
+    units: dict[str, str] = field(default_factory=dict)
+    is_revised: bool = False
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def get(self, role: str) -> str | None:
         return next(iter(self.columns.get(role, ())), None)

@@ -40,20 +40,30 @@ class Stream:
         self._lenient = lenient
         self._packing = ""
 
+    def release(self) -> None:
+        """Closes a file that can be opened again by its name."""
+        if isinstance(self._file, io.BufferedReader) and os.path.isfile(self._file.name):
+            self._file.close()
+
     @contextmanager
     def unpacked(self) -> Iterator[IO[bytes]]:
         """The content, from its start."""
         try:
-            self._file.seek(0)
-            start = self._file.read(8)
-            self._file.seek(0)
-            if start.startswith(_ZSTANDARD):
-                raise FileError(self.name, "this is packed with zstd; pipe it in through zstdcat.")
-            file = self._file
-            for mark, (packing, unpack) in _PACKINGS.items():
-                if start.startswith(mark):
-                    self._packing, file = packing, unpack(file)
-            yield file
+            with ExitStack() as stack:
+                file = self._file
+                if file.closed:
+                    file = stack.enter_context(open(file.name, "rb"))
+                file.seek(0)
+                start = file.read(8)
+                file.seek(0)
+                if start.startswith(_ZSTANDARD):
+                    raise FileError(
+                        self.name, "this is packed with zstd; pipe it in through zstdcat."
+                    )
+                for mark, (packing, unpack) in _PACKINGS.items():
+                    if start.startswith(mark):
+                        self._packing, file = packing, unpack(file)
+                yield file
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             if self._packing:
                 reason = f"this {self._packing} file is damaged or cut short."
