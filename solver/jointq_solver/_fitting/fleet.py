@@ -16,7 +16,8 @@ in service:
 each y being the one that makes this exact for the trace, or for a sample of the chain. Both sides
 swing with the bursts that a sample happens to hold, so y hardly does. The right side is computed,
 which removes most of a sample's noise and gives the figures' changes with the chain. No bound
-depends on any constant here.
+depends on any constant here. They were chosen on parts of the Azure trace, and
+`benchmarks/fleets.py` tries them on others.
 """
 
 import math
@@ -36,29 +37,34 @@ from .marks import Marks
 from .target import Target, count_windows, standard_error
 from .waits import drawn, exponential_tails, replayed
 
-#: The shares who wait on the first rung and on the last: objectives are set between these.
-_MOST_WAIT, _FEW_WAIT = 0.7, 0.005
-_RUNGS = 8
+#: The shares who wait on the first rung and on the last two. A trace's share falls in steps that no
+#: chain follows, so those two are at the shares that objectives name.
+_MOST_WAIT, _FEW_WAIT, _FEWEST_WAIT = 0.7, 0.01, 0.001
+_RUNGS = 9
 #: The report's loads, and the least ratio of the heaviest to the lightest.
 _LOADS, _LEAST_SPAN = 5, 1.2
 #: The tails that objectives mostly name, p80 to p99.9, and how much each counts.
-_TAILS, _TAIL_WEIGHTS = (0.2, 0.05, 0.01, 0.001), (1.0, 1.0, 1.5, 0.25)
-#: A quantile of 0 repeats the share who wait, which is then most of what the rung shows. This and
-#: the number of rungs were chosen on ten parts of the Azure trace, at three lengths of service.
+_TAILS, _TAIL_WEIGHTS = (0.2, 0.05, 0.01, 0.001), (1.0, 1.0, 1.5, 1.0)
+#: A quantile of 0 repeats the share who wait, which is then most of what the rung shows.
 _REPEAT_WEIGHT = 0.5
-#: A share of fewer customers than this is chance, and is not matched.
+#: A tail of fewer than one in so many of those who wait lies where the trace's worst burst ends. A
+#: chain matches it only by weakening its bursts, which sizes too low for short waits.
+_DEEPEST = 30
+#: Where a smaller share wait, a mean is too slight to be an objective, and counts less.
+_SLIGHT_SHARE = 0.07
+#: A share of fewer customers than this is largely chance, and counts less.
 _FEWEST_CUSTOMERS = 20
-#: So many of the busiest classes have figures of their own, which count this much beside all.
-_CLASSES, _CLASS_WEIGHT = 3, 0.6
+#: So many of the busiest classes have figures of their own.
+_CLASSES = 3
 #: A slope s is taken over this share of the spare capacity. It is kept between the second number
 #: and the third over 1 − ρ: a trace's tail ends with its worst burst, and a model's falls gently.
-_STEP, _LEAST_SLOPE, _STEEPEST = 0.2, 1.3, 4.0
+_STEP, _LEAST_SLOPE, _STEEPEST = 0.2, 1.3, 5.0
 #: One server's waits go about as this power of its speed, so one scale of misfit serves both.
 _USUAL_SLOPE = 3.0
 #: Customers in a sample: so many times the trace, which leaves a tenth of its noise, within limits.
 _TRACES_A_SAMPLE, _SAMPLE = 100, (200_000, 1_500_000)
 #: With the fast server's help a shorter sample calibrates as well; the report takes it whole.
-_MOST_CALIBRATING = 400_000
+_MOST_CALIBRATING = 800_000
 #: The approximation's usual relative error on the Azure models, against which a sample's is
 #: weighed; and by how many of its standard errors a sample is corrected at most.
 _ROUGH_ERROR, _MOST_ERRORS = 0.03, 4
@@ -68,8 +74,8 @@ _ROUGH_ERROR, _MOST_ERRORS = 0.03, 4
 class FleetTarget(Target):
     """A row for each rung: each group's mean wait, and then its shares."""
 
-    #: About 6% of the servers. No chain follows every step of a trace's tails.
-    poor = 0.18
+    #: About 4% of the servers. No chain follows every step of a trace's tails.
+    poor = 0.12
     is_sampled = True
 
     erlangs: float
@@ -86,8 +92,8 @@ class FleetTarget(Target):
         return super().errors(figures) * _USUAL_SLOPE / self.slopes
 
     def loads(self, own: float) -> Floats:
-        """For the report: those that the rungs span, with the trace's `own`."""
-        lightest, heaviest = self.erlangs / self.servers[[-1, 0]]
+        """For the report: those of all rungs but the last, with the trace's `own`."""
+        lightest, heaviest = self.erlangs / self.servers[-2:][0], self.erlangs / self.servers[0]
         between = np.linspace(min(lightest, heaviest / _LEAST_SPAN), heaviest, _LOADS).tolist()
         near = (between[1] - between[0]) / 3
         others = [load for load in between if abs(load - own) > near or own >= 1]
@@ -155,11 +161,7 @@ def fleet_target(trace: Trace, most_servers: int) -> FleetTarget:
         relative = standard_error(np.mean, waits) / (waits.mean() + floor[rung, 0, 0])
         noise[rung] = relative * _USUAL_SLOPE / slopes[rung, 0, 0]
 
-    weights = np.ones(shape) * [1, 1, *_TAIL_WEIGHTS]
-    weights[:, 1:] *= _CLASS_WEIGHT * np.sqrt(sizes[1:, None] / sizes[0])
-    weights[:, :, 2:] *= np.where(limits[:, :, 2:] > 0, 1, _REPEAT_WEIGHT)
-    behind = figures[:, :, [1, *range(1, shape[2])]] * sizes[:, None]
-    weights *= np.where(behind >= _FEWEST_CUSTOMERS, 1, behind / _FEWEST_CUSTOMERS / 2 + 1e-9)
+    weights = _weights(figures, limits, sizes)
     windows = count_windows(trace)
     return FleetTarget(
         erlangs=trace.erlangs,
@@ -178,8 +180,19 @@ def fleet_target(trace: Trace, most_servers: int) -> FleetTarget:
     )
 
 
+def _weights(figures: Floats, limits: Floats, sizes: Floats) -> Floats:
+    """By rung, group and figure, for groups of these sizes."""
+    waiting = figures[:, :, 1:2]
+    weights = np.ones_like(figures) * [1, 1, *_TAIL_WEIGHTS] * np.sqrt(sizes[:, None])
+    weights[:, :, :1] *= np.minimum(waiting / _SLIGHT_SHARE, 1)
+    weights[:, :, 2:] /= np.maximum(waiting / _TAILS / _DEEPEST, 1)
+    weights[:, :, 2:] *= np.where(limits[:, :, 2:] > 0, 1, _REPEAT_WEIGHT)
+    behind = np.concatenate([waiting, figures[:, :, 1:]], axis=2) * sizes[:, None]
+    return np.asarray(weights * np.clip(behind / _FEWEST_CUSTOMERS, 1e-9, 1))
+
+
 def _rungs(trace: Trace, most: int) -> Ints:
-    """Evenly spaced in the logarithm of the spare servers."""
+    """All but the last are evenly spaced in the logarithm of the spare servers."""
     # A chain's load is the trace's only to four digits, and it must be stable on every rung.
     fewest = math.floor(1.002 * trace.erlangs) + 1
     choices = range(fewest, max(fewest, min(most, len(trace.times))))
@@ -190,7 +203,8 @@ def _rungs(trace: Trace, most: int) -> Ints:
 
         return fewest + bisect_left(choices, True, key=is_enough) - trace.erlangs
 
-    spares = np.geomspace(spare_for(_MOST_WAIT), spare_for(_FEW_WAIT), _RUNGS)
+    spares = np.geomspace(spare_for(_MOST_WAIT), spare_for(_FEW_WAIT), _RUNGS - 1)
+    spares = np.append(spares, spare_for(_FEWEST_WAIT))
     return np.unique(np.rint(trace.erlangs + spares).astype(np.int64))
 
 
