@@ -8,6 +8,13 @@ import numpy as np
 
 from tests.models import third_party_file
 
+OBJECTIVES = {
+    "wait.p99<=2": lambda waits: percentile(waits, 99) <= 2,
+    "wait.p95<=1": lambda waits: percentile(waits, 95) <= 1,
+    "wait.mean<=1": lambda waits: waits.mean() <= 1,
+    "wait_probability<=0.05": lambda waits: np.mean(waits > 0) <= 0.05,
+}
+
 
 def fleet_waits(times, services, servers):
     free, waits = [-np.inf] * servers, []
@@ -23,6 +30,10 @@ def servers_needed(times, services, is_met):
         return bool(is_met(fleet_waits(times, services, servers)))
 
     return 1 + bisect_left(range(1, 2048), True, key=passes)
+
+
+def is_near(found, needed):
+    return abs(found - needed) <= max(0.1 * needed, 1)
 
 
 def percentile(values, percent):

@@ -12,14 +12,7 @@ from jointq_solver._fitting.fleet import fleet_target
 from jointq_solver._fitting.marks import marks_of
 from jointq_solver._traffic.trace import checked_trace
 from tests.client.samples import erlang_c
-from tests.fleets import azure, bursty_log, fleet_waits, percentile, servers_needed
-
-OBJECTIVES = {
-    "wait.p99<=2": lambda waits: percentile(waits, 99) <= 2,
-    "wait.p95<=1": lambda waits: percentile(waits, 95) <= 1,
-    "wait.mean<=1": lambda waits: waits.mean() <= 1,
-    "wait_probability<=0.05": lambda waits: np.mean(waits > 0) <= 0.05,
-}
+from tests.fleets import OBJECTIVES, azure, bursty_log, fleet_waits, is_near, servers_needed
 
 
 def assert_sized_as_replayed(times, services, classes, servers):
@@ -27,7 +20,7 @@ def assert_sized_as_replayed(times, services, classes, servers):
     for objective, is_met in OBJECTIVES.items():
         needed = servers_needed(times, services, is_met)
         found = jq.size(model, objective, vary="servers").value
-        assert abs(found - needed) <= max(0.1 * needed, 1), objective
+        assert is_near(found, needed), objective
 
 
 @cache
