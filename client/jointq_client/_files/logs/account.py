@@ -7,12 +7,14 @@ import numpy as np
 
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.columns import LogFile
-from jointq_client._files.logs.doubts import SLOW_GAP
 from jointq_client._files.logs.options import UNIT_NAMES, LogOptions
 from jointq_client._files.logs.requests import Requests
 from jointq_client._wording import figure, plural, quoted
 
 _LABELS = {"time": "arrival", "start": "start of service"}
+#: People and jobs are timed in minutes. With fewer seconds than this between arrivals, a service
+#: of 5 minutes would need 60 servers.
+_SLOW_GAP = 5
 
 
 def of_files(files: Sequence[LogFile], rows: int, options: LogOptions) -> list[str]:
@@ -75,7 +77,7 @@ def _units(file: LogFile, requests: Requests, options: LogOptions) -> Iterator[s
         for field, values in columns
     )
     if duration and duration.is_assumed and not file.stamp.is_assumed:
-        is_doubtful |= bool(requests.times.max() > SLOW_GAP * len(requests.times))
+        is_doubtful |= bool(requests.times.max() > _SLOW_GAP * len(requests.times))
     if is_doubtful or {times, services} - {"seconds", "dates", "times of day", "its own units"}:
         rest = f" and {what} as {services}" if duration or file.terms else ""
         yield (

@@ -25,10 +25,18 @@ _CLEARLY = 5
 def with_spare_columns(table: Table, roles: Roles, options: LogOptions) -> None:
     if options.service is not None or "time" not in roles or roles.declared - {"class"}:
         return
+    if "count" in roles:  # A row is then no request.
+        return
+    _include_wait(table, roles, options)
     found = guess.duration_candidates(table, roles)
     spare = {"wait": found.get("wait"), "latency": found.get("latency") or found.get("duration")}
     names = {role: own[0] for role, own in spare.items() if own}
-    names |= {role: roles[role] for role in roles.columns.keys() - {"class", "count"}}
+    if options.service_unit and heading(names.get("latency", "")).unit not in (
+        None,
+        options.service_unit,
+    ):
+        del names["latency"]  # The flag is for the service, but would override this unit too.
+    names |= {role: roles[role] for role in roles.columns.keys() - {"class"}}
     _check_service(table, roles, _fields(table, names, options), options)
     if "service" in names and "wait" in names:
         names.pop("latency", None)
@@ -75,6 +83,27 @@ def _is_the_rule(holds: Mask, stamps: Floats) -> bool:
     return bool(holds.mean() > 1 - _CLOSE and holds[stamps.argsort()[:5]].all())
 
 
+def _include_wait(table: Table, roles: Roles, options: LogOptions) -> None:
+    """A bare wait may have the duration's unit, and so be a part of it. Only a queue shows that:
+    a browser's or ab's "wait" lasts until the first byte."""
+    if not roles.is_revised or roles.columns.keys() - {"class"} != {"time", "wait", "service"}:
+        return
+    fields = _fields(table, {role: roles[role] for role in ("time", "wait", "service")}, options)
+    values = _sample(table, fields, options)
+    stamps, wait, lasting = values["time"], values["wait"], values["service"]
+    if len(stamps) < _FEWEST_ROWS or np.sum(lasting < wait) > 1:
+        return
+    # A very short service would seem to start at its own end.
+    waited = (wait > 0) & (lasting - wait > 2 * _CLOSE * np.median(np.diff(np.sort(stamps))))
+    starts = (stamps + wait)[waited]
+    late = min(
+        waits.unprompted(starts - lasting[waited], stamps),
+        waits.unprompted(starts, stamps + lasting),
+    )
+    if waits.unprompted(starts, stamps + wait + lasting) > _CLEARLY * (late + 1):
+        roles.columns["latency"] = roles.columns.pop("service")
+
+
 def _check_service(
     table: Table, roles: Roles, fields: dict[str, Field], options: LogOptions
 ) -> None:
@@ -92,7 +121,11 @@ def _check_service(
     if fields["service"].is_assumed and not other.is_assumed:
         for unit, size in SECONDS.items():
             own = float(size) * service
-            if np.mean(abs(own - whole) < _CLOSE * whole) > 2 * _CLOSE > np.mean(own > most):
+            agree, by_chance = (
+                np.mean(abs(each - whole) < _CLOSE * whole) for each in (own, np.roll(own, 5))
+            )
+            # A steady line of 60 makes every request last as many minutes as it is served seconds.
+            if agree > 2 * _CLOSE > np.mean(own > most) and (size <= 1 or agree > 2 * by_chance):
                 table.units[name] = roles.units[name] = unit
                 if unit != "s":
                     roles.notes.append(
@@ -101,6 +134,8 @@ def _check_service(
                     )
                 return
     if "service" in roles.named or (other.is_assumed and not fields["service"].is_assumed):
+        return
+    if options.where:  # The sample holds the rows that it leaves out.
         return
     # A "latency" or a "response time" may be only the wait, and a "service" a code for its kind.
     is_whole = heading(other.name).hint != "latency" or len(set(service)) < _FEWEST_ROWS
@@ -133,6 +168,8 @@ def _place_stamp(table: Table, roles: Roles, fields: dict[str, Field], options: 
     if wait is None:
         _place_without_wait(roles, stamps, lasting)
         return
+    if service is not None and np.mean(wait > 0) > 0.5 and np.sum(wait > service) <= 1:
+        return  # In a queue where most wait, some wait long. This is a part of the service.
     service = lasting - wait if service is None else service
     # When each request's service starts and how long it lasts, by what the stamp marks.
     served = {"time": (stamps + wait, service)}

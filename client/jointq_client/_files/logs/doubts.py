@@ -23,8 +23,6 @@ _LOW_LOAD, _HIGH_LOAD = 0.01, 3.0
 _LONG_SPAN = 2 * 86400
 #: The variation of gaps below which no chain of 12 phases can follow: 1 / sqrt(12).
 _EVEN = 0.29
-#: Fewer seconds between arrivals would need 60 servers for a service of 5 minutes.
-SLOW_GAP = 5
 _MANY_ZEROS = 0.25
 #: Latencies with no unit and a mean above this are as likely to be milliseconds.
 _LONG_LATENCY = 2
@@ -150,7 +148,7 @@ def _about_rows(file: LogFile, options: LogOptions) -> Iterator[str]:
                 f"The column {quoted(name)} suggests that only a sample of the requests was "
                 "logged. If so, the rate and load are understated, and the waits far more."
             )
-    if duration := file.roles.get("service") or file.roles.get("latency"):
+    if not options.where and (duration := file.roles.get("service") or file.roles.get("latency")):
         rows, own = (
             set(zip(*map(table.sample, table.headings), strict=True)),
             table.sample(duration),
@@ -245,9 +243,7 @@ def about_figures(
         dict.fromkeys("--time-unit" if each is file.stamp else "--service-unit" for each in assumed)
     )
     advice = f"With no unit given, seconds were assumed for {names}; if wrong, give {flags}."
-    # People and jobs are timed in minutes, which would give 60 times the load.
-    is_slow = bool(assumed) and not file.stamp.is_assumed and span > SLOW_GAP * len(times)
-    if not (_HIGH_LOAD / 60 if is_slow else _LOW_LOAD) < load < _HIGH_LOAD:
+    if not _LOW_LOAD < load < _HIGH_LOAD:
         advice = advice if assumed else "Check the units above."
         more = (
             " If several servers share the work, give --servers."

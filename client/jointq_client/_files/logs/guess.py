@@ -1,7 +1,6 @@
 """Roles from headings, each checked against what the column's first cells hold."""
 
 import re
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -176,9 +175,8 @@ def _is_before(table: Table, first: str, second: str, options: LogOptions) -> bo
 
 def _is_ever_less(table: Table, first: str, second: str, options: LogOptions) -> bool:
     block, rows = first_rows(table, options)
-    own, wait = (duration_field(table, "latency", name, None, options) for name in (first, second))
-    wait = replace(wait, unit=own.unit) if wait.is_assumed else wait
-    one, other = own.durations(block, rows), wait.durations(block, rows)
+    fields = (duration_field(table, "latency", name, None, options) for name in (first, second))
+    one, other = (field.durations(block, rows) for field in fields)
     return bool(np.sum((one < other)[~rows.bad]) > 1)
 
 
@@ -212,6 +210,9 @@ def durations(table: Table, roles: Roles, options: LogOptions) -> None:
         return
     # A start says as much as a wait, and leaves no doubt about the unit.
     waits = found.get("wait", [])
+    if any(heading(name).unit for name in table.headings):
+        # A "queue_latency" often comes from another program than its neighbours, and their unit.
+        waits = [n for n in waits if heading(n).unit or not re.search("(?i)latency|delay", n)]
     take("wait", [name for name in waits if "start" not in roles or heading(name).unit])
     if "time" in roles and "end" in roles:
         return

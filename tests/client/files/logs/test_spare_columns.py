@@ -124,7 +124,7 @@ def test_a_right_reading_is_left_alone(read, header, row, requests):
 @pytest.mark.parametrize(
     ("header", "row", "requests", "words"),
     [
-        ("Arrival,Service time", "{arrival_iso},{service_min}", SLOW, "implausible. With no unit"),
+        ("Arrival,Service time", "{arrival_iso},{service_min}", SLOW, "service times as seconds"),
         ("time,service_s", "{arrival_at:%H%M%S},{service}", SLOW, "with no colons"),
         ("time,service", "{arrival},{service}\n{arrival},{service}", FAST, "If they are copies"),
         ("ticket_id,time,service", "{number},{arrival},1\n{number},{end},2", FAST, "share each"),
@@ -157,3 +157,68 @@ def test_rows_that_a_coarse_clock_makes_alike_are_no_copies(read):
     requests = history(1500, mean=0.015)
     text = log("time,service_ms", "{arrival:.0f},{service_ms:.0f}", requests)
     assert not said(read(text), "copies")
+
+
+def test_a_light_load_in_seconds_is_not_called_implausible(read):
+    requests = history(100, 1, load=0.03)
+    trace = read(log("arrival,service", "{arrival_iso},{service}", requests))
+    assert_same(trace, requests)
+    assert not said(trace, "implausible")
+
+
+@pytest.mark.parametrize(
+    "wait",
+    [lambda r: 800 * r.service, lambda r: 1e3 * r.wait, lambda r: r.wait],
+    ids=["to the first byte", "in milliseconds", "in seconds"],
+)
+def test_a_bare_wait_is_not_taken_out_of_a_duration_that_no_queue_shows_to_hold_it(read, wait):
+    requests = [r._replace(start=r.start + 0.002, end=r.end + 0.002) for r in FAST]
+    requests = [r for r in requests if r.wait < r.service]
+    text = log(
+        "time,wait,duration_ms", lambda r: f"{r.arrival},{wait(r)},{1e3 * r.service}", requests
+    )
+    assert_same(read(text, servers=2), requests)
+
+
+@pytest.mark.parametrize(
+    "requests",
+    [
+        [Request(r.number, r.start, r.start, r.end) for r in history(120, load=5)],
+        history(120, load=0.015, shape=50),
+    ],
+    ids=["clients that await their answers", "far apart"],
+)
+def test_a_wait_for_the_first_byte_is_no_sign_of_a_queue(read, requests):
+    def row(r):
+        return f"{r.arrival},{(600 + 3 * r.number) * r.service},{1e3 * r.service}"
+
+    assert_same(read(log("starttime,wait,total_ms", row, requests), servers=2), requests)
+
+
+def test_a_bare_queue_latency_is_not_lent_a_unit(read):
+    text = log("arrival,queue_latency,latency_ms", "{arrival_iso},{wait},{latency_ms}", FAST)
+    assert_same(read(text, servers=2), FAST)
+
+
+def test_a_steady_line_of_sixty_is_no_sign_of_minutes(read):
+    requests = [Request(n, n / 2, n / 2 + 29.5, n / 2 + 30) for n in range(100)]
+    assert_same(read(log("arrival,end,service", "{arrival_iso},{end_iso},0.5", requests)), requests)
+
+
+def test_the_unit_given_for_the_service_is_not_that_of_a_spare_latency(read):
+    text = log("arrival,exec_time,duration_s", "{arrival_iso},{service_ms},{latency}", FAST)
+    assert not said(read(text, servers=2, service_unit="ms"), "was taken for the service")
+
+
+def test_rows_that_are_left_out_raise_no_doubts(read):
+    row = "{arrival_iso},{service},{latency},job" + 3 * "\n{arrival_iso},9,1,ping"
+    trace = read(log("time,service,duration,kind", row, FAST), servers=2, where=["kind=job"])
+    assert_same(trace, FAST)
+    assert not said(trace, "copies")
+    assert not said(trace, "was taken for the service")
+
+
+def test_the_means_of_counted_rows_are_not_compared(read):
+    rows = "".join(f"{60 * n},{20 + n % 7},{100 + n},{400 + n}\n" for n in range(30))
+    trace = read("time,count,avg_processing_ms,avg_latency_ms\n" + rows, count_column="count")
+    assert not said(trace, "was taken for the service")
