@@ -14,6 +14,8 @@ from jointq_client._files.logs.sources.table import Table
 from jointq_client._wording import listed, quoted
 
 Assigned = tuple[Table, Layout | None, Roles]
+#: What fewer rows suggest may be chance, and must not overrule a longer file.
+_AMPLE_ROWS = 100
 
 
 def column_called(table: Table, name: str, advice: str = "") -> str:
@@ -68,7 +70,8 @@ def alike(logs: list[Assigned]) -> Iterator[Assigned]:
 
     def evidence(log: Assigned) -> tuple[int, ...]:
         table, _, roles = log
-        return len(roles.units), roles.is_revised, len(table.sample(table.headings[0]))
+        rows = len(table.sample(table.headings[0]))
+        return len(roles.units), rows >= _AMPLE_ROWS, roles.is_revised, rows
 
     best = {form(*log): log for log in sorted(logs, key=evidence)}
     for table, layout, own in logs:

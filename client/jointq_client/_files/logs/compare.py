@@ -183,7 +183,8 @@ def _place_stamp(table: Table, roles: Roles, fields: dict[str, Field], options: 
     is_fine = len(np.unique(stamps)) > (1 - 2 * _CLOSE) * len(stamps)
     for faults in (late, passed) if is_fine else (passed,):
         role = min(faults, key=faults.__getitem__)
-        if faults["time"] > _CLEARLY * (faults[role] + 1):
+        # With priorities, arrivals that are overtaken still begin as others end.
+        if faults["time"] > _CLEARLY * (faults[role] + 1) and late[role] <= 2 * late["time"]:
             break
     else:
         # A browser's or k6's "waiting" lasts until the first byte, so it is mostly service.

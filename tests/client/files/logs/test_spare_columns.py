@@ -222,3 +222,11 @@ def test_the_means_of_counted_rows_are_not_compared(read):
     rows = "".join(f"{60 * n},{20 + n % 7},{100 + n},{400 + n}\n" for n in range(30))
     trace = read("time,count,avg_processing_ms,avg_latency_ms\n" + rows, count_column="count")
     assert not said(trace, "was taken for the service")
+
+
+def test_one_request_that_all_others_overtake_does_not_move_the_stamps(read):
+    urgent = [r._replace(arrival=r.start - 0.01) for r in history(40, 1, load=50, shape=20)]
+    last = urgent[-1].end
+    requests = [*urgent[:20], Request(40, urgent[19].start, last, last + 1), *urgent[20:]]
+    text = log("timestamp,wait_s,service_s", "{arrival_iso},{wait},{service}", requests)
+    assert_same(read(text), requests)
