@@ -19,6 +19,8 @@ from jointq_client._wording import figure, listed, plural, quoted
 
 #: Nobody plans capacity at a load outside these, and a slip of unit moves it 60 times or more.
 _LOW_LOAD, _HIGH_LOAD = 0.01, 3.0
+#: What a load of 1.2 looks like when its minutes of service are read as seconds.
+_BUSY_IN_MINUTES = 1.2 / 60
 #: Times from 0 that span more seconds than this are as likely to be milliseconds.
 _LONG_SPAN = 2 * 86400
 #: The variation of gaps below which no chain of 12 phases can follow: 1 / sqrt(12).
@@ -243,7 +245,8 @@ def about_figures(
         dict.fromkeys("--time-unit" if each is file.stamp else "--service-unit" for each in assumed)
     )
     advice = f"With no unit given, seconds were assumed for {names}; if wrong, give {flags}."
-    if not _LOW_LOAD < load < _HIGH_LOAD:
+    least = _BUSY_IN_MINUTES if assumed and not file.stamp.is_assumed else _LOW_LOAD
+    if not least < load < _HIGH_LOAD:
         advice = advice if assumed else "Check the units above."
         more = (
             " If several servers share the work, give --servers."

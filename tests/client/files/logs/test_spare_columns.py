@@ -124,7 +124,7 @@ def test_a_right_reading_is_left_alone(read, header, row, requests):
 @pytest.mark.parametrize(
     ("header", "row", "requests", "words"),
     [
-        ("Arrival,Service time", "{arrival_iso},{service_min}", SLOW, "service times as seconds"),
+        ("Arrival,Service time", "{arrival_iso},{service_min}", SLOW, "implausible. With no unit"),
         ("time,service_s", "{arrival_at:%H%M%S},{service}", SLOW, "with no colons"),
         ("time,service", "{arrival},{service}\n{arrival},{service}", FAST, "If they are copies"),
         ("ticket_id,time,service", "{number},{arrival},1\n{number},{end},2", FAST, "share each"),
