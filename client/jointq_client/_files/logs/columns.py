@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from jointq_client._errors import FileError
 from jointq_client._files.logs.assign import column_called
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.classes import Classes
-from jointq_client._files.logs.fields import Field, duration_field, stamp_field
+from jointq_client._files.logs.fields import fields_by_role
 from jointq_client._files.logs.layouts import Layout
 from jointq_client._files.logs.options import SECONDS, LogOptions
 from jointq_client._files.logs.roles import STAMPS, Roles
@@ -89,18 +89,7 @@ class LogFile:
         self, table: Table, layout: Layout | None, roles: Roles, options: LogOptions
     ) -> None:
         self.table, self.layout, self.roles, self._options = table, layout, roles, options
-        self.fields: dict[str, list[Field]] = {
-            role: [
-                (stamp_field if role in STAMPS else duration_field)(
-                    table, role, name, layout, options
-                )
-                for name in names
-            ]
-            for role, names in roles.columns.items()
-            if role not in ("class", "count")
-        }
-        if "wait" in self.fields:
-            self._lend_unit_to_wait()
+        self.fields = fields_by_role(table, roles.columns, layout, options)
         self.stamp = next(self.fields[role][0] for role in STAMPS if role in roles)
         self.terms = [
             (size, name and column_called(table, name)) for size, name in options.formula()
@@ -108,12 +97,6 @@ class LogFile:
         self.selection = Selection(table, layout, options)
         self.spelling = Spelling(date_order=options.date_order)
         self.notes: list[str] = []
-
-    def _lend_unit_to_wait(self) -> None:
-        """No flag gives a wait's unit, so a bare one has that of the duration beside it."""
-        beside = self.fields.get("latency") or self.fields.get("service")
-        if beside and (wait := self.fields["wait"][0]).is_assumed:
-            self.fields["wait"][0] = replace(wait, unit=beside[0].unit)
 
     def read(self, classes: Classes) -> Arrays:
         arrays = self._pass(classes)

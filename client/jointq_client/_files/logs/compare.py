@@ -1,12 +1,10 @@
 """What the first rows show where a log says more than is needed, and its headings too little."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from jointq_client._files.logs import guess, waits
 from jointq_client._files.logs.cells import Floats, Mask
-from jointq_client._files.logs.fields import Field, duration_field, stamp_field
+from jointq_client._files.logs.fields import Field, fields_by_role
 from jointq_client._files.logs.headings import heading
 from jointq_client._files.logs.options import SECONDS, UNIT_NAMES, LogOptions
 from jointq_client._files.logs.roles import STAMPS, TAKEN_AS_ARRIVALS, Roles
@@ -44,13 +42,8 @@ def with_spare_columns(table: Table, roles: Roles, options: LogOptions) -> None:
 
 
 def _fields(table: Table, names: dict[str, str], options: LogOptions) -> dict[str, Field]:
-    fields = {
-        role: (stamp_field if role in STAMPS else duration_field)(table, role, name, None, options)
-        for role, name in names.items()
-    }
-    beside = fields.get("latency") or fields.get("service")
-    if beside and "wait" in fields and fields["wait"].is_assumed:
-        fields["wait"] = replace(fields["wait"], unit=beside.unit)
+    columns = {role: [name] for role, name in names.items()}
+    fields = {role: own for role, (own,) in fields_by_role(table, columns, None, options).items()}
     is_dated = fields["time"].is_dated
     return {r: own for r, own in fields.items() if r not in STAMPS or own.is_dated == is_dated}
 

@@ -1,6 +1,6 @@
 """How the cells of each role are read: as what, in which unit, and on whose word."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.headings import heading
 from jointq_client._files.logs.layouts import Layout
 from jointq_client._files.logs.options import UNIT_NAMES, LogOptions
+from jointq_client._files.logs.roles import STAMPS
 from jointq_client._files.logs.sources import detect
 from jointq_client._files.logs.sources.table import Block, Table
 from jointq_client._files.logs.values import numbers, stamps
@@ -80,6 +81,25 @@ class Field:
         if self.kind == "clock" and not self.day:
             return stamps.from_clocks(column)
         return stamps.from_dates(column)
+
+
+def fields_by_role(
+    table: Table, columns: dict[str, list[str]], layout: Layout | None, options: LogOptions
+) -> dict[str, list[Field]]:
+    """Of the roles that hold a time or a duration."""
+    fields = {
+        role: [
+            (stamp_field if role in STAMPS else duration_field)(table, role, name, layout, options)
+            for name in names
+        ]
+        for role, names in columns.items()
+        if role not in ("class", "count")
+    }
+    # No flag gives a wait's unit, so a bare one has that of the duration beside it.
+    beside = fields.get("latency") or fields.get("service")
+    if beside and "wait" in fields and (wait := fields["wait"][0]).is_assumed:
+        fields["wait"][0] = replace(wait, unit=beside[0].unit)
+    return fields
 
 
 def stamp_field(
