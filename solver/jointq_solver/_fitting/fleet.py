@@ -93,7 +93,8 @@ class FleetTarget(Target):
 
     def loads(self, own: float) -> Floats:
         """For the report: those of all rungs but the last, with the trace's `own`."""
-        lightest, heaviest = self.erlangs / self.servers[-2:][0], self.erlangs / self.servers[0]
+        servers = self.servers[:-1] if len(self.servers) > 1 else self.servers
+        lightest, heaviest = self.erlangs / servers[[-1, 0]]
         between = np.linspace(min(lightest, heaviest / _LEAST_SPAN), heaviest, _LOADS).tolist()
         near = (between[1] - between[0]) / 3
         others = [load for load in between if abs(load - own) > near or own >= 1]

@@ -18,6 +18,8 @@ _FEWEST_ROWS = 20
 _CLOSE = 0.05
 #: A reading is beaten by one with this many times fewer faults, and this many more to spare.
 _CLEARLY = 5
+#: Durations moved by this many rows belong to other requests, and show what chance gives.
+_SHIFT = 5
 
 
 def with_spare_columns(table: Table, roles: Roles, options: LogOptions) -> None:
@@ -29,10 +31,8 @@ def with_spare_columns(table: Table, roles: Roles, options: LogOptions) -> None:
     found = guess.duration_candidates(table, roles)
     spare = {"wait": found.get("wait"), "latency": found.get("latency") or found.get("duration")}
     names = {role: own[0] for role, own in spare.items() if own}
-    if options.service_unit and heading(names.get("latency", "")).unit not in (
-        None,
-        options.service_unit,
-    ):
+    spare_unit = heading(names.get("latency", "")).unit
+    if options.service_unit and spare_unit and spare_unit != options.service_unit:
         del names["latency"]  # The flag is for the service, but would override this unit too.
     names |= {role: roles[role] for role in roles.columns.keys() - {"class"}}
     _check_service(table, roles, _fields(table, names, options), options)
@@ -114,9 +114,8 @@ def _check_service(
     if fields["service"].is_assumed and not other.is_assumed:
         for unit, size in SECONDS.items():
             own = float(size) * service
-            agree, by_chance = (
-                np.mean(abs(each - whole) < _CLOSE * whole) for each in (own, np.roll(own, 5))
-            )
+            agree = np.mean(abs(own - whole) < _CLOSE * whole)
+            by_chance = np.mean(abs(np.roll(own, _SHIFT) - whole) < _CLOSE * whole)
             # A steady line of 60 makes every request last as many minutes as it is served seconds.
             if agree > 2 * _CLOSE > np.mean(own > most) and (size <= 1 or agree > 2 * by_chance):
                 table.units[name] = roles.units[name] = unit
@@ -205,7 +204,7 @@ def _place_without_wait(roles: Roles, stamps: Floats, lasting: Floats) -> None:
     def prompted(starts: Floats, ends: Floats) -> int:
         return len(starts) - waits.unprompted(starts, ends)
 
-    by_chance = prompted(stamps, stamps + np.roll(lasting, 5))
+    by_chance = prompted(stamps, stamps + np.roll(lasting, _SHIFT))
     found = {"start": prompted(stamps, stamps + lasting)}
     if "service" in roles:  # With a latency, the order of the ends tells more.
         found["end"] = prompted(stamps - lasting, stamps)
