@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
-from jointq_client._cli.terminal import tell
+from jointq_client._cli.output.terminal import tell
 from jointq_client._errors import JointqError
 
 _COMMANDS = {

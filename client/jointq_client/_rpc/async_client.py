@@ -8,7 +8,7 @@ from typing import Literal, Self, Unpack
 import grpc
 from numpy.typing import ArrayLike
 
-from jointq.v1.fit_pb2 import Fit, FitProgress
+from jointq.v1.fit_pb2 import Fit, FitProgress, Trace
 from jointq.v1.simulate_pb2 import SimulationProgress
 from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
@@ -26,9 +26,10 @@ from jointq_client._files.requests import (
     sweep_request,
 )
 from jointq_client._results import Event, Simulation, Solution
+from jointq_client._results.sweep_events import SweepEvent, whole_sweep
 from jointq_client._rpc import exchanges
 from jointq_client._rpc.connection import Connection, Options
-from jointq_client._rpc.exchanges import E, Exchange, SweepEvent
+from jointq_client._rpc.exchanges import E, Exchange
 
 
 class AsyncClient:
@@ -152,8 +153,8 @@ class AsyncClient:
 
     async def fit(
         self,
-        times: ArrayLike,
-        services: ArrayLike,
+        times: ArrayLike | Trace,
+        services: ArrayLike | None = None,
         classes: Sequence[str] | None = None,
         *,
         servers: int | None = None,
@@ -179,8 +180,8 @@ class AsyncClient:
 
     def stream_fit(
         self,
-        times: ArrayLike,
-        services: ArrayLike,
+        times: ArrayLike | Trace,
+        services: ArrayLike | None = None,
         classes: Sequence[str] | None = None,
         *,
         servers: int | None = None,
@@ -273,7 +274,7 @@ class AsyncClient:
         events = self.stream_sweep(
             request, grid=grid, what_ifs=what_ifs, measures=measures, timeout=timeout
         )
-        return exchanges.whole_sweep([event async for event in events])
+        return whole_sweep([event async for event in events])
 
     def stream_sweep(
         self,

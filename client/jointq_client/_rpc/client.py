@@ -7,7 +7,7 @@ from typing import Literal, Self, Unpack
 import grpc
 from numpy.typing import ArrayLike
 
-from jointq.v1.fit_pb2 import Fit, FitProgress
+from jointq.v1.fit_pb2 import Fit, FitProgress, Trace
 from jointq.v1.simulate_pb2 import SimulationProgress
 from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
@@ -25,9 +25,10 @@ from jointq_client._files.requests import (
     sweep_request,
 )
 from jointq_client._results import Event, Simulation, Solution
+from jointq_client._results.sweep_events import SweepEvent, whole_sweep
 from jointq_client._rpc import exchanges
 from jointq_client._rpc.connection import Connection, Options
-from jointq_client._rpc.exchanges import E, Exchange, SweepEvent
+from jointq_client._rpc.exchanges import E, Exchange
 
 
 class Client:
@@ -210,8 +211,8 @@ class Client:
 
     def fit(
         self,
-        times: ArrayLike,
-        services: ArrayLike,
+        times: ArrayLike | Trace,
+        services: ArrayLike | None = None,
         classes: Sequence[str] | None = None,
         *,
         servers: int | None = None,
@@ -223,8 +224,9 @@ class Client:
 
         Parameters
         ----------
-        times : array_like
-            When each customer arrived. NumPy dates count as seconds.
+        times : array_like or jointq.v1.fit_pb2.Trace
+            When each customer arrived. NumPy dates count as seconds. A message holds all three
+            columns, and comes alone.
         services : array_like or float
             Each customer's time in service, without the wait, or one time for all.
         classes : sequence of str, optional
@@ -257,8 +259,8 @@ class Client:
 
     def stream_fit(
         self,
-        times: ArrayLike,
-        services: ArrayLike,
+        times: ArrayLike | Trace,
+        services: ArrayLike | None = None,
         classes: Sequence[str] | None = None,
         *,
         servers: int | None = None,
@@ -302,7 +304,7 @@ class Client:
             Such as "web.wait.p99<=2". All must hold.
         vary : {"servers", "speed", "arrivals"}, default "speed"
             What to change.
-        replay : tuple, optional
+        replay : tuple or jointq.v1.fit_pb2.Trace, optional
             A log's times, services and perhaps classes, as for `fit`. The result then also says
             what the log and each quarter of it need.
         timeout : float, optional
@@ -386,7 +388,7 @@ class Client:
         events = self.stream_sweep(
             request, grid=grid, what_ifs=what_ifs, measures=measures, timeout=timeout
         )
-        return exchanges.whole_sweep(events)
+        return whole_sweep(events)
 
     def stream_sweep(
         self,

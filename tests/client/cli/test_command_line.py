@@ -11,7 +11,8 @@ from google.protobuf.json_format import Parse
 from scipy.stats import binom
 
 from jointq.v1.solve_pb2 import Solution
-from jointq_client._cli import export, main
+from jointq_client._cli import main
+from jointq_client._cli.output import export
 from jointq_client._wording import bound
 from tests.client.samples import MM1, named
 

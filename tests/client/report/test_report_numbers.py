@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from jointq_client import Client
-from jointq_client._cli.size_pictures import report_of
+from jointq_client._cli.commands.picture_solves import report_of
 from jointq_client._files.requests import as_request, size_request, sweep_request
 from jointq_client._report import (
     fit_report,

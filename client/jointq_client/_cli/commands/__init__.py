@@ -1,1 +1,1 @@
-"""`jointq NAME` is `command` in the module NAME."""
+"""`jointq NAME` is `command` in the module NAME. Only this package makes calls to the server."""

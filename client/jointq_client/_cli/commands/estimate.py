@@ -2,13 +2,10 @@
 
 import click
 
-from jointq_client._cli.options import (
-    Target,
-    connection_options,
-    option,
-)
-from jointq_client._cli.replacements import Replacements, accuracy_options, servers_option
-from jointq_client._cli.terminal import warn
+from jointq_client._cli.options.common import option
+from jointq_client._cli.options.connection import Target, connection_options
+from jointq_client._cli.options.replacements import Replacements, accuracy_options, servers_option
+from jointq_client._cli.output.terminal import warn
 from jointq_client._wording import duration, size
 
 
@@ -26,9 +23,9 @@ def command(file: str, as_json: bool, target: Target, **replacements: Replacemen
       jointq estimate request.yaml --epsilon 1e-9
     """
     from jointq.v1.solve_pb2 import METHOD_SIMULATION, EstimateResponse
-    from jointq_client._cli import json_output
-    from jointq_client._cli.origins import read_request
-    from jointq_client._cli.tables import solution as solution_tables
+    from jointq_client._cli.options.origins import read_request
+    from jointq_client._cli.output import json_output
+    from jointq_client._cli.output.tables import solution as solution_tables
 
     request, origins = read_request(file, {}, **replacements)
     with origins.blamed(), target.client() as client:

@@ -2,17 +2,12 @@
 
 import click
 
-from jointq_client._cli.log_options import column_names, explained, log_options, read_and_tell
-from jointq_client._cli.options import (
-    Target,
-    connection_options,
-    no_progress_option,
-    option,
-    seed_option,
-)
-from jointq_client._cli.output_file import check_apart, check_writable
-from jointq_client._cli.pictures import Pictures, picture_options
-from jointq_client._cli.progress import progress_bar
+from jointq_client._cli.options.common import no_progress_option, option, seed_option
+from jointq_client._cli.options.connection import Target, connection_options
+from jointq_client._cli.options.logs import column_names, explained, log_options, read_and_tell
+from jointq_client._cli.options.pictures import Pictures, picture_options
+from jointq_client._cli.output.files import check_apart, check_writable
+from jointq_client._cli.output.progress import progress_bar
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.text import source_name
 from jointq_client._wording import plural
@@ -55,10 +50,9 @@ def command(
       jointq fit access.log access.log.1.gz --servers 8 -o model.yaml
       jointq fit log.csv --time-column start --class-column route --service 0.02 | jointq solve -
     """
-    from jointq.v1.fit_pb2 import Fit, FitRequest
-    from jointq_client._cli.fit_result import deliver
-    from jointq_client._cli.origins import Origins
-    from jointq_client._rpc import exchanges
+    from jointq.v1.fit_pb2 import Fit
+    from jointq_client._cli.options.origins import Origins
+    from jointq_client._cli.output.fit_result import deliver
 
     out = None if out == "-" else out
     if out is not None:
@@ -66,7 +60,6 @@ def command(
     for file in files:
         check_apart(file, out, *pictures.paths)
     reading = read_and_tell(files, log_options, with_warnings=False)
-    request = FitRequest(trace=reading.trace, servers=reading.servers, phases=phases, seed=seed)
     columns = column_names("trace", files) | {"model.classes": f"{source_name(files[0])}, a class"}
     origins = Origins(names={"phases": "--phases", "servers": "--servers", **columns})
 
@@ -76,7 +69,8 @@ def command(
         target.client() as client,
         progress_bar(not no_progress) as show,
     ):
-        for event in client._run(exchanges.Fit(request), timeout=None):
+        events = client.stream_fit(reading.trace, servers=reading.servers, phases=phases, seed=seed)
+        for event in events:
             if isinstance(event, Fit):
                 fit = event
             else:
@@ -84,4 +78,8 @@ def command(
 
     # The reader's warnings bear on the model, so they are kept with it.
     fit.warnings[:] = [*reading.warnings, *fit.warnings]
-    deliver(fit, out, as_json, pictures)
+    deliver(fit, out, as_json)
+    if pictures.paths:
+        from jointq_client._report import fit_report
+
+        pictures.write(fit_report(fit))

@@ -4,17 +4,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from jointq_client._cli.options import (
-    Target,
-    connection_options,
+from jointq_client._cli.options.common import (
     customers_option,
     no_progress_option,
     option,
     seed_option,
 )
-from jointq_client._cli.progress import progress_bar
-from jointq_client._cli.replacements import Replacements, servers_option
-from jointq_client._cli.terminal import warn
+from jointq_client._cli.options.connection import Target, connection_options
+from jointq_client._cli.options.replacements import Replacements, servers_option
+from jointq_client._cli.output.progress import progress_bar
+from jointq_client._cli.output.terminal import warn
 
 if TYPE_CHECKING:
     from jointq.v1.solve_pb2 import SolveRequest
@@ -48,9 +47,9 @@ def command(
     Example:
       jointq simulate request.yaml --customers 5000000 --seed 7
     """
-    from jointq_client._cli import json_output
-    from jointq_client._cli.origins import read_request
-    from jointq_client._cli.tables import solution as solution_tables
+    from jointq_client._cli.options.origins import read_request
+    from jointq_client._cli.output import json_output
+    from jointq_client._cli.output.tables import solution as solution_tables
 
     request, origins = read_request(file, {"customers": "--customers"}, **replacements)
     with origins.blamed(), target.client() as client:

@@ -5,19 +5,14 @@ from typing import Literal
 
 import click
 
-from jointq_client._cli.log_options import column_names, explained, log_options, read_and_tell
-from jointq_client._cli.options import (
-    Target,
-    connection_options,
-    no_progress_option,
-    option,
-    seed_option,
-)
-from jointq_client._cli.output_file import check_apart
-from jointq_client._cli.pictures import Pictures, picture_options
-from jointq_client._cli.progress import progress_bar
-from jointq_client._cli.replacements import Replacements, accuracy_options
-from jointq_client._cli.terminal import warn
+from jointq_client._cli.options.common import no_progress_option, option, seed_option
+from jointq_client._cli.options.connection import Target, connection_options
+from jointq_client._cli.options.logs import column_names, explained, log_options, read_and_tell
+from jointq_client._cli.options.pictures import Pictures, picture_options
+from jointq_client._cli.options.replacements import Replacements, accuracy_options
+from jointq_client._cli.output.files import check_apart
+from jointq_client._cli.output.progress import progress_bar
+from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import JointqError
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._wording import number, printable
@@ -83,11 +78,10 @@ def command(
       jointq size model.yaml --vary arrivals --objective 'wait.mean<=1' --objective 'count.p95<20'
     """
     from jointq.v1.size_pb2 import SIZE_STATUS_IMPOSSIBLE, Sizing
-    from jointq_client._cli import json_output
-    from jointq_client._cli.origins import read_request
-    from jointq_client._cli.tables.sizing import replay_text, sizing_text
+    from jointq_client._cli.options.origins import read_request
+    from jointq_client._cli.output import json_output
+    from jointq_client._cli.output.tables.sizing import replay_text, sizing_text
     from jointq_client._files.requests import size_request
-    from jointq_client._rpc import exchanges
 
     if not logs and replace(log_options, servers=None, seed=0) != LogOptions():
         raise click.UsageError("The flags that say how to read a log need --replay LOG.")
@@ -105,10 +99,10 @@ def command(
             request.model.servers if request.model.servers > 1 else None
         )
         reading = read_and_tell(logs, replace(log_options, servers=servers))
-        asked.replay.CopyFrom(reading.trace)
+    log = reading.trace if reading else None
     with origins.blamed(), explained(reading), target.client() as client:
         with progress_bar(not no_progress) as show:
-            for event in client._run(exchanges.Size(asked), timeout=None):
+            for event in client.stream_size(request, objectives, vary=vary, replay=log):
                 if isinstance(event, Sizing):
                     sizing = event
                 else:
@@ -123,9 +117,8 @@ def command(
         if sizing.HasField("replay") and not as_json:
             click.echo(f"\n{replay_text(sizing)}")
         if pictures.paths:
-            from jointq_client._cli.size_pictures import report_of
+            from jointq_client._cli.commands.picture_solves import report_of
 
-            asked.ClearField("replay")
             pictures.write(report_of(client, asked, sizing, not no_progress))
     if sizing.status == SIZE_STATUS_IMPOSSIBLE:
         raise JointqError(printable(sizing.message))

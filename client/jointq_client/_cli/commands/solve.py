@@ -6,25 +6,24 @@ from typing import TYPE_CHECKING
 import click
 
 from jointq_client._cli.commands.simulate import run_simulation
-from jointq_client._cli.options import (
-    Target,
-    connection_options,
+from jointq_client._cli.options.common import (
     customers_option,
     needs,
     no_progress_option,
     option,
     seed_option,
 )
-from jointq_client._cli.output_file import check_apart
-from jointq_client._cli.pictures import Pictures, picture_options, run_curve
-from jointq_client._cli.progress import progress_bar
-from jointq_client._cli.replacements import Replacements, accuracy_options, servers_option
-from jointq_client._cli.terminal import tell, warn
+from jointq_client._cli.options.connection import Target, connection_options
+from jointq_client._cli.options.pictures import Pictures, picture_options
+from jointq_client._cli.options.replacements import Replacements, accuracy_options, servers_option
+from jointq_client._cli.output.files import check_apart
+from jointq_client._cli.output.progress import progress_bar
+from jointq_client._cli.output.terminal import tell, warn
 from jointq_client._errors import CallError
 
 if TYPE_CHECKING:
     from jointq.v1.solve_pb2 import SolveRequest
-    from jointq_client._cli.solve_watch import SolveWatch
+    from jointq_client._cli.output.solve_watch import SolveWatch
     from jointq_client._results import Simulation, Solution
 
 
@@ -73,9 +72,9 @@ def command(
       jointq solve request.yaml --servers 12 --summary-only
       jointq solve request.yaml --check --report result.html
     """
-    from jointq_client._cli import export
-    from jointq_client._cli.origins import read_request
-    from jointq_client._cli.solve_watch import SolveWatch
+    from jointq_client._cli.options.origins import read_request
+    from jointq_client._cli.output import export
+    from jointq_client._cli.output.solve_watch import SolveWatch
     from jointq_client._files.requests import solve_request
 
     if not check:
@@ -113,6 +112,7 @@ def command(
         finally:  # Neither a full disk nor a failed check may cost the answer.
             _print(request, solution, simulation, as_json)
         if pictures.paths:
+            from jointq_client._cli.commands.picture_solves import run_curve
             from jointq_client._report import solve_curve_request, solve_report
 
             asked = solve_curve_request(request, solution, watch.summary_seconds)
@@ -123,9 +123,9 @@ def command(
 def _print(
     request: "SolveRequest", solution: "Solution", simulation: "Simulation | None", as_json: bool
 ) -> None:
-    from jointq_client._cli import json_output
-    from jointq_client._cli.tables import check as check_tables
-    from jointq_client._cli.tables import solution as solution_tables
+    from jointq_client._cli.output import json_output
+    from jointq_client._cli.output.tables import check as check_tables
+    from jointq_client._cli.output.tables import solution as solution_tables
 
     check = None if simulation is None else check_tables.Check(request, solution, simulation)
     if as_json:
@@ -150,8 +150,8 @@ def _keep_what_is_whole(
     """Gives out the finished part of a solve that broke off, and says how to get more."""
     import grpc
 
-    from jointq_client._cli import export, json_output
-    from jointq_client._cli.tables import solution as solution_tables
+    from jointq_client._cli.output import export, json_output
+    from jointq_client._cli.output.tables import solution as solution_tables
 
     if finished := watch.finished_part():
         solution, lack = finished

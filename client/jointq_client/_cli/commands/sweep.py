@@ -6,23 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jointq_client._cli.options import (
-    Command,
-    Target,
-    connection_options,
-    no_progress_option,
-    option,
-)
-from jointq_client._cli.output_file import check_apart, check_writable, write_file
-from jointq_client._cli.pictures import Pictures, picture_options
-from jointq_client._cli.progress import ProgressBar, progress_bar
-from jointq_client._cli.replacements import Replacements, accuracy_options
-from jointq_client._cli.terminal import tell, warn
-from jointq_client._cli.what_ifs import grid_axis, joined, what_if
+from jointq_client._cli.options.common import Command, no_progress_option, option
+from jointq_client._cli.options.connection import Target, connection_options
+from jointq_client._cli.options.pictures import Pictures, picture_options
+from jointq_client._cli.options.replacements import Replacements, accuracy_options
+from jointq_client._cli.options.what_ifs import grid_axis, joined, what_if
+from jointq_client._cli.output.files import check_apart, check_writable, write_file
+from jointq_client._cli.output.progress import ProgressBar, progress_bar
+from jointq_client._cli.output.terminal import tell, warn
 
 if TYPE_CHECKING:
-    from jointq_client._cli.tables.sweep import Lines
-    from jointq_client._rpc.exchanges import SweepEvent
+    from jointq_client._cli.output.tables.sweep import Lines
+    from jointq_client._results.sweep_events import SweepEvent
 
 _MEASURES = ("wait.mean", "wait.p99", "sojourn.mean", "count.mean")
 _MOST_WARNINGS = 10
@@ -116,13 +111,13 @@ def command(
       jointq sweep model.yaml --arrivals web=1,2,4 --measure web.wait.p99
       jointq sweep model.yaml --what-if speed=2 --what-if 'mean_batch=4,arrivals=0.25'
     """
-    from jointq_client._cli import json_output
-    from jointq_client._cli.origins import read_request
-    from jointq_client._cli.tables.sweep import CsvLines, TableLines
+    from jointq_client._cli.options.origins import read_request
+    from jointq_client._cli.output import json_output
+    from jointq_client._cli.output.tables.sweep import CsvLines, TableLines
     from jointq_client._files.requests import sweep_request
     from jointq_client._results.station import losses
+    from jointq_client._results.sweep_events import whole_sweep
     from jointq_client._results.sweeps import provenance, rows_by_warning
-    from jointq_client._rpc.exchanges import whole_sweep
 
     grid = joined([*counts, *speeds, *arrivals, *batches])
     if not grid and not what_ifs:

@@ -10,32 +10,48 @@ from jointq.v1.size_pb2 import SizeRequest
 from jointq_client._errors import RequestError
 from jointq_client._files.requests import filled
 
-#: Times, services and perhaps classes.
-Log = tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | None]
+#: Times, services and perhaps classes; or the message that holds them.
+Log = (
+    tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | None] | fit_pb2.Trace
+)
 
 #: As Python's floats, a whole long column would take four times its own memory.
 _ROWS_AT_ONCE = 100_000
 
 
 def fit_request(
-    times: ArrayLike,
-    services: ArrayLike,
-    classes: Sequence[str] | None = None,
+    times: ArrayLike | fit_pb2.Trace,
+    services: ArrayLike | None,
+    classes: Sequence[str] | None,
     *,
     servers: int | None = None,
     phases: int | None = None,
     seed: int = 0,
 ) -> fit_pb2.FitRequest:
-    request = fit_pb2.FitRequest(trace=as_trace(times, services, classes))
+    if isinstance(times, fit_pb2.Trace):
+        if services is not None or classes is not None:
+            raise RequestError("A Trace message holds the services and classes, so give neither.")
+        trace = times
+    elif services is None:
+        raise RequestError("services is missing: give one time for each customer, or one for all.")
+    else:
+        trace = as_trace(times, services, classes)
+    request = fit_pb2.FitRequest(trace=trace)
     return filled(request, {"servers": servers, "phases": phases, "seed": seed})
 
 
 def with_replay(request: SizeRequest, log: Log | None) -> SizeRequest:
     if log is not None:
-        if not isinstance(log, tuple | list) or len(log) not in (2, 3):
-            raise RequestError("replay must be (times, services) or (times, services, classes).")
-        request.replay.CopyFrom(as_trace(*log))
+        request.replay.CopyFrom(_log_as_trace("replay", log))
     return request
+
+
+def _log_as_trace(argument: str, log: Log) -> fit_pb2.Trace:
+    if isinstance(log, fit_pb2.Trace):
+        return log
+    if not isinstance(log, tuple | list) or len(log) not in (2, 3):
+        raise RequestError(f"{argument} must be (times, services) or (times, services, classes).")
+    return as_trace(*log)
 
 
 def as_trace(

@@ -8,7 +8,7 @@ from jointq_client._rpc.exchanges.exchange import E, Exchange
 from jointq_client._rpc.exchanges.one_result import Fit, Size, result
 from jointq_client._rpc.exchanges.simulate import Simulate
 from jointq_client._rpc.exchanges.solve import Estimate, Solve
-from jointq_client._rpc.exchanges.sweep import Sweep, SweepEvent, whole_sweep
+from jointq_client._rpc.exchanges.sweep import Sweep
 
 __all__ = [
     "E",
@@ -19,7 +19,5 @@ __all__ = [
     "Size",
     "Solve",
     "Sweep",
-    "SweepEvent",
     "result",
-    "whole_sweep",
 ]

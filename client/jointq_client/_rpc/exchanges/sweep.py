@@ -1,12 +1,9 @@
 """The Sweep call."""
 
-from collections.abc import Iterable
-
 from jointq.v1 import sweep_pb2
-from jointq.v1.sweep_pb2 import SweepPlan, SweepRow, SweepStatistics
+from jointq.v1.sweep_pb2 import SweepPlan, SweepStatistics
+from jointq_client._results.sweep_events import SweepEvent
 from jointq_client._rpc.exchanges.exchange import Exchange, cut_short, garbled
-
-SweepEvent = SweepPlan | SweepRow | SweepStatistics
 
 
 class Sweep(Exchange[SweepEvent]):
@@ -41,18 +38,3 @@ class Sweep(Exchange[SweepEvent]):
         if self._plan is None or self._statistics is None or len(self._given) < self._plan.rows:
             raise cut_short()
         return [self._statistics]
-
-
-def whole_sweep(events: Iterable[SweepEvent]) -> sweep_pb2.Sweep:
-    """All the events of one stream, with the rows by index."""
-    sweep, rows = sweep_pb2.Sweep(), []
-    for event in events:
-        match event:
-            case SweepPlan():
-                sweep.plan.CopyFrom(event)
-            case SweepRow():
-                rows.append(event)
-            case SweepStatistics():
-                sweep.statistics.CopyFrom(event)
-    sweep.rows.extend(sorted(rows, key=lambda row: row.index))
-    return sweep

@@ -2,7 +2,7 @@
 
 from jointq.v1.size_pb2 import PARAMETER_SERVERS, ObjectiveResult, Sizing
 from jointq.v1.solve_pb2 import SolveRequest
-from jointq_client._cli.terminal import table
+from jointq_client._cli.output.terminal import table
 from jointq_client._results import replays, sampled, station
 from jointq_client._wording import SAMPLED, estimate, exactness, number, printable
 

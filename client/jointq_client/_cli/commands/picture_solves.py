@@ -1,13 +1,29 @@
-"""The further solves behind a sizing's pictures."""
+"""The further solves behind the pictures of a solution or a sizing."""
 
 from jointq.v1.size_pb2 import PARAMETER_SERVERS, SizeRequest, Sizing
 from jointq.v1.solve_pb2 import SolveRequest
-from jointq_client._cli.pictures import run_curve
-from jointq_client._cli.progress import progress_bar
-from jointq_client._cli.terminal import warn
+from jointq.v1.sweep_pb2 import Sweep, SweepRequest
+from jointq_client._cli.output.progress import progress_bar
+from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import CallError
 from jointq_client._report import Report, curves, poisson, size_report
 from jointq_client._rpc.client import Client
+
+
+def run_curve(client: Client, request: SweepRequest, progress: bool) -> Sweep | None:
+    """The sweep behind the picture of wait against load. The others do not depend on it."""
+    try:
+        with progress_bar(progress) as show:
+            show("Solving other points for the picture", 0, None, "")
+            return client.sweep(
+                request.solve,
+                grid=request.grid,
+                what_ifs=request.what_ifs,
+                measures=request.measures,
+            )
+    except CallError as error:
+        warn([f"a curve is left out of the pictures. {error.message}"])
+        return None
 
 
 def report_of(client: Client, request: SizeRequest, sizing: Sizing, progress: bool) -> Report:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jointq_client._cli.options import Command, option
-from jointq_client._cli.terminal import tell, warn
+from jointq_client._cli.options.common import Command, option
+from jointq_client._cli.output.terminal import tell, warn
 from jointq_client._errors import CallError, JointqError
 from jointq_client._files.logs.layouts import FORMATS
 from jointq_client._files.logs.options import SECONDS, LogOptions

@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterable
 
 from jointq.v1.solve_pb2 import METHOD_SIMULATION, Plan, Progress, SolveRequest, Statistics, Summary
-from jointq_client._cli.progress import ProgressBar
-from jointq_client._cli.tables import solution as solution_tables
-from jointq_client._cli.terminal import warn
+from jointq_client._cli.output.progress import ProgressBar
+from jointq_client._cli.output.tables import solution as solution_tables
+from jointq_client._cli.output.terminal import warn
 from jointq_client._defaults import RELATIVE_HALF_WIDTH
 from jointq_client._results import Event, HalfWidths, Solution
 from jointq_client._results.sampled import why_sampled

@@ -1,8 +1,8 @@
 """A solution or a simulation as a few short tables."""
 
 from jointq.v1.solve_pb2 import Method, Plan, SolveRequest, Summary
-from jointq_client._cli.tables.summary import summary_tables
-from jointq_client._cli.terminal import table
+from jointq_client._cli.output.tables.summary import summary_tables
+from jointq_client._cli.output.terminal import table
 from jointq_client._defaults import QUANTILES
 from jointq_client._results import Simulation, Solution, cell_of, sampled, station, why_inexact
 from jointq_client._wording import (

@@ -12,7 +12,7 @@ import pytest
 
 from jointq.v1.solve_pb2 import Plan, SolveRequest, Statistics, Summary
 from jointq_client import Distribution, Solution
-from jointq_client._cli import export, json_output
+from jointq_client._cli.output import export, json_output
 
 
 def scattered(name, shape, share, unknown=False):

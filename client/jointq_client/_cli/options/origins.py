@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import grpc
 
 from jointq.v1.solve_pb2 import SolveRequest
-from jointq_client._cli.replacements import FIELDS, Replacements
+from jointq_client._cli.options.replacements import FIELDS, Replacements
 from jointq_client._errors import CallError, FileError, JointqError
 from jointq_client._files.requests import RequestFile, filled, read_request_file
 from jointq_client._wording import printable

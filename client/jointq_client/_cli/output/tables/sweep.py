@@ -14,8 +14,8 @@ from jointq.v1.sweep_pb2 import (
     SweepRequest,
     SweepRow,
 )
-from jointq_client._cli.output_file import csv_text
-from jointq_client._cli.terminal import column_widths, table_line
+from jointq_client._cli.output.files import csv_text
+from jointq_client._cli.output.terminal import column_widths, table_line
 from jointq_client._results import station
 from jointq_client._results.sweeps import half_widths, is_sampled, varies_servers
 from jointq_client._wording import enum_word, estimate, number, printable

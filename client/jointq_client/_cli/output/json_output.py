@@ -70,7 +70,7 @@ def _write_in_blocks(texts: Iterable[str]) -> None:
 
 def _segments(distribution: "Distribution", margin: str) -> Iterator[str]:
     """`margin` starts a line at the list's own depth, or is empty if all is on one line."""
-    from jointq_client._cli.number_text import list_writer
+    from jointq_client._cli.output.number_text import list_writer
     from jointq_client._results import runs
 
     write = list_writer(distribution.values)

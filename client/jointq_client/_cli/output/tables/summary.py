@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from jointq.v1.solve_pb2 import ClassSummary, SolveRequest, Summary, TimeSummary
-from jointq_client._cli.terminal import table
+from jointq_client._cli.output.terminal import table
 from jointq_client._defaults import QUANTILES
 from jointq_client._results import station
 from jointq_client._results.sampled import deviation, widths_or_zeros

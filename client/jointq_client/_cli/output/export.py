@@ -8,8 +8,8 @@ from typing import IO, BinaryIO
 import numpy as np
 
 from jointq.v1.solve_pb2 import SolveRequest
-from jointq_client._cli.number_text import list_writer
-from jointq_client._cli.output_file import check_writable, csv_text, replacing
+from jointq_client._cli.output.files import check_writable, csv_text, replacing
+from jointq_client._cli.output.number_text import list_writer
 from jointq_client._results import Distribution, Solution
 from jointq_client._results.sampled import at_cells
 

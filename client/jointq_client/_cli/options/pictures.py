@@ -4,16 +4,11 @@ import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from jointq_client._cli.options import Command, option
-from jointq_client._cli.output_file import check_writable, write_file
-from jointq_client._cli.progress import progress_bar
-from jointq_client._cli.terminal import warn
-from jointq_client._errors import CallError
+from jointq_client._cli.options.common import Command, option
+from jointq_client._cli.output.files import check_writable, write_file
 
 if TYPE_CHECKING:
-    from jointq.v1.sweep_pb2 import Sweep, SweepRequest
     from jointq_client._report import Report
-    from jointq_client._rpc.client import Client
 
 
 @dataclass(frozen=True)
@@ -54,19 +49,3 @@ def picture_options(command: Command) -> Command:
         command(pictures=pictures, **others)
 
     return with_pictures
-
-
-def run_curve(client: "Client", request: "SweepRequest", progress: bool) -> "Sweep | None":
-    """The sweep behind the picture of wait against load. The others do not depend on it."""
-    try:
-        with progress_bar(progress) as show:
-            show("Solving other points for the picture", 0, None, "")
-            return client.sweep(
-                request.solve,
-                grid=request.grid,
-                what_ifs=request.what_ifs,
-                measures=request.measures,
-            )
-    except CallError as error:
-        warn([f"a curve is left out of the pictures. {error.message}"])
-        return None

@@ -6,7 +6,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, te
 
 from jointq.v1 import model_pb2
 from jointq.v1.fit_pb2 import FitReport
-from jointq_client._cli.model_text import request_text
+from jointq_client._cli.output.model_text import request_text
 from jointq_client._files.requests.fields import fill
 from jointq_client._files.requests.yaml import parse
 

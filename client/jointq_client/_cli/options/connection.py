@@ -1,61 +1,26 @@
-"""Options that several commands share. Every option is also a JOINTQ_* variable."""
+"""The options that say which server to call, and how."""
 
 import functools
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from jointq_client import _timing
+from jointq_client._cli.options.common import Command, needs, option
 from jointq_client._rpc import local_server
 
 if TYPE_CHECKING:
     from jointq_client._rpc.client import Client
-
-Command = Callable[..., None]
-
-
-def option(flag: str, *names: str, **settings: Any) -> Callable[[Command], Command]:
-    """`click.option`, with JOINTQ_SOME_FLAG standing in for --some-flag."""
-    variable = "JOINTQ_" + flag.removeprefix("--").replace("-", "_").upper()
-    return click.option(flag, *names, envvar=variable, show_envvar=True, **settings)
 
 
 def _positive(context: click.Context, parameter: click.Parameter, value: float) -> float:
     if math.isnan(value) or value <= 0:
         raise click.BadParameter("it must be above 0.")
     return value
-
-
-def whole_from(least: int, bits: int = 64) -> Callable[[object], int]:
-    """The type of a whole number that fits the contract, which may be written as 2e6."""
-
-    def whole(text: object) -> int:
-        with suppress(ArithmeticError):
-            number = Decimal(str(text))
-            if least <= number < 2**bits and number == int(number):
-                return int(number)
-        raise click.BadParameter(
-            f"{text!r} is not a whole number from {least} to 2^{bits}, such as 5 or 2e3."
-        )
-
-    return whole
-
-
-def needs(flag: str, *names: str) -> None:
-    """Refuses the options that were typed without the `flag` that they serve.
-
-    A variable may be meant for `jointq serve` or for another command; a flag is not.
-    """
-    context = click.get_current_context()
-    for name in names:
-        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
-            raise click.UsageError(f"--{name.replace('_', '-')} needs {flag}.")
 
 
 _CONNECTION_OPTIONS = (
@@ -127,19 +92,3 @@ def connection_options(command: Command) -> Command:
     for add in reversed(_CONNECTION_OPTIONS):
         decorated = add(decorated)
     return decorated
-
-
-no_progress_option = option("--no-progress", is_flag=True, help="Show no progress bar.")
-customers_option = option(
-    "--customers",
-    type=whole_from(1),
-    metavar="N",
-    help="How many customers to simulate and measure. Default: 1000000.",
-)
-seed_option = option(
-    "--seed",
-    type=whole_from(0),
-    default=0,
-    metavar="S",
-    help="The same seed gives the same result. Default: 0.",
-)

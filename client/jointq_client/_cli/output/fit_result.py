@@ -6,16 +6,15 @@ from pathlib import Path
 import click
 
 from jointq.v1.fit_pb2 import Fit
-from jointq_client._cli import json_output
-from jointq_client._cli.model_text import request_text
-from jointq_client._cli.output_file import write_file
-from jointq_client._cli.pictures import Pictures
-from jointq_client._cli.tables.fit import report_text
-from jointq_client._cli.terminal import warn
+from jointq_client._cli.output import json_output
+from jointq_client._cli.output.files import write_file
+from jointq_client._cli.output.model_text import request_text
+from jointq_client._cli.output.tables.fit import report_text
+from jointq_client._cli.output.terminal import warn
 from jointq_client._wording import printable
 
 
-def deliver(fit: Fit, out: str | None, as_json: bool, pictures: Pictures) -> None:
+def deliver(fit: Fit, out: str | None, as_json: bool) -> None:
     written = False
     try:
         if out is not None:
@@ -33,7 +32,3 @@ def deliver(fit: Fit, out: str | None, as_json: bool, pictures: Pictures) -> Non
             click.echo(request_text(fit), nl=False)
             click.echo(f"\n{report_text(fit.report)}", err=True)
         warn(fit.warnings)
-    if pictures.paths:
-        from jointq_client._report import fit_report
-
-        pictures.write(fit_report(fit))

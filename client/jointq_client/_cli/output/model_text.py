@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from jointq.v1.fit_pb2 import Fit
-from jointq_client._cli.tables.fit import headline
+from jointq_client._cli.output.tables.fit import headline
 from jointq_client._files.requests.scalars import MATRICES, enum_choices
 from jointq_client._wording import printable
 

@@ -126,7 +126,7 @@ def test_a_fault_is_named_and_nothing_is_overwritten(fit, content, flags, said):
 
 
 def test_an_access_log_is_accounted_for_and_fitted(run):
-    log = Path(__file__).parents[2] / "cases" / "logs" / "envoy.log"
+    log = Path(__file__).parents[3] / "cases" / "logs" / "envoy.log"
     result = run("fit", log, "--servers=2", "--phases=1", "--json")
     (own,) = json.loads(result.stdout)["report"]["classes"]
     assert (own["name"], own["mean_service"]) == ("/home", pytest.approx(0.41817, rel=1e-3))

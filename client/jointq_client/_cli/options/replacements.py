@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from jointq_client._cli.options import Command, option, whole_from
+from jointq_client._cli.options.common import Command, option, whole_from
 
 #: What the flags of a command gave, by the names in `FIELDS`. None leaves the file's value.
 Replacements = Any

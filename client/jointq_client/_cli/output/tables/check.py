@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from jointq.v1.solve_pb2 import ClassSummary, SolveRequest, Summary, TimeSummary
-from jointq_client._cli.json_output import answer_form
-from jointq_client._cli.tables.summary import MOST_CLASSES_ACROSS
-from jointq_client._cli.terminal import table
+from jointq_client._cli.output.json_output import answer_form
+from jointq_client._cli.output.tables.summary import MOST_CLASSES_ACROSS
+from jointq_client._cli.output.terminal import table
 from jointq_client._defaults import EPSILON, QUANTILES
 from jointq_client._results import Simulation, Solution, cell_of
 from jointq_client._results.station import class_names, losses

@@ -1,7 +1,7 @@
 """A fit's report as tables."""
 
 from jointq.v1.fit_pb2 import FitReport
-from jointq_client._cli.terminal import table
+from jointq_client._cli.output.terminal import table
 from jointq_client._results import replays
 from jointq_client._wording import figure, plural
 

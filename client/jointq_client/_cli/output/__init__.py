@@ -1,0 +1,1 @@
+"""What commands print and write. Nothing here reads a flag or calls a server."""
