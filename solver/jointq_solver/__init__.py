@@ -56,6 +56,7 @@ from ._api.model import (
     Uniform,
     Weibull,
 )
+from ._api.notices import Notice
 from ._api.options import Axis, DistributionSpec, Limits, Method, Options
 from ._numerics.kernels import is_compiled
 
@@ -140,6 +141,7 @@ __all__ = [
     "Method",
     "Mixture",
     "Model",
+    "Notice",
     "ObjectiveResult",
     "OnOff",
     "Options",

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from jointq.v1 import fit_pb2 as _fit_pb2
+from jointq.v1 import notice_pb2 as _notice_pb2
 from jointq.v1 import solve_pb2 as _solve_pb2
 import builtins as _builtins
 import sys
@@ -244,6 +245,7 @@ class Sizing(_message.Message):
     SAMPLED_FIELD_NUMBER: _builtins.int
     REPLAY_FIELD_NUMBER: _builtins.int
     REPLAY_PERIODS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
     status: Global___SizeStatus.ValueType
     vary: Global___Parameter.ValueType
     value: _builtins.float
@@ -276,6 +278,10 @@ class Sizing(_message.Message):
     def replay_periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReplayedPeriod]:
         """Its quarters. They are facts about that log, and no bounds on another."""
 
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedCompositeFieldContainer[_notice_pb2.Notice]:
+        """The warnings again, each with a code, a severity and fields."""
+
     def __init__(
         self,
         *,
@@ -292,10 +298,11 @@ class Sizing(_message.Message):
         sampled: _builtins.bool = ...,
         replay: Global___ReplayedPeriod | None = ...,
         replay_periods: _abc.Iterable[Global___ReplayedPeriod] | None = ...,
+        notices: _abc.Iterable[_notice_pb2.Notice] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "replay", b"replay", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "binding", b"binding", "message", b"message", "objectives", b"objectives", "one_fewer", b"one_fewer", "replay", b"replay", "replay_periods", b"replay_periods", "sampled", b"sampled", "solves", b"solves", "status", b"status", "utilization", b"utilization", "value", b"value", "vary", b"vary", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "binding", b"binding", "message", b"message", "notices", b"notices", "objectives", b"objectives", "one_fewer", b"one_fewer", "replay", b"replay", "replay_periods", b"replay_periods", "sampled", b"sampled", "solves", b"solves", "status", b"status", "utilization", b"utilization", "value", b"value", "vary", b"vary", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
     _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015

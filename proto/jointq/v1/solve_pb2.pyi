@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from jointq.v1 import model_pb2 as _model_pb2
+from jointq.v1 import notice_pb2 as _notice_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -340,6 +341,7 @@ class Plan(_message.Message):
     ESTIMATED_SECONDS_FIELD_NUMBER: _builtins.int
     ESTIMATED_MEMORY_BYTES_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
     utilization: _builtins.float
     """The work offered to each server."""
     phases: _builtins.int
@@ -350,6 +352,10 @@ class Plan(_message.Message):
     """Above an idle worker."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedCompositeFieldContainer[_notice_pb2.Notice]:
+        """The warnings again, each with a code, a severity and fields."""
+
     def __init__(
         self,
         *,
@@ -359,10 +365,11 @@ class Plan(_message.Message):
         estimated_seconds: _builtins.float = ...,
         estimated_memory_bytes: _builtins.int = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        notices: _abc.Iterable[_notice_pb2.Notice] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimated_memory_bytes", b"estimated_memory_bytes", "estimated_seconds", b"estimated_seconds", "method", b"method", "phases", b"phases", "utilization", b"utilization", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimated_memory_bytes", b"estimated_memory_bytes", "estimated_seconds", b"estimated_seconds", "method", b"method", "notices", b"notices", "phases", b"phases", "utilization", b"utilization", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -501,6 +508,7 @@ class Summary(_message.Message):
     WAIT_PROBABILITY_FIELD_NUMBER: _builtins.int
     BLOCKED_FIELD_NUMBER: _builtins.int
     ABANDONED_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
     utilization: _builtins.float
     mean_number: _builtins.float
     wait_probability: _builtins.float
@@ -525,6 +533,10 @@ class Summary(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Names each figure that is infinite or less accurate than epsilon."""
 
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedCompositeFieldContainer[_notice_pb2.Notice]:
+        """The warnings again, each with a code, a severity and fields."""
+
     def __init__(
         self,
         *,
@@ -539,10 +551,11 @@ class Summary(_message.Message):
         wait_probability: _builtins.float | None = ...,
         blocked: _builtins.float = ...,
         abandoned: _builtins.float = ...,
+        notices: _abc.Iterable[_notice_pb2.Notice] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "sojourn", b"sojourn", "wait", b"wait", "wait_probability", b"wait_probability", "workload", b"workload"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "abandoned", b"abandoned", "blocked", b"blocked", "classes", b"classes", "covariance", b"covariance", "mean_number", b"mean_number", "sojourn", b"sojourn", "utilization", b"utilization", "wait", b"wait", "wait_probability", b"wait_probability", "warnings", b"warnings", "workload", b"workload"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "abandoned", b"abandoned", "blocked", b"blocked", "classes", b"classes", "covariance", b"covariance", "mean_number", b"mean_number", "notices", b"notices", "sojourn", b"sojourn", "utilization", b"utilization", "wait", b"wait", "wait_probability", b"wait_probability", "warnings", b"warnings", "workload", b"workload"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__wait_probability: _TypeAlias = _typing.Literal["wait_probability"]  # noqa: Y015
     _WhichOneofArgType__wait_probability: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability"]  # noqa: Y015

@@ -12,6 +12,7 @@ import numpy as np
 from jointq_solver._arrays import ROUNDOFF, Floats, Ints
 
 from .errors import AccuracyError, InvalidInputError, Violation
+from .notices import Notice, from_warnings
 from .options import Method
 
 
@@ -40,6 +41,11 @@ class Plan:
     estimated_seconds: float
     estimated_memory_bytes: int
     warnings: tuple[str, ...] = ()
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The `warnings`, each with its code, severity and fields."""
+        return from_warnings(self.warnings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,6 +195,11 @@ class Summary:
     wait_probability: float = math.nan
     blocked: float = 0.0
     abandoned: float = 0.0
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The `warnings`, each with its code, severity and fields."""
+        return from_warnings(self.warnings)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

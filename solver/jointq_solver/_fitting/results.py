@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from jointq_solver._api.model import Model
+from jointq_solver._api.notices import Notice, from_warnings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,3 +179,8 @@ class Fit:
     model: Model
     report: FitReport
     warnings: tuple[str, ...] = ()
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The `warnings`, each with its code, severity and fields."""
+        return from_warnings(self.warnings)

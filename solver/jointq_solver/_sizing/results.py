@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from jointq_solver._api.events import Summary
+from jointq_solver._api.notices import Notice, from_warnings
 
 from .changes import Parameter, WhatIf
 
@@ -120,6 +121,11 @@ class Sizing:
     sampled: bool = False
     replay: ReplayedPeriod | None = None
     replay_periods: tuple[ReplayedPeriod, ...] = ()
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The `warnings`, each with its code, severity and fields."""
+        return from_warnings(self.warnings)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -102,7 +102,8 @@ def test_every_model_comes_back_as_it_was_sent():
 
 def messages_in(message, found):
     for field in message.fields:
-        if field.message_type is not None and field.message_type not in found:
+        # A notice has a codec of its own, which test_encoding.py covers.
+        if field.message_type not in (None, *found) and field.name != "notices":
             found.add(field.message_type)
             messages_in(field.message_type, found)
     return found

@@ -1,11 +1,14 @@
 """Results too large to be worth computing in a test still fit into small messages."""
 
+import math
+
 import numpy as np
 import pytest
+from google.protobuf.json_format import MessageToDict
 
 import jointq_solver as jq
 from jointq.v1 import solve_pb2 as pb
-from jointq_server._worker.codec.encode import encode_event
+from jointq_server._worker.codec.encode import encode, encode_event
 
 
 @pytest.mark.parametrize(
@@ -74,3 +77,35 @@ def test_a_large_summary_merges_back_into_one():
     ]
     assert list(whole.covariance) == covariance.ravel().tolist()
     assert whole.warnings[-1] == f"{5001 - len(whole.warnings)} more warnings were left out."
+    assert [notice.text for notice in whole.notices] == list(whole.warnings)
+    assert whole.notices[-1].code == "notices_left_out"
+    assert whole.notices[-1].fields["count"] == 5001 - len(whole.warnings)
+
+
+def plan_with(*warnings):
+    costs = {"estimated_seconds": 1.0, "estimated_memory_bytes": 1}
+    plan = jq.Plan(utilization=0.5, phases=1, method="recursion", warnings=warnings, **costs)
+    return encode(plan, pb.Plan)
+
+
+def test_a_notice_keeps_its_code_severity_and_fields_as_json():
+    fields = {"share": np.float32(0.5), "most": math.inf, "name": "web", "names": ("a", "b")}
+    plan = plan_with(jq.Notice("Text.", code="some_code", severity="note", fields=fields), "Plain.")
+    assert list(plan.warnings) == ["Text.", "Plain."]
+    assert MessageToDict(plan)["notices"] == [
+        {
+            "code": "some_code",
+            "severity": "SEVERITY_NOTE",
+            "text": "Text.",
+            "fields": {"share": 0.5, "most": "Infinity", "name": "web", "names": ["a", "b"]},
+        },
+        {"code": "other", "severity": "SEVERITY_WARNING", "text": "Plain.", "fields": {}},
+    ]
+
+
+def test_long_texts_and_fields_are_cut_and_the_code_stays():
+    long = "é" * 1_000_000
+    notice = jq.Notice(long, code="long", fields={"name": long, "names": ("abc",) * 500_000})
+    plan = plan_with(*[notice] * 100)
+    assert plan.ByteSize() < 300 * 1024
+    assert [notice.code for notice in plan.notices[-2:]] == ["long", "notices_left_out"]

@@ -11,7 +11,6 @@ from google.protobuf.message import Message
 import jointq_solver as jq
 from jointq.v1 import model_pb2, solve_pb2
 
-from ..._common.failure import shorten
 from .names import (
     Descriptor,
     Field,
@@ -22,13 +21,10 @@ from .names import (
     is_repeated,
     solver_class,
 )
+from .notices import encode_notices
 from .parts import split_distribution, split_summary
 
 M = TypeVar("M", bound=Message)
-
-#: Together they leave most of a message for the figures.
-_WARNING_BYTES = 8192
-_WARNINGS_BYTES = 256 * 1024
 
 
 def encode(value: object, message: type[M]) -> M:
@@ -70,7 +66,11 @@ def _fields(value: Any, message: Descriptor, but: tuple[str, ...] = ()) -> dict[
             for name, default in defaults(cls).items():
                 if np.isscalar(given[name]) and given[name] == default:
                     del given[name]
-    fields = {}
+    fields: dict[str, Any] = {}
+    if "notices" in given:
+        # Both lists come from the notices that fit, so that they stay one for one.
+        fields["notices"] = encode_notices(given.pop("notices"))
+        given["warnings"] = [notice.text for notice in fields["notices"]]
     for name, entry in given.items():
         if entry is not None:
             field, *alternatives = attributes(message)[name]
@@ -97,8 +97,6 @@ def _holder(message: Descriptor, value: object) -> Field:
 
 
 def _list(entries: Any, field: Field) -> list[Any]:
-    if field.name == "warnings":
-        return _warnings(entries)
     if field.message_type or field.enum_type or field.type == field.TYPE_STRING:
         entries = entries.items() if isinstance(entries, Mapping) else entries
         return [_value(entry, field) for entry in entries]
@@ -114,14 +112,3 @@ def _value(value: Any, field: Field) -> Any:
         # A forecast can be a float, and pass 64 bits for work that is about to be refused.
         return int(min(value, 2**64 - 1))
     return value.item() if isinstance(value, np.generic) else value
-
-
-def _warnings(warnings: Iterable[str]) -> list[str]:
-    kept, room = [], _WARNINGS_BYTES
-    rest = iter(warnings)
-    for warning in rest:
-        kept.append(shorten(warning, _WARNING_BYTES))
-        room -= len(kept[-1].encode()) + 4
-        if room < 0 and (more := sum(1 for _ in rest)):
-            kept.append(f"{more} more warnings were left out.")
-    return kept
