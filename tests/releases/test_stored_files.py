@@ -10,7 +10,8 @@ from google.protobuf import json_format
 from jointq.v1 import fit_pb2, simulate_pb2, size_pb2, solve_pb2, sweep_pb2
 from jointq_client._cli import main
 
-V1 = Path(__file__).with_name("v1")
+#: One folder for each release that added to what can be stored.
+RELEASES = Path(__file__).parent
 
 
 def figures(tree, path=""):
@@ -22,13 +23,13 @@ def figures(tree, path=""):
 
 
 def stored(name):
-    return json.loads((V1 / f"{name}.json").read_text())
+    return json.loads((RELEASES / f"{name}.json").read_text())
 
 
 @pytest.fixture
 def answer(server):
     def answer(command, request, *flags):
-        words = [command, str(V1 / request), *flags, "--json", "--server", server.address]
+        words = [command, str(RELEASES / request), *flags, "--json", "--server", server.address]
         result = CliRunner().invoke(main, words)
         assert result.exit_code == 0, result.stderr
         return json.loads(result.stdout)
@@ -39,12 +40,16 @@ def answer(server):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("solution", solve_pb2.Solution),
-        ("estimate", solve_pb2.EstimateResponse),
-        ("simulation", simulate_pb2.Simulation),
-        ("sizing", size_pb2.Sizing),
-        ("sweep", sweep_pb2.Sweep),
-        ("fit", fit_pb2.Fit),
+        ("v1/solution", solve_pb2.Solution),
+        ("v1/estimate", solve_pb2.EstimateResponse),
+        ("v1/simulation", simulate_pb2.Simulation),
+        ("v1/sizing", size_pb2.Sizing),
+        ("v1/sweep", sweep_pb2.Sweep),
+        ("v1/fit", fit_pb2.Fit),
+        ("4e7f8a0/call-centre", solve_pb2.Solution),
+        ("4e7f8a0/pods", solve_pb2.Solution),
+        ("4e7f8a0/fleet-fit", fit_pb2.Fit),
+        ("4e7f8a0/replayed-sizing", size_pb2.Sizing),
     ],
 )
 def test_a_saved_result_opens_whole(name, message):
@@ -57,7 +62,7 @@ def test_a_saved_result_opens_whole(name, message):
 
 
 def test_a_request_gets_the_same_solution(answer):
-    then, now = figures(stored("solution")), figures(answer("solve", "request.yaml"))
+    then, now = figures(stored("v1/solution")), figures(answer("solve", "v1/request.yaml"))
     assert then.keys() <= now.keys()
     kept = [path for path in then if path.startswith("/summary") or "/probabilities/" in path]
     assert len(kept) > 50
@@ -66,11 +71,37 @@ def test_a_request_gets_the_same_solution(answer):
 
 
 def test_a_request_gets_the_same_size(answer):
-    now = answer("size", "request.yaml", "--vary", "speed", "--objective", "wait.p99<=1")
-    assert now["value"] == pytest.approx(stored("sizing")["value"], rel=1e-3)
+    now = answer("size", "v1/request.yaml", "--vary", "speed", "--objective", "wait.p99<=1")
+    assert now["value"] == pytest.approx(stored("v1/sizing")["value"], rel=1e-3)
 
 
 def test_a_fitted_model_gets_the_same_waits(answer):
-    wait = answer("solve", "fitted.yaml")["summary"]["wait"]
+    wait = answer("solve", "v1/fitted.yaml")["summary"]["wait"]
     assert wait["mean"] == pytest.approx(0.4976771025640421, rel=1e-9)
     assert wait["quantiles"] == pytest.approx([0.3048632, 1.3197809, 2.7773638, 4.236978], rel=1e-4)
+
+
+def test_a_station_with_room_and_patience_gets_the_same_solution(answer):
+    then = figures(stored("4e7f8a0/call-centre")["summary"])
+    now = figures(answer("solve", "4e7f8a0/call-centre.yaml")["summary"])
+    assert {path: now[path] for path in then} == pytest.approx(then, rel=1e-5, abs=1e-6)
+
+
+def test_a_sampled_station_gets_the_same_waits_within_their_intervals(answer):
+    then, now = stored("4e7f8a0/pods"), answer("solve", "4e7f8a0/pods.yaml")
+    old, new, widths = map(figures, (then["summary"], now["summary"], then["half_widths"]))
+    kept = [path for path in old if path.endswith(("/mean", "/abandoned", "/quantiles/0"))]
+    assert len(kept) > 10
+    for path in kept:
+        assert new[path] == pytest.approx(old[path], abs=3 * widths[path]), path
+
+
+def test_a_fitted_fleet_and_its_log_get_the_same_sizes(answer):
+    then = stored("4e7f8a0/replayed-sizing")
+    flags = [f"--objective={result['objective']}" for result in then["objectives"]]
+    flags += ["--vary=servers", f"--replay={RELEASES / '4e7f8a0/requests.csv'}"]
+    now = answer("size", "4e7f8a0/fitted-fleet.yaml", *flags)
+    assert now["value"] == then["value"]
+    for field in ("replay", "replay_periods"):
+        old, new = figures(then[field]), figures(now[field])
+        assert {path: new[path] for path in old} == pytest.approx(old, abs=1e-6)
