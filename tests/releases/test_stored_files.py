@@ -26,6 +26,12 @@ def stored(name):
     return json.loads((RELEASES / f"{name}.json").read_text())
 
 
+def assert_same(then, now, tolerance):
+    for path, old in then.items():
+        is_number = isinstance(old, float)
+        assert now[path] == (pytest.approx(old, tolerance, tolerance) if is_number else old), path
+
+
 @pytest.fixture
 def answer(server):
     def answer(command, request, *flags):
@@ -84,7 +90,7 @@ def test_a_fitted_model_gets_the_same_waits(answer):
 def test_a_station_with_room_and_patience_gets_the_same_solution(answer):
     then = figures(stored("4e7f8a0/call-centre")["summary"])
     now = figures(answer("solve", "4e7f8a0/call-centre.yaml")["summary"])
-    assert {path: now[path] for path in then} == pytest.approx(then, rel=1e-5, abs=1e-6)
+    assert_same(then, now, tolerance=1e-5)
 
 
 def test_a_sampled_station_gets_the_same_waits_within_their_intervals(answer):
@@ -103,5 +109,4 @@ def test_a_fitted_fleet_and_its_log_get_the_same_sizes(answer):
     now = answer("size", "4e7f8a0/fitted-fleet.yaml", *flags)
     assert now["value"] == then["value"]
     for field in ("replay", "replay_periods"):
-        old, new = figures(then[field]), figures(now[field])
-        assert {path: new[path] for path in old} == pytest.approx(old, abs=1e-6)
+        assert_same(figures(then[field]), figures(now[field]), tolerance=1e-6)
