@@ -1,7 +1,6 @@
 """Everything that a solution promises, each beside the error that the reference finds in it."""
 
 import math
-import re
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import combinations_with_replacement
@@ -27,7 +26,6 @@ _ONE_DIGIT = 1.5
 _BOX = {1: 250, 2: 20, 3: 7}
 #: Summing reported cells in doubles errs by no more than this.
 _SUMMING = 4e-15
-_NUMBER = r"(\d+e[-+]\d+|inf)"
 
 
 class Claim(NamedTuple):
@@ -85,18 +83,16 @@ def _times(summary: jq.Summary) -> dict[Time, jq.TimeSummary]:
     return times
 
 
-def _stated(summary: jq.Summary, pattern: str) -> list[float]:
-    """The numbers in the warning that fits."""
-    for warning in summary.warnings:
-        if match := re.search(pattern.replace("#", _NUMBER), warning):
-            return [float(number) for number in match.groups()]
+def _stated(summary: jq.Summary, code: str, *names: str, figure: str | None = None) -> list[float]:
+    """These fields of the first notice that fits, to the one digit that its text shows."""
+    for notice in summary.notices:
+        if notice.code == code and notice.fields.get("figure") == figure:
+            return [float(f"{notice.fields[name]:.0e}") for name in names]
     return []
 
 
 def _moments(summary: jq.Summary, station: Station) -> Iterator[Claim]:
-    stated = _stated(summary, "of # in the means, and #") or 2 * _stated(
-        summary, "of # in the means"
-    )
+    stated = _stated(summary, "rounding_error", "mean_error", "variance_error")
     means, variances = np.maximum([_MEANS, _VARIANCES], _ONE_DIGIT * np.array(stated or 0))
     true = inversion.moments(station.times)
     for time, figures in _times(summary).items():
@@ -132,14 +128,15 @@ def _cdfs(case: Case, summary: jq.Summary, station: Station) -> Iterator[Claim]:
             return inversion.lattice_cdf(station.on_lattice, case.lattice, float(time))
         return inversion.cdf(station.times, float(time), allowed / 100)
 
-    is_warned = bool(_stated(summary, "The CDF at .* to about #"))
+    is_warned = bool(_stated(summary, "tolerance_missed", "error", figure="cdf"))
     for column, point in enumerate(case.options["times"]):
         for time, figures in times.items():
             allowed = max(epsilon, figures.cdf_errors[column] * is_warned)
             true = cdf(point, epsilon)[time]
             yield _compare("CDF", f"{time} at {point}", figures.cdf[column], true, allowed)
 
-    reached, asked = _stated(summary, "quantile of .* to about # in probability, not #") or (0, 1)
+    stated = _stated(summary, "tolerance_missed", "error", "tolerance", figure="quantile")
+    reached, asked = stated or (0, 1)
     for column, level in enumerate(case.options["quantiles"]):
         # Each needs an inversion of its own, so one time stands for all; the case picks it.
         time = list(times)[hash((epsilon, level, *case.options["times"])) % len(times)]

@@ -48,7 +48,8 @@ def audit(kind: str, seed: int, solve: Callable[..., jq.Solution] = jq.solve) ->
         found = claims(case, solution, reference.solve(case.model))
     except reference.UnsolvedError as error:
         return outcome("unsolved", [str(error)])
-    return outcome("checked", [w for w in solution.summary.warnings if "infinite" not in w], found)
+    doubts = [notice for notice in solution.summary.notices if notice.code != "infinite_moment"]
+    return outcome("checked", doubts, found)
 
 
 def tally(outcomes: Sequence[Outcome]) -> Counter[str]:

@@ -1,19 +1,10 @@
 """How names and figures are written, on a terminal and in a report alike."""
 
 import math
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 SAMPLED = "The answer is sampled, not proven: ± gives a 95% interval."
-_APPROXIMATED = re.compile(r"model\.classes\[\d+\]\.renewal\.gaps: exact methods approximate")
-
-
-def exactness(warnings: Iterable[str], subject: str = "The answer is") -> str:
-    """For what was not sampled."""
-    if any(map(_APPROXIMATED.match, warnings)):
-        return f"{subject} exact only for an approximation of the gaps; see the warning."
-    return f"{subject} exact."
 
 
 def printable(text: str) -> str:

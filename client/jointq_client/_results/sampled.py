@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jointq.v1.size_pb2 import ObjectiveResult
 from jointq.v1.solve_pb2 import ClassSummary, Plan, Summary
 from jointq_client._results.distribution import Distribution
+from jointq_client._results.notices import texts
 
 QUANTILES_NOTE = (
     "These quantiles are sampled, not proven: each is the range that the intervals allow."
@@ -21,7 +22,7 @@ _ROUNDING = 1e-9
 
 def why_sampled(plan: Plan) -> list[str]:
     """The plan's warnings that say why no exact analysis answers."""
-    return [warning for warning in plan.warnings if warning.startswith("The answer is sampled")]
+    return texts(plan, "sampled")
 
 
 def outcome(objective: ObjectiveResult) -> str:

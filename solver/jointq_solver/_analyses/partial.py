@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jointq_solver import _timing
+from jointq_solver._api import notices
 from jointq_solver._api.errors import AccuracyError, LimitError, OutOfReachError
 from jointq_solver._api.events import Distribution, Plan, Progress
 from jointq_solver._api.faults import list_names, quote
+from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Method
 from jointq_solver._arrays import Floats
 from jointq_solver._checking.problem import Problem
@@ -55,10 +57,13 @@ def make_agenda(
     """Leaves out the default distributions that are not exact, or cost too much, and says so."""
     options, warnings = problem.options, list(problem.warnings)
     if inexact := [target.name for target in options.targets if not is_exact(target)]:
-        warnings.append(
+        text = (
             f"Distributions with no exact method at this station are left out: "
             f"{list_names(inexact)}. To have them sampled, ask for them by name, or set the method "
             "to simulation."
+        )
+        warnings.append(
+            notices.warning("distributions_not_exact", text, distributions=tuple(inexact))
         )
     (seconds, memory), targets = summary, []
     for target in filter(is_exact, options.targets):
@@ -67,16 +72,18 @@ def make_agenda(
         except LimitError as error:
             if not target.is_default:
                 raise
-            warnings.append(f"The distribution {quote(target.name)} is left out. {error}")
+            warnings.append(too_large(target, f"is left out. {error}"))
             continue
         if target.is_default:
             # The defaults share one allowance, since there may be hundreds.
             allowed = min(allowed, _timing.EXACT_STATION - (seconds - summary.seconds))
         if excess := _excess(problem, cost, allowed if options.time_limit is None else None):
-            text = f"{quote(target.name)} would {excess}."
+            text = f"would {excess}."
             if not target.is_default:
-                raise LimitError(f"{text} Cap its counts with max_count, or use fewer axes.")
-            warnings.append(f"The distribution {text} It is left out unless asked for by name.")
+                raise LimitError(
+                    f"{quote(target.name)} {text} Cap its counts with max_count, or use fewer axes."
+                )
+            warnings.append(too_large(target, f"{text} It is left out unless asked for by name."))
             continue
         targets.append(target)
         seconds, memory = seconds + cost.seconds, max(memory, cost.memory_bytes)
@@ -89,6 +96,12 @@ def make_agenda(
         warnings=tuple(warnings),
     )
     return Agenda(plan, tuple(targets))
+
+
+def too_large(target: Target, predicate: str) -> Notice:
+    """The notice that a default distribution is left out. `predicate` follows its name."""
+    text = f"The distribution {quote(target.name)} {predicate}"
+    return notices.warning("distribution_too_large", text, distribution=target.name)
 
 
 def _excess(problem: Problem, cost: Forecast, allowed_seconds: float | None) -> str:

@@ -8,7 +8,9 @@ import numpy as np
 
 from jointq_solver._arrays import Floats
 
+from . import notices
 from .errors import InvalidInputError, LimitError, Violation
+from .notices import Notice
 
 #: Sums typed with a few digits may be off by this much; they are mended with a warning.
 TYPING_TOLERANCE = 1e-4
@@ -44,13 +46,14 @@ class Faults:
 
     def __init__(self) -> None:
         self.violations: list[Violation] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
 
     def add(self, field: str, description: str) -> None:
         self.violations.append(Violation(field, description))
 
-    def warn(self, field: str, description: str) -> None:
-        self.warnings.append(f"{field}: {description}")
+    def warn(self, notice: Notice) -> None:
+        """Records a notice about the input. Its "field" goes before its text, as in a violation."""
+        self.warnings.append(notices.reworded(notice, f"{notice.fields['field']}: {notice}"))
 
     def raise_any(self) -> None:
         if self.violations:
@@ -141,7 +144,8 @@ class Faults:
             self.add(field, f"must sum to 1, not {total:.9g}")
             return None
         if abs(total - 1) > ROUNDING_TOLERANCE:
-            self.warn(field, f"sums to {total:.15g}; rescaled to 1.")
+            text = f"sums to {total:.15g}; rescaled to 1."
+            self.warn(notices.note("input_mended", text, field=field, sum=total))
         return array / total
 
     def matrix(

@@ -37,8 +37,8 @@ class Notice(str):
     >>> import jointq_solver as jq
     >>> model = jq.Model([jq.TrafficClass(jq.Poisson(0.5), jq.Exponential(1))])
     >>> plan = jq.estimate(model, method="simulation")
-    >>> plan.notices[0].text
-    'The answer is sampled by simulation, not proven, as was asked.'
+    >>> plan.notices[0].code, plan.notices[0].severity, plan.notices[0].fields["cause"]
+    ('sampled', 'note', 'asked')
     """
 
     code: str

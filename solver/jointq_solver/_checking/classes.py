@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jointq_solver._api import model
+from jointq_solver._api import model, notices
 from jointq_solver._api.faults import ROUNDING_TOLERANCE, TYPING_TOLERANCE, Faults, enforce, quote
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats
@@ -163,11 +163,11 @@ class _ChainChecker:
         mended = np.flatnonzero(np.abs(sums) > ROUNDING_TOLERANCE * scale)
         if mended.size:
             others = f", as were {mended.size - 1} more rows" if mended.size > 1 else ""
-            self._faults.warn(
-                field,
+            text = (
                 f"row {mended[0]} of c plus all d sums to {sums[mended[0]]:.3g}; it was "
-                f"rebalanced on the diagonal{others}.",
+                f"rebalanced on the diagonal{others}."
             )
+            self._faults.warn(notices.note("input_mended", text, field=field, sum=sums[mended[0]]))
         closed = closed_sets(generator)
         if len(closed) > 1:
             listed = " and ".join(quote(phases) for phases in closed[:4])

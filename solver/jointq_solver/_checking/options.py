@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 
 from jointq_solver import _timing
+from jointq_solver._api import notices
 from jointq_solver._api.faults import Faults, enforce, list_names, quote
 from jointq_solver._api.options import (
     DEFAULT_EPSILON,
@@ -97,7 +98,8 @@ def _published_only(faults: Faults, name: str, value: object, method: object) ->
     if value is None:
         return None
     if method != "published":
-        faults.warn(f"accuracy.{name}", "is ignored: only the published method uses it.")
+        text = "is ignored: only the published method uses it."
+        faults.warn(notices.warning("option_ignored", text, field=f"accuracy.{name}"))
     return _tolerance(faults, f"accuracy.{name}", value, least=0)
 
 
@@ -134,7 +136,8 @@ def _default_targets(
         if isinstance(name, str) and name in reserved:
             while name in reserved or name in names:
                 name = f"class {name}"
-            faults.warn(f"model.classes[{index}].name", f"its distribution is called {name!r}.")
+            field, text = f"model.classes[{index}].name", f"its distribution is called {name!r}."
+            faults.warn(notices.note("distribution_renamed", text, field=field, distribution=name))
         marginals.append(target(name, [[index]]))
     return (*total, *marginals, *joint)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from jointq_solver._api.faults import Faults, quote
 from jointq_solver._api.model import Model
+from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Limits, Options
 from jointq_solver._arrays import Floats
 from jointq_solver._station import Station, require_stable
@@ -22,7 +23,7 @@ class Problem:
     classes: Classes
     station: Station
     options: CheckedOptions
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @cached_property
     def services(self) -> tuple[ServiceLaw, ...]:

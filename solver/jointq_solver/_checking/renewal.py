@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jointq_solver._api import model
+from jointq_solver._api import model, notices
 from jointq_solver._api.faults import Faults
 from jointq_solver._api.options import Limits
 from jointq_solver._numerics.markov import closed_sets
@@ -12,6 +12,9 @@ from jointq_solver._station import Station
 from jointq_solver._traffic.classes import Chain, Classes, Gaps, Source
 from jointq_solver._traffic.service import ServiceChecker, service_law
 from jointq_solver._traffic.service.law import PhaseForm
+
+#: A smaller error would be shown as 0.0%, which would claim too much.
+_LEAST_STATED_ERROR = 1e-3
 
 
 def check_renewal(
@@ -57,11 +60,16 @@ def weigh_gaps(faults: Faults, classes: Classes, station: Station) -> Classes:
         gaps = replace(gaps, misfit=max(gaps.misfit, far))
         chains[index] = replace(chain, stands_for=gaps)
         if gaps.is_close:
+            error = max(gaps.misfit, _LEAST_STATED_ERROR)
             faults.warn(
-                f"model.classes[{owner}].renewal.gaps",
-                f"exact methods approximate this law by one of {len(chain.c)} phases, and their "
-                "error bounds are for that one. With exponential service, that moves a mean wait "
-                f"by an estimated {max(gaps.misfit, 1e-3):.1%}. A simulation draws the gaps as "
-                "given.",
+                notices.note(
+                    "gaps_approximated",
+                    f"exact methods approximate this law by one of {len(chain.c)} phases, and "
+                    "their error bounds are for that one. With exponential service, that moves a "
+                    f"mean wait by an estimated {error:.1%}. A simulation draws the gaps as given.",
+                    field=f"model.classes[{owner}].renewal.gaps",
+                    phases=len(chain.c),
+                    relative_error=error,
+                )
             )
     return replace(classes, chains=tuple(chains))

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pkgutil import resolve_name
 
 from jointq_solver._analyses.interface import Analysis
+from jointq_solver._api import notices
 from jointq_solver._api.errors import InvalidInputError, OutOfReachError, Violation
 from jointq_solver._api.events import Plan
 from jointq_solver._checking.problem import Problem
@@ -25,7 +26,7 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
     """Raises `InvalidInputError` or `LimitError` if a method that was named cannot serve."""
     method = problem.options.method
     if method == "simulation":
-        return _sampling(problem, f"{_SAMPLED}, as was asked.")
+        return _sampling(problem, "asked", f"{_SAMPLED}, as was asked.")
     misses, too_large = [], None
     lasting = lasting_load(problem.station, problem.loads, problem.classes.is_patient)
     needs_several = fewest_stable(lasting) > 1
@@ -47,7 +48,7 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
             too_large = too_large or error
     if method is None:
         why = too_large or f"It would be exact with {_nearest(misses)}."
-        return _sampling(problem, f"{_SAMPLED}. {why}")
+        return _sampling(problem, "too_large" if too_large else "unsupported", f"{_SAMPLED}. {why}")
     if too_large:
         raise too_large
     text = f"is {method}, which cannot answer this request. It would be exact with"
@@ -62,8 +63,9 @@ def _nearest(misses: list[list[str]]) -> str:
     return "; or with ".join(ways)
 
 
-def _sampling(problem: Problem, reason: str) -> tuple[Analysis, Plan]:
+def _sampling(problem: Problem, cause: str, text: str) -> tuple[Analysis, Plan]:
     from jointq_solver._analyses.simulation.analysis import Sampling
 
+    reason = notices.note("sampled", text, cause=cause)
     analysis = Sampling(replace(problem, warnings=(*problem.warnings, reason)))
     return analysis, analysis.plan()

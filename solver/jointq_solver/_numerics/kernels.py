@@ -11,10 +11,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from jointq_solver import _timing
+from jointq_solver._api import notices
 
 from .compile_cache import PACKAGE, is_saved, kernel_names
 
-COMPILING = "Compiling the numerical kernels. This happens once; later runs reuse them."
+COMPILING = notices.note(
+    "compiling", "Compiling the numerical kernels. This happens once; later runs reuse them."
+)
 
 _forced: ContextVar[bool | None] = ContextVar("forced", default=None)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jointq_solver._api import notices
 from jointq_solver._api.faults import ROUNDING_TOLERANCE, TYPING_TOLERANCE, Faults
 from jointq_solver._arrays import Floats
 from jointq_solver._numerics.markov import reaches
@@ -16,7 +17,8 @@ def can_end(
         faults.add(field, f"row {row} sums to {sums[row]:.9g}; no row may sum to more than {most}")
         return False
     if excess[row] > ROUNDING_TOLERANCE:
-        faults.warn(field, f"row {row} sums to {sums[row]:.15g}; mended to {most}.")
+        text = f"row {row} sums to {sums[row]:.15g}; mended to {most}."
+        faults.warn(notices.note("input_mended", text, field=field, sum=sums[row]))
     ends = reaches(moves)[:, excess < -ROUNDING_TOLERANCE].any(axis=1)
     if not ends.all():
         faults.add(field, f"never ends once it is in phase {int(np.argmin(ends))}")

@@ -37,3 +37,58 @@ def test_a_copy_keeps_the_codes(duplicate):
         ("some_code", "note", "Some text.", {"count": 3}),
         ("other", "warning", "Plain text.", {}),
     ]
+
+
+def one_class(arrivals=None, service=None, name="web", **station):
+    entry = jq.TrafficClass(arrivals or jq.Poisson(0.2), service or jq.Exponential(1), name=name)
+    return jq.Model([entry], **station)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "code", "fields"),
+    [
+        (
+            one_class(service=jq.Discrete([1, 2], [0.5, 0.50001])),
+            {},
+            "input_mended",
+            {
+                "field": "model.classes[0].service.discrete.probabilities",
+                "sum": pytest.approx(1.00001),
+            },
+        ),
+        (one_class(), {"epsilon_f": 1e-9}, "option_ignored", {"field": "accuracy.epsilon_f"}),
+        (one_class(name="total"), {}, "distribution_renamed", {"distribution": "class total"}),
+        (
+            one_class(jq.Renewal(jq.Lognormal(3, 1.5))),
+            {},
+            "gaps_approximated",
+            {"field": "model.classes[0].renewal.gaps"},
+        ),
+        (
+            one_class(servers=2, dispatch="random"),
+            {},
+            "distributions_not_exact",
+            {"distributions": ("total", "web")},
+        ),
+        (
+            one_class(service=jq.Pareto(1, 2.5)),
+            {"distributions": (), "quantiles": ()},
+            "infinite_moment",
+            {"classes": ("web",), "moment": 3},
+        ),
+    ],
+)
+def test_a_solve_gives_each_notice_its_code_and_fields(model, options, code, fields):
+    solution = jq.solve(model, **options)
+    found = {each.code: each for each in (*solution.plan.notices, *solution.summary.notices)}
+    assert "other" not in found
+    assert {name: found[code].fields[name] for name in fields} == fields
+    assert found[code].startswith(fields.get("field", ""))
+
+
+def test_a_simulation_gives_each_notice_its_code_and_fields():
+    summary = jq.simulate(one_class(service=jq.Pareto(1, 3.5)), customers=100).summary
+    found = {notice.code: notice.fields for notice in summary.notices}
+    assert found.keys() >= {"run_too_short", "few_customers"}
+    assert found["heavy_tail"] == {"class_name": "web", "shape": 3.5}
+    assert "other" not in found

@@ -53,6 +53,7 @@ def command(
     from jointq.v1.fit_pb2 import Fit
     from jointq_client._cli.options.origins import Origins
     from jointq_client._cli.output.fit_result import deliver
+    from jointq_client._results import notices
 
     out = None if out == "-" else out
     if out is not None:
@@ -77,7 +78,8 @@ def command(
                 show(f"Fitting: {event.stage}, {plural(event.phases, 'phase')}", 0, None, "")
 
     # The reader's warnings bear on the model, so they are kept with it.
-    fit.warnings[:] = [*reading.warnings, *fit.warnings]
+    doubts = [notices.warning("doubtful_log", text) for text in reading.warnings]
+    notices.set_notices(fit, [*doubts, *notices.notices_of(fit)])
     deliver(fit, out, as_json)
     if pictures.paths:
         from jointq_client._report import fit_report

@@ -9,7 +9,7 @@ from jointq_client._cli.output.progress import ProgressBar
 from jointq_client._cli.output.tables import solution as solution_tables
 from jointq_client._cli.output.terminal import warn
 from jointq_client._defaults import RELATIVE_HALF_WIDTH
-from jointq_client._results import Event, HalfWidths, Solution
+from jointq_client._results import Event, HalfWidths, Solution, notices
 from jointq_client._results.sampled import why_sampled
 from jointq_client._results.station import class_names
 from jointq_client._wording import bound, size
@@ -40,7 +40,7 @@ class SolveWatch:
                 self._plan, self.is_sampled = event, event.method == METHOD_SIMULATION
                 self._planned = time.monotonic()
                 # This one explains the wait, so it cannot come after it.
-                self._said = [each for each in event.warnings if each.startswith("Compiling")]
+                self._said = notices.texts(event, "compiling")
                 if self._said:
                     with show.paused():
                         warn(self._said)
@@ -65,7 +65,8 @@ class SolveWatch:
             named += f" and {len(missing) - _MOST_NAMED:,} more"
         lack = f"the distribution{'s' * (len(missing) > 1)} {named}" if missing else "its last part"
         sentence = f"This result is partial: it lacks {lack}."
-        solution.plan.warnings.append(sentence)
+        partial = notices.warning("partial_result", sentence, distributions=missing)
+        notices.set_notices(solution.plan, [*notices.notices_of(solution.plan), partial])
         return solution, sentence
 
     def _expected(self) -> list[str]:
@@ -75,8 +76,8 @@ class SolveWatch:
         reserved = ["total", *["joint"] * (len(names) in (2, 3))]
         own = [f"class {name}" if name in reserved else name for name in names]
         # More time would not have brought those that the plan leaves out.
-        dropped = " ".join(each for each in self._plan.warnings if "left out" in each)
-        return [name for name in (reserved[0], *own, *reserved[1:]) if repr(name) not in dropped]
+        dropped = notices.distributions_left_out(self._plan)
+        return [name for name in (reserved[0], *own, *reserved[1:]) if name not in dropped]
 
     def _show_summary(self, half_widths: Summary | None, show: ProgressBar) -> None:
         self._has_summary = True

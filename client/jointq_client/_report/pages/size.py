@@ -21,8 +21,9 @@ from jointq_client._report.poisson import PoissonTwin
 from jointq_client._report.report import Report
 from jointq_client._report.words import TIME_UNIT, load, parameter, sampled_figure
 from jointq_client._results import replays, sampled, station
+from jointq_client._results.notices import exactness, notices_of
 from jointq_client._results.sweeps import half_widths, is_sampled
-from jointq_client._wording import SAMPLED, exactness, number
+from jointq_client._wording import SAMPLED, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +57,7 @@ def size_report(
     if twin:
         steady = _neighbours(sizing, measures, curves.solved_rows(twin.curve) if rows else [])
         tables.append(replace(steady, title="With Poisson arrivals at the same rates"))
-    kind = SAMPLED if sizing.sampled else exactness(sizing.warnings)
+    kind = SAMPLED if sizing.sampled else exactness(notices_of(sizing))
     return Report(
         title=_title(sizing),
         lead=f"{sizing.message} {described}. {kind}",

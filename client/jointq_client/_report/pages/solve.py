@@ -15,8 +15,9 @@ from jointq_client._report.plots.wait_panels import wait_tails
 from jointq_client._report.report import Report
 from jointq_client._report.words import TIME_UNIT, classes, load, sampled_figure
 from jointq_client._results import Solution, station
+from jointq_client._results.notices import exactness, notices_of
 from jointq_client._results.sampled import why_sampled, widths_or_zeros
-from jointq_client._wording import SAMPLED, bound, enum_word, exactness, percentile, plural
+from jointq_client._wording import SAMPLED, bound, enum_word, percentile, plural
 
 
 def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None) -> Report:
@@ -82,7 +83,7 @@ def _facts(request: SolveRequest, solution: Solution, levels: list[float]) -> li
 
 def _lead(request: SolveRequest, solution: Solution, has_maps: bool) -> str:
     summary, plan = solution.summary, solution.plan
-    how = f"solved by the {enum_word(Method, plan.method)} method. {exactness(plan.warnings)}"
+    how = f"solved by the {enum_word(Method, plan.method)} method. {exactness(notices_of(plan))}"
     if solution.half_widths is not None:
         how = f"simulated. {SAMPLED}"
     lead = (

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 from jointq_solver import _timing
+from jointq_solver._analyses.partial import too_large
 from jointq_solver._api.errors import LimitError, singular_as_inaccurate
 from jointq_solver._api.events import Plan
 from jointq_solver._api.faults import quote
@@ -86,7 +87,7 @@ def _plan_with(method: Method, problem: Problem, scales: Scales) -> Planned:
         except LimitError as error:
             if not target.optional:
                 raise
-            warnings.append(f"The distribution {quote(target.name)} is left out. {error}")
+            warnings.append(too_large(target, f"is left out. {error}"))
             continue
         targets.append(target)
         compiled = _in_turn(compiled, cost)

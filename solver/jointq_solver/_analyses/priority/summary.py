@@ -8,8 +8,10 @@ from jointq_solver._analyses.fifo.waiting.figures import fifo_figures, figures
 from jointq_solver._analyses.fifo.waiting.shortfall import rounding
 from jointq_solver._analyses.fifo.waiting.views import Times, View
 from jointq_solver._analyses.meter import Meter
+from jointq_solver._api import notices
 from jointq_solver._api.events import ClassSummary, Summary, TimeSummary
 from jointq_solver._api.faults import list_names, quote
+from jointq_solver._api.notices import Notice
 from jointq_solver._checking.problem import Problem
 from jointq_solver._traffic import Traffic
 
@@ -60,20 +62,23 @@ def summarize(
     )
 
 
-def _infinities(traffic: Traffic, sojourns: list[TimeSummary]) -> list[str]:
+def _infinities(traffic: Traffic, sojourns: list[TimeSummary]) -> list[Notice]:
     """Under preemption, the ranks above a long-tailed class are spared."""
-    sentences, names = [], np.array(traffic.names, dtype=object)
+    warnings, names = [], np.array(traffic.names, dtype=object)
     means, variances = np.isinf([[each.mean, each.variance] for each in sojourns]).T
     _, second, third = np.isinf([law.moments for law in traffic.services]).T
     is_present = traffic.arrival_rates > 0
-    for affected, causes, what, moment in (
-        (means, second & is_present, "mean and variance", "second"),
-        (variances & ~means, third & (is_present | second), "variance", "third"),
+    for affected, causes, what, moment, ordinal in (
+        (means, second & is_present, "mean and variance", 2, "second"),
+        (variances & ~means, third & (is_present | second), "variance", 3, "third"),
     ):
         if affected.any():
-            sentences.append(
+            culprits = tuple(names[causes].tolist())
+            text = (
                 f"The times of {list_names(names[affected].tolist())} have an infinite {what}: the "
-                f"service time of {list_names(names[causes].tolist())} has no finite {moment} "
-                "moment."
+                f"service time of {list_names(culprits)} has no finite {ordinal} moment."
             )
-    return sentences
+            warnings.append(
+                notices.warning("infinite_moment", text, classes=culprits, moment=moment)
+            )
+    return warnings

@@ -11,8 +11,10 @@ from scipy.linalg import block_diag
 
 from jointq_solver._analyses.fifo.waiting.quantiles import tolerances
 from jointq_solver._analyses.fifo.waiting.shortfall import shortfall
+from jointq_solver._api import notices
 from jointq_solver._api.events import ClassSummary, Summary, TimeSummary
 from jointq_solver._api.faults import quote
+from jointq_solver._api.notices import Notice
 from jointq_solver._arrays import ROUNDOFF, Floats
 from jointq_solver._checking.options import CheckedOptions
 from jointq_solver._numerics.matrix_tails import MatrixTails
@@ -111,13 +113,14 @@ def _errors(state: SteadyState, rate: float, times: Floats, tails: Floats) -> Fl
     return errors
 
 
-def _rounding(state: SteadyState, epsilon: float) -> list[str]:
-    if state.relative_error <= epsilon:
+def _rounding(state: SteadyState, epsilon: float) -> list[Notice]:
+    if (error := state.relative_error) <= epsilon:
         return []
-    return [
+    text = (
         "The line is long beside the fastest rate of service, so rounding may leave a relative "
-        f"error of {state.relative_error:.0e} in the means and variances."
-    ]
+        f"error of {error:.0e} in the means and variances."
+    )
+    return [notices.warning("rounding_error", text, mean_error=error, variance_error=error)]
 
 
 def _title(state: SteadyState, row: int) -> str:

@@ -1,4 +1,4 @@
-"""When the intervals cannot be trusted."""
+"""Finds the reasons not to trust a run's confidence intervals, and says so in notices."""
 
 import math
 from dataclasses import replace
@@ -6,159 +6,220 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from jointq_solver._api import notices
 from jointq_solver._api.events import ClassSummary, Summary, TimeSummary
 from jointq_solver._api.faults import list_names, quote
+from jointq_solver._api.notices import Notice
 from jointq_solver._checking.problem import Problem
 from jointq_solver._traffic.service import tail_index
 
 from .figures import Figures
 from .scales import MEMORIES_A_RUN
 
-_Entry = TypeVar("_Entry", Summary, ClassSummary)
-#: A run that spans fewer memories than this has seen too little for its spread to mean anything.
+_Widths = TypeVar("_Widths", Summary, ClassSummary)
+
+#: A model's memory is the number of customers over which its state stays correlated. A run must be
+#: this many times longer, or its batch means are too alike to give any interval.
 _FEWEST_MEMORIES = 10
+#: The advised length of a run is this much above the least, so that rounding cannot take it below.
+_ADVICE_MARGIN = 1.1
+
+# A Pareto law has finite moments only of orders below its shape, and at one server the wait has one
+# finite moment fewer than the service time. So each figure needs a shape above its limit here.
+
+#: The mean wait needs the second moment of the service time.
+_SHAPE_FOR_MEAN = 2
+#: The variance of the wait needs the third.
+_SHAPE_FOR_VARIANCE = 3
+#: An interval is trusted only with twice as many moments as its figure needs.
+_SHAPE_FOR_INTERVAL_OF_MEAN = 2 * _SHAPE_FOR_MEAN
+#: The same rule, for the variance.
+_SHAPE_FOR_INTERVAL_OF_VARIANCE = 2 * _SHAPE_FOR_VARIANCE
 
 
-def cautioned(figures: Figures, problem: Problem, *, is_warm: bool) -> tuple[Summary, list[str]]:
-    """The half-widths, infinite where they would mislead, and the warnings."""
-    widths, warnings = figures.half_widths, []
+def cautioned(figures: Figures, problem: Problem, *, is_warm: bool) -> tuple[Summary, list[Notice]]:
+    """Returns the half-widths, made infinite where they would mislead, and the warnings."""
+    warnings = [
+        *_not_in_steady_state(figures, problem, is_warm),
+        *_short_run(figures),
+        *_few_observations(figures),
+    ]
+    widths = figures.half_widths
+    is_too_short = figures.arrived.sum() < _FEWEST_MEMORIES * max(figures.memories.values())
+    if figures.is_growing.any() or not is_warm or is_too_short:
+        widths = _without_intervals(widths, of_means=True, of_probabilities=True)
+    widths, tail_warnings = _heavy_tail(problem, widths)
+    return widths, warnings + tail_warnings
+
+
+def _not_in_steady_state(figures: Figures, problem: Problem, is_warm: bool) -> list[Notice]:
+    """The strongest sign, if there is one, that the run measured a station that had not settled."""
     if figures.is_growing.any():
-        names = list_names(np.compress(figures.is_growing, problem.classes.names).tolist())
-        warnings.append(
-            f"The number of {names} present was still growing when the run ended, so the figures "
-            "describe no steady state and have no intervals. Either the queue grows without end, "
-            "or it needs a far longer run to settle."
+        names = tuple(np.compress(figures.is_growing, problem.classes.names).tolist())
+        text = (
+            f"The number of {list_names(names)} present was still growing when the run ended, so "
+            "the figures describe no steady state and have no intervals. Either the queue grows "
+            "without end, or it needs a far longer run to settle."
         )
-    elif not is_warm:
-        warnings.append("The run ended during its warm-up, so the figures have no intervals.")
-    elif figures.started_low.any():
-        warnings.append(
+        return [notices.warning("still_growing", text, classes=names)]
+    if not is_warm:
+        text = "The run ended during its warm-up, so the figures have no intervals."
+        return [notices.warning("ended_in_warm_up", text)]
+    if figures.started_low.any():
+        text = (
             "The station was still filling when the measuring began, so the estimates may be "
             "too low. Simulate for longer."
         )
-    warnings += _short_run(figures) + _few_observations(figures, problem)
-    is_brief = figures.arrived.sum() < _FEWEST_MEMORIES * max(figures.memories.values())
-    if figures.is_growing.any() or not is_warm or is_brief:
-        widths = _unbounded(widths, means=True, points=True)
-    widths, tails = _long_tails(problem, widths)
-    return widths, warnings + tails
+        return [notices.warning("warm_up_too_short", text)]
+    return []
 
 
-def _short_run(figures: Figures) -> list[str]:
+def _short_run(figures: Figures) -> list[Notice]:
+    """A warning if the run is too short for its batch means to be independent."""
     customers = figures.arrived.sum()
-    long = {
+    too_long = {
         name: span for name, span in figures.memories.items() if MEMORIES_A_RUN * span > customers
     }
-    if not long:
+    if not too_long:
         return []
-    needed = float(f"{1.1 * MEMORIES_A_RUN * max(long.values()):.2g}")
-    spans = " and ".join(f"its {name} span about {span:,.0f}" for name, span in long.items())
-    return [
+    needed = float(f"{_ADVICE_MARGIN * MEMORIES_A_RUN * max(too_long.values()):.2g}")
+    spans = " and ".join(f"its {name} span about {span:,.0f}" for name, span in too_long.items())
+    text = (
         f"The run is too short for the model's memory: {spans} customers, so the estimates may be "
         f"biased and the intervals too narrow. Simulate at least {needed:,.0f} customers."
-    ]
+    )
+    return [notices.warning("run_too_short", text, customers_needed=needed)]
 
 
-def _few_observations(figures: Figures, problem: Problem) -> list[str]:
+def _few_observations(figures: Figures) -> list[Notice]:
+    """Warnings for the classes, and the quantiles, that the run saw too little of."""
     widths, warnings = figures.half_widths, []
     times = [widths.wait, widths.sojourn, widths.workload]
-    for k, entry in enumerate(widths.classes):
-        name, served = quote(entry.name), figures.served[k]
-        if not figures.is_active[k]:
-            if math.isinf(entry.wait.mean):
-                warnings.append(f"The class {name} has no customers, so its times are unknown.")
+    for index, class_widths in enumerate(widths.classes):
+        name, served = class_widths.name, figures.served[index]
+        if not figures.is_active[index]:
+            if math.isinf(class_widths.wait.mean):
+                text = f"The class {quote(name)} has no customers, so its times are unknown."
+                warnings.append(notices.warning("no_customers", text, class_name=name))
         elif served < MEMORIES_A_RUN:
-            warnings.append(
-                f"The class {name} had {served:.0f} customers served, too few to trust its figures."
+            text = (
+                f"The class {quote(name)} had {served:.0f} customers served, too few to trust its "
+                "figures."
             )
+            warnings.append(notices.warning("few_customers", text, class_name=name, served=served))
         else:
-            times += [entry.wait, entry.sojourn]
+            times += [class_widths.wait, class_widths.sojourn]
     if any(np.isinf(time.quantiles).any() for time in times if time):
-        warnings.append(
+        text = (
             "Some quantiles lie too far out for a run of this length; their half-widths are "
             "infinite."
         )
+        warnings.append(notices.warning("quantiles_too_far", text))
     return warnings
 
 
-def _long_tails(problem: Problem, widths: Summary) -> tuple[Summary, list[str]]:
-    """Makes the half-width of each infinite figure infinite.
+def _heavy_tail(problem: Problem, widths: Summary) -> tuple[Summary, list[Notice]]:
+    """Returns the half-widths, infinite for each infinite figure, and a warning if one is due.
 
-    The wait has one finite moment fewer than the service time, and an interval for a moment
-    needs twice as many as the moment itself.
+    A sample's mean is always finite, so only the laws of service can show that the true one is not.
     """
-    checked = problem.classes
-    indices = np.where(checked.arrival_rates > 0, list(map(tail_index, checked.services)), math.inf)
-    index = float(indices.min())
-    if index > 6:
-        return widths, []
-    name = quote(checked.names[int(indices.argmin())])
-    cause = f"The service time of {name} has a Pareto tail of shape {index:g}"
-    if not _is_one_plain_line(problem):
-        effect = "the intervals may be too narrow, and some means or variances infinite"
-        if index <= 2 and widths.workload:
-            widths = replace(widths, workload=replace(widths.workload, mean=math.inf))
-            widths = _unbounded(widths, means=False)
-        if _has_infinite_waits(problem, index):
-            effect = "with so few spare servers the mean waits and counts are infinite"
-            widths = _unbounded(widths, means=True)
-        return widths, [f"{cause}, so {effect}."] if index <= 4 else []
-    if index <= 2:
-        effect = "its variance, the mean waits and the mean counts are infinite, and no interval"
-        effect += " can be trusted"
-    elif index <= 3:
-        effect = "the variances of waits and counts are infinite, and the intervals of their means"
-        effect += " are too narrow"
+    classes = problem.classes
+    shapes = np.where(classes.arrival_rates > 0, list(map(tail_index, classes.services)), math.inf)
+    shape, name = float(shapes.min()), classes.names[int(shapes.argmin())]
+    if _one_service_blocks_a_line(problem):
+        effect = _effect_on_a_blocked_line(shape)
+        if shape <= _SHAPE_FOR_VARIANCE:
+            widths = _without_intervals(widths, of_means=shape <= _SHAPE_FOR_MEAN)
+    elif shape <= _SHAPE_FOR_INTERVAL_OF_VARIANCE:
+        widths, effect = _effect_elsewhere(problem, widths, shape)
     else:
-        effect = f"the intervals of {'means and ' if index <= 4 else ''}variances are too narrow"
-    warning = f"{cause}, so {effect}."
-    if index > 3:
-        return widths, [warning]
+        effect = None
+    if effect is None:
+        return widths, []
+    text = f"The service time of {quote(name)} has a Pareto tail of shape {shape:g}, so {effect}."
+    return widths, [notices.warning("heavy_tail", text, class_name=name, shape=shape)]
 
-    return _unbounded(widths, means=index <= 2), [warning]
+
+def _effect_on_a_blocked_line(shape: float) -> str | None:
+    if shape <= _SHAPE_FOR_MEAN:
+        return (
+            "its variance, the mean waits and the mean counts are infinite, and no interval can be "
+            "trusted"
+        )
+    if shape <= _SHAPE_FOR_VARIANCE:
+        return (
+            "the variances of waits and counts are infinite, and the intervals of their means are "
+            "too narrow"
+        )
+    if shape <= _SHAPE_FOR_INTERVAL_OF_MEAN:
+        return "the intervals of means and variances are too narrow"
+    if shape <= _SHAPE_FOR_INTERVAL_OF_VARIANCE:
+        return "the intervals of variances are too narrow"
+    return None
 
 
-def _has_infinite_waits(problem: Problem, index: float) -> bool:
-    """A shared line grows while long services hold all its spare servers at once.
+def _effect_elsewhere(
+    problem: Problem, widths: Summary, shape: float
+) -> tuple[Summary, str | None]:
+    """The half-widths and the effect where customers can pass a long service, or are lost."""
+    effect = "the intervals may be too narrow, and some means or variances infinite"
+    if shape <= _SHAPE_FOR_MEAN and widths.workload:
+        widths = replace(widths, workload=replace(widths.workload, mean=math.inf))
+        widths = _without_intervals(widths, of_means=False)
+    if _has_infinite_waits(problem, shape):
+        effect = "with so few spare servers the mean waits and counts are infinite"
+        widths = _without_intervals(widths, of_means=True)
+    return widths, effect if shape <= _SHAPE_FOR_INTERVAL_OF_MEAN else None
 
-    With s of those, the mean wait is finite only if E[S^(1 + 1/s)] is (Scheller-Wolf and Vesilo).
+
+def _has_infinite_waits(problem: Problem, shape: float) -> bool:
+    """Whether the mean wait in a shared line is infinite.
+
+    The line grows while long services hold all its spare servers at once. With s spare servers,
+    the mean wait is finite only if E[S^(1 + 1/s)] is (Scheller-Wolf and Vesilo).
     """
     station = problem.station
-    keeps_all = station.room is None and all(problem.classes.is_patient)
     is_one_line = station.dispatch == "shared" and station.discipline == "fifo"
     spare = station.servers - math.ceil(math.fsum(problem.loads)) + 1
-    return keeps_all and is_one_line and (index - 1) * spare <= 1
+    return _loses_no_one(problem) and is_one_line and (shape - 1) * spare <= 1
 
 
-def _is_one_plain_line(problem: Problem) -> bool:
-    """Whether a long service holds up all who come to its line meanwhile."""
+def _one_service_blocks_a_line(problem: Problem) -> bool:
+    """Whether all who come to a line during a long service must wait for its end."""
     station = problem.station
-    is_alone = station.servers == 1 or station.dispatch in ("random", "round_robin")
-    keeps_all = station.room is None and all(problem.classes.is_patient)
-    return is_alone and keeps_all and station.discipline in ("fifo", "priority")
+    has_one_server = station.servers == 1 or station.dispatch in ("random", "round_robin")
+    return has_one_server and _loses_no_one(problem) and station.discipline in ("fifo", "priority")
 
 
-def _unbounded(widths: Summary, *, means: bool, points: bool = False) -> Summary:
-    """With no interval for variances, nor if so asked for means, and for quantiles and CDFs."""
+def _loses_no_one(problem: Problem) -> bool:
+    return problem.station.room is None and all(problem.classes.is_patient)
 
-    def time(width: TimeSummary) -> TimeSummary:
+
+def _without_intervals(
+    widths: Summary, *, of_means: bool, of_probabilities: bool = False
+) -> Summary:
+    """Returns the half-widths with those of variances infinite, and those of the kinds named.
+
+    `of_probabilities` covers quantiles, CDFs, and the shares that wait or are lost.
+    """
+
+    def of_time(time: TimeSummary) -> TimeSummary:
         return TimeSummary(
-            mean=math.inf if means else width.mean,
+            mean=math.inf if of_means else time.mean,
             variance=math.inf,
-            quantiles=width.quantiles + (math.inf if points else 0),
-            cdf=width.cdf + (math.inf if points else 0),
+            quantiles=time.quantiles + (math.inf if of_probabilities else 0),
+            cdf=time.cdf + (math.inf if of_probabilities else 0),
         )
 
-    def widen(entry: _Entry) -> _Entry:
-        changes: dict[str, Any] = {"wait": time(entry.wait), "sojourn": time(entry.sojourn)}
-        if points:
+    def of_customers(group: _Widths) -> _Widths:
+        changes: dict[str, Any] = {"wait": of_time(group.wait), "sojourn": of_time(group.sojourn)}
+        if of_probabilities:
             changes |= dict.fromkeys(("wait_probability", "blocked", "abandoned"), math.inf)
-        number = math.inf if means else entry.mean_number
-        return replace(entry, mean_number=number, **changes)
+        return replace(group, mean_number=math.inf if of_means else group.mean_number, **changes)
 
     return replace(
-        widen(widths),
-        classes=tuple(map(widen, widths.classes)),
+        of_customers(widths),
+        classes=tuple(map(of_customers, widths.classes)),
         covariance=np.full_like(widths.covariance, np.inf),
-        workload=widths.workload and time(widths.workload),
+        workload=widths.workload and of_time(widths.workload),
     )

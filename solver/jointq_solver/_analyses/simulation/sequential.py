@@ -12,7 +12,9 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 from jointq_solver._analyses.meter import Meter
+from jointq_solver._api import notices
 from jointq_solver._api.events import Event, HalfWidths, Progress, Summary
+from jointq_solver._api.notices import Notice
 from jointq_solver._checking.problem import Problem
 
 from . import stopping
@@ -144,7 +146,7 @@ class SequentialRun:
         )
         return replace(progress, customers=self._run.customers, relative_half_width=self._reached)
 
-    def _shortfall(self) -> str:
+    def _shortfall(self) -> Notice:
         options = self._problem.options
         if self._meter.statistics().partial:
             limit = "time_limit"
@@ -159,9 +161,12 @@ class SequentialRun:
             reached = f"a relative half-width of {self._reached:.2g}"
         # A caller of the server sets the time limit through the call's deadline.
         remedy = "it, or the call's timeout," if limit == "time_limit" else limit
-        return (
+        text = (
             f"The simulation stopped at its {limit} with {reached}, where {self._wanted:g} was "
             f"asked. Raise {remedy} for narrower intervals."
+        )
+        return notices.warning(
+            "precision_not_reached", text, limit=limit, reached=self._reached, asked=self._wanted
         )
 
     def _with_known_rates(self, summary: Summary, widths: Summary) -> tuple[Summary, Summary]:

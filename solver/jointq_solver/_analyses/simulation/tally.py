@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jointq_solver._analyses.partial import too_large
 from jointq_solver._api.errors import LimitError
-from jointq_solver._api.faults import quote
+from jointq_solver._api.notices import Notice
 from jointq_solver._arrays import Floats
 from jointq_solver._checking.problem import Problem
 from jointq_solver._traffic.service import sampler
@@ -47,7 +48,7 @@ class Tally:
             Cells(target, self._classes, problem.classes.phases, options.limits)
             for target in options.targets
         ]
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self._wants_probes = len(options.quantiles) + len(options.times) > 0
         self._stretches: list[Sums] = []
         self._open = self._zeros()
@@ -96,8 +97,7 @@ class Tally:
                 if not cells.target.optional:
                     raise
                 self.cells.remove(cells)
-                name = quote(cells.target.name)
-                self.warnings.append(f"The distribution {name} is left out. {error}")
+                self.warnings.append(too_large(cells.target, f"is left out. {error}"))
 
     def _add_workload(
         self, probes: Floats, idle: float, active: float, powers: list[float]

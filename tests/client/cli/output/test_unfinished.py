@@ -9,6 +9,7 @@ from google.protobuf.json_format import Parse
 
 from jointq.v1.solve_pb2 import Solution, SolveRequest
 from jointq_client._files.requests import as_request
+from jointq_client._results import notices
 from tests.client.samples import MM1, named, words
 from tests.client.scripted import fail, piece
 
@@ -42,8 +43,15 @@ def test_a_deadline_keeps_the_tables_and_names_what_is_missing(broken):
     assert "--allow-partial" in result.stderr
 
 
-def test_what_the_plan_left_out_is_not_blamed_on_the_deadline(scripted, jointq):
-    plan = {"plan": {"warnings": ["The distribution 'joint' is left out. It is too large."]}}
+@pytest.mark.parametrize(
+    "notice",
+    [
+        notices.warning("distribution_too_large", "Any words.", distribution="joint"),
+        notices.warning("distributions_not_exact", "Any words.", distributions=["joint"]),
+    ],
+)
+def test_what_the_plan_left_out_is_not_blamed_on_the_deadline(scripted, jointq, notice):
+    plan = {"plan": {"warnings": [notice.text], "notices": [notice]}}
     scripted.scripts = [[plan, *HALF_DONE[1:], fail(grpc.StatusCode.DEADLINE_EXCEEDED, "Late.")]]
     result = jointq("solve", "-", "--server", scripted.address, input=named("a", "b"))
     assert "it lacks the distributions 'a', 'b'." in result.stdout
@@ -55,6 +63,11 @@ def test_json_is_marked_as_partial_and_holds_only_whole_distributions(broken):
     assert (result.exit_code, solution.statistics.partial) == (1, True)
     assert [each.name for each in solution.distributions] == ["total"]
     assert "'joint'" in solution.plan.warnings[-1]
+    partial = solution.plan.notices[-1]
+    assert (partial.code, list(partial.fields["distributions"])) == (
+        "partial_result",
+        ["a", "b", "joint"],
+    )
 
 
 def test_a_part_never_takes_the_name_of_the_whole(broken, tmp_path):

@@ -4,7 +4,8 @@ from jointq.v1.size_pb2 import PARAMETER_SERVERS, ObjectiveResult, Sizing
 from jointq.v1.solve_pb2 import SolveRequest
 from jointq_client._cli.output.terminal import table
 from jointq_client._results import replays, sampled, station
-from jointq_client._wording import SAMPLED, estimate, exactness, number, printable
+from jointq_client._results.notices import exactness, notices_of
+from jointq_client._wording import SAMPLED, estimate, number, printable
 
 
 def sizing_text(sizing: Sizing, request: SolveRequest) -> str:
@@ -20,7 +21,7 @@ def sizing_text(sizing: Sizing, request: SolveRequest) -> str:
         ]
     columns["limit"] = [number(each.limit) for each in sizing.objectives]
     columns[""] = ["binds" * (each.objective == sizing.binding) for each in sizing.objectives]
-    how = SAMPLED if sizing.sampled else exactness(sizing.warnings)
+    how = SAMPLED if sizing.sampled else exactness(notices_of(sizing))
     kind = f"{station.describe(request.model, servers)}. {how}"
     rows = list(zip(*columns.values(), strict=True))
     return f"{printable(sizing.message)}\n{printable(kind)}\n\n{table(list(columns), rows)}"

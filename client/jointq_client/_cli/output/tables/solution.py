@@ -5,11 +5,11 @@ from jointq_client._cli.output.tables.summary import summary_tables
 from jointq_client._cli.output.terminal import table
 from jointq_client._defaults import QUANTILES
 from jointq_client._results import Simulation, Solution, cell_of, sampled, station, why_inexact
+from jointq_client._results.notices import exactness, notices_of
 from jointq_client._wording import (
     bound,
     duration,
     enum_word,
-    exactness,
     interval,
     number,
     percentile,
@@ -34,7 +34,7 @@ def opening_text(
     request: SolveRequest, plan: Plan, summary: Summary, half_widths: Summary | None
 ) -> str:
     """What can be printed before any distribution is known."""
-    lines = [f"{station_text(request)} {exactness(plan.warnings)}"]
+    lines = [f"{station_text(request)} {exactness(notices_of(plan))}"]
     if half_widths is not None:
         reasons = sampled.why_sampled(plan) or ["The answer is sampled by simulation, not proven."]
         lines = [f"{station_text(request)} ± gives a 95% interval.", *map(printable, reasons)]

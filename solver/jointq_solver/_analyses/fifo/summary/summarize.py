@@ -7,8 +7,10 @@ from jointq_solver._analyses.fifo.waiting.shortfall import rounding
 from jointq_solver._analyses.fifo.waiting.views import Times, all_times
 from jointq_solver._analyses.fifo.workload import Workload
 from jointq_solver._analyses.meter import Meter
+from jointq_solver._api import notices
 from jointq_solver._api.events import ClassSummary, Summary
 from jointq_solver._api.faults import quote
+from jointq_solver._api.notices import Notice
 from jointq_solver._checking.options import CheckedOptions
 
 from .covariance import covariance
@@ -55,19 +57,26 @@ def _title(times: Times, row: int) -> str:
     return f"the {'wait' if row % 2 else 'sojourn'} of {quote(times.traffic.names[(row - 3) // 2])}"
 
 
-def _infinities(times: Times) -> list[str]:
+def _infinities(times: Times) -> list[Notice]:
     traffic = times.traffic
     if np.isfinite(times.variances).all():
         return []
     for moment, ordinal, what in (
-        (1, "second", "The mean and variance of workload, wait, sojourn and counts are infinite"),
-        (2, "third", "The variance of workload, wait, sojourn and counts is infinite"),
+        (2, "second", "The mean and variance of workload, wait, sojourn and counts are infinite"),
+        (3, "third", "The variance of workload, wait, sojourn and counts is infinite"),
     ):
         for stream in traffic.streams:
-            if np.isinf(stream.service.moments[moment]):
-                name = quote(traffic.names[stream.owner])
-                return [f"{what}: the service time of {name} has no finite {ordinal} moment."]
+            if np.isinf(stream.service.moments[moment - 1]):
+                name = traffic.names[stream.owner]
+                text = f"{what}: the service time of {quote(name)} has no finite {ordinal} moment."
+                return [notices.warning("infinite_moment", text, classes=(name,), moment=moment)]
+    # What remains is the sojourn of a class without customers, which holds up no one else.
     return [
-        f"The variance of {_title(times, row)} is infinite, as is that of its service time."
+        notices.warning(
+            "infinite_moment",
+            f"The variance of {_title(times, row)} is infinite, as is that of its service time.",
+            classes=(traffic.names[(row - 3) // 2],) if row >= 3 else (),
+            moment=2,
+        )
         for row in np.flatnonzero(np.isinf(times.variances)).tolist()
     ]

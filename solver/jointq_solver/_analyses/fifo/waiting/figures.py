@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jointq_solver._api.events import TimeSummary
+from jointq_solver._api.notices import Notice
 from jointq_solver._arrays import Floats
 from jointq_solver._checking.options import CheckedOptions
 
@@ -20,7 +21,7 @@ from .views import Times
 
 class Figures(NamedTuple):
     each: list[TimeSummary]
-    warnings: list[str]
+    warnings: list[Notice]
     memory_bytes: int
 
 
