@@ -1,6 +1,6 @@
 """The errors that the client raises. Each one reads as a sentence."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -56,6 +56,9 @@ class CallError(JointqError):
         The path of each field that the server named, and what is wrong with it.
     retry_after : float, optional
         The wait in seconds that the server asked for.
+    metadata : mapping of str to str, optional
+        The facts behind the message, such as an unstable model's `utilization`. A request that
+        is too large has the name of the `limit`, its own `size`, and the `most` allowed.
     """
 
     def __init__(
@@ -64,12 +67,14 @@ class CallError(JointqError):
         message: str,
         violations: Iterable[tuple[str, str]] = (),
         retry_after: float | None = None,
+        metadata: Mapping[str, str] | None = None,
     ) -> None:
         self.code = code
         self.message = message
         self.violations = tuple(violations)
         self.retry_after = retry_after
-        super().__init__(code, message, self.violations, retry_after)
+        self.metadata = dict(metadata or {})
+        super().__init__(code, message, self.violations, retry_after, self.metadata)
 
     def __str__(self) -> str:
         unsaid = [f"{field}: {why}" for field, why in self.violations if why not in self.message]

@@ -1,5 +1,6 @@
 """How figures and parameters are written in a report."""
 
+import re
 from collections.abc import Sequence
 
 from jointq.v1.size_pb2 import Parameter
@@ -18,6 +19,11 @@ def sampled_figure(value: float, half_width: float) -> str:
 def load(value: float) -> str:
     """With enough digits that a stable load never reads as 1."""
     return f"{value:.10g}" if 0.999 < value < 1.001 else figure(value)
+
+
+def headings(names: Sequence[str]) -> list[str]:
+    """A terminal's headings with capitals, which a percentile such as p99 does not take."""
+    return [name if re.match(r"p\d", name) else name.capitalize() for name in names]
 
 
 def classes(count: int) -> str:

@@ -45,14 +45,6 @@ def distributions_left_out(result: Result) -> set[str]:
     return names
 
 
-def warning(code: str, text: str, /, **fields: float | str | list[str]) -> Notice:
-    """A notice of the client's own. Its code needs a row in `docs/notices.md`."""
-    notice = Notice(code=code, severity=SEVERITY_WARNING, text=text)
-    notice.fields.SetInParent()
-    notice.fields.update(fields)
-    return notice
-
-
 def set_notices(result: Result, notices: Sequence[Notice]) -> None:
     """Replaces both lists, so that they stay one for one."""
     del result.notices[:]

@@ -53,6 +53,15 @@ def is_plain(model: Model) -> bool:
     return model.servers <= 1 and model.discipline not in _ORDERS and not losses(model)
 
 
+def is_one_fifo_line(model: Model) -> bool:
+    """Whether all customers wait in one line, and start in the order of their arrival."""
+    has_ranks = len({traffic.priority for traffic in model.classes}) > 1
+    is_reordered = has_ranks and model.discipline in _ORDERS
+    is_split = model.servers > 1 and model.dispatch in _LINES
+    is_sharing = model.discipline == model_pb2.DISCIPLINE_PROCESSOR_SHARING
+    return not (is_reordered or is_split or is_sharing)
+
+
 def is_always_stable(model: Model) -> bool:
     return model.HasField("room") or all(own.HasField("patience") for own in model.classes)
 

@@ -31,6 +31,12 @@ _CONNECTION_FAULTS = {
         "it closed the connection. It may need TLS, or a client certificate that it trusts"
     ),
 }
+# Refusals of a large request whose figures are only in their text: that of gRPC itself, and those
+# of a server that leaves them out of its `ErrorInfo`.
+_SIZE_REFUSALS = (
+    r"larger than max \((?P<size>\d+) vs\. (?P<most>\d+)\)",
+    r"(?P<size>\d[\d,]*)\D+\((?P<limit>max_request_bytes|max_samples)\)\D+(?P<most>\d[\d,]*)",
+)
 
 
 class Attempts:
@@ -62,11 +68,16 @@ class Attempts:
         message = failure.details() or f"The call failed with {code.name}."
         violations: list[tuple[str, str]] = []
         retry_after = None
+        metadata: dict[str, str] = {}
         for detail in _details(failure):
             if detail.Unpack(bad_request := error_details_pb2.BadRequest()):
                 violations += [(v.field, v.description) for v in bad_request.field_violations]
             elif detail.Unpack(retry := error_details_pb2.RetryInfo()):
                 retry_after = retry.retry_delay.ToTimedelta().total_seconds()
+            elif detail.Unpack(info := error_details_pb2.ErrorInfo()):
+                metadata.update(info.metadata)
+        if code == _Code.RESOURCE_EXHAUSTED and "limit" not in metadata:
+            metadata |= _size_limit(message)
 
         if code == _Code.DEADLINE_EXCEEDED and self.seconds_left() < _timing.DEADLINE_SLACK:
             message = f"No whole answer came within the deadline of {self._timeout:g} s."
@@ -74,7 +85,7 @@ class Attempts:
             message = f"Cannot reach a server at {self._address}: {_why_unreachable(message)}."
         elif code == _Code.UNAVAILABLE and retry_after is None:
             message = f"The server at {self._address} is unavailable: {message}"
-        return CallError(code, message, violations, retry_after)
+        return CallError(code, message, violations, retry_after, metadata)
 
 
 def _why_unreachable(message: str) -> str:
@@ -83,6 +94,15 @@ def _why_unreachable(message: str) -> str:
         if re.search(words, cause):
             return ours
     return cause
+
+
+def _size_limit(message: str) -> dict[str, str]:
+    """The `limit`, `size` and `most` of a request that was too large; empty for other failures."""
+    for pattern in _SIZE_REFUSALS:
+        if match := re.search(pattern, message):
+            found = {name: text.replace(",", "") for name, text in match.groupdict().items()}
+            return {"limit": "grpc.max_receive_message_length"} | found
+    return {}
 
 
 def _is_transient(error: CallError) -> bool:

@@ -78,10 +78,9 @@ def command(
                 show(f"Fitting: {event.stage}, {plural(event.phases, 'phase')}", 0, None, "")
 
     # The reader's warnings bear on the model, so they are kept with it.
-    doubts = [notices.warning("doubtful_log", text) for text in reading.warnings]
-    notices.set_notices(fit, [*doubts, *notices.notices_of(fit)])
-    deliver(fit, out, as_json)
+    notices.set_notices(fit, [*reading.warnings, *notices.notices_of(fit)])
+    deliver(fit, reading.calendar.timeline, out, as_json)
     if pictures.paths:
         from jointq_client._report import fit_report
 
-        pictures.write(fit_report(fit))
+        pictures.write(fit_report(fit, reading.calendar.timeline))

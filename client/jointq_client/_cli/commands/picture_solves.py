@@ -8,6 +8,7 @@ from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import CallError
 from jointq_client._report import Report, curves, poisson, size_report
 from jointq_client._rpc.client import Client
+from jointq_client._timeline import NO_CLOCK, Timeline
 
 
 def run_curve(client: Client, request: SweepRequest, progress: bool) -> Sweep | None:
@@ -26,19 +27,25 @@ def run_curve(client: Client, request: SweepRequest, progress: bool) -> Sweep | 
         return None
 
 
-def report_of(client: Client, request: SizeRequest, sizing: Sizing, progress: bool) -> Report:
+def report_of(
+    client: Client,
+    request: SizeRequest,
+    sizing: Sizing,
+    progress: bool,
+    timeline: Timeline = NO_CLOCK,
+) -> Report:
     if sizing.vary != PARAMETER_SERVERS:
         curve = run_curve(client, curves.size_curve_request(request, sizing), progress)
-        return size_report(request, sizing, curve)
+        return size_report(request, sizing, curve, timeline=timeline)
     if not sizing.HasField("value"):
-        return size_report(request, sizing, None)
+        return size_report(request, sizing, None, timeline=timeline)
     steady = _size_poisson(client, request, sizing, progress)
     asked = curves.servers_curve_request(request, sizing, steady[1] if steady else None)
     curve, twin = run_curve(client, asked, progress), None
     if steady:
         asked.solve.model.CopyFrom(steady[0].model)
         twin = poisson.PoissonTwin(steady[1], run_curve(client, asked, progress))
-    return size_report(request, sizing, curve, twin)
+    return size_report(request, sizing, curve, twin, timeline)
 
 
 def _size_poisson(

@@ -15,6 +15,7 @@ from jointq_client._cli.output.progress import progress_bar
 from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import JointqError
 from jointq_client._files.logs.options import LogOptions
+from jointq_client._timeline import NO_CLOCK
 from jointq_client._wording import number, printable
 
 
@@ -80,7 +81,7 @@ def command(
     from jointq.v1.size_pb2 import SIZE_STATUS_IMPOSSIBLE, Sizing
     from jointq_client._cli.options.origins import read_request
     from jointq_client._cli.output import json_output
-    from jointq_client._cli.output.tables.sizing import replay_text, sizing_text
+    from jointq_client._cli.output.tables.sizing import needs_text, sizing_text
     from jointq_client._files.requests import size_request
 
     if not logs and replace(log_options, servers=None, seed=0) != LogOptions():
@@ -100,6 +101,7 @@ def command(
         )
         reading = read_and_tell(logs, replace(log_options, servers=servers))
     log = reading.trace if reading else None
+    timeline = reading.calendar.timeline if reading else NO_CLOCK
     with origins.blamed(), explained(reading), target.client() as client:
         with progress_bar(not no_progress) as show:
             for event in client.stream_size(request, objectives, vary=vary, replay=log):
@@ -115,10 +117,10 @@ def command(
         elif sizing.status != SIZE_STATUS_IMPOSSIBLE:
             click.echo(sizing_text(sizing, request))
         if sizing.HasField("replay") and not as_json:
-            click.echo(f"\n{replay_text(sizing)}")
+            click.echo(f"\n{needs_text(sizing, timeline)}")
         if pictures.paths:
             from jointq_client._cli.commands.picture_solves import report_of
 
-            pictures.write(report_of(client, asked, sizing, not no_progress))
+            pictures.write(report_of(client, asked, sizing, not no_progress, timeline))
     if sizing.status == SIZE_STATUS_IMPOSSIBLE:
         raise JointqError(printable(sizing.message))

@@ -1,17 +1,22 @@
 """`jointq sweep`."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from jointq_client._cli.options.common import Command, no_progress_option, option
+from jointq_client._cli.options.common import (
+    csv_destination,
+    no_progress_option,
+    option,
+    repeated_option,
+)
 from jointq_client._cli.options.connection import Target, connection_options
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.options.replacements import Replacements, accuracy_options
 from jointq_client._cli.options.what_ifs import grid_axis, joined, what_if
-from jointq_client._cli.output.files import check_apart, check_writable, write_file
+from jointq_client._cli.output.files import check_apart, write_file
 from jointq_client._cli.output.progress import ProgressBar, progress_bar
 from jointq_client._cli.output.terminal import tell, warn
 
@@ -25,45 +30,33 @@ _MOST_WARNINGS = 10
 _Entries = list[dict[str, Any]]
 
 
-def _repeated(
-    flag: str, name: str, parse: Callable[[str], dict[str, Any]], metavar: str, help: str
-) -> Callable[[Command], Command]:
-    def parse_all(context: click.Context, parameter: click.Parameter, texts: list[str]) -> _Entries:
-        try:
-            return list(map(parse, texts))
-        except ValueError as error:
-            raise click.BadParameter(str(error)) from None
-
-    return option(flag, name, multiple=True, callback=parse_all, metavar=metavar, help=help)
-
-
 @click.command("sweep")
 @click.argument("file")
-@_repeated(
+@repeated_option(
     "--servers",
     "counts",
     partial(grid_axis, "servers"),
     "VALUES",
     "Numbers of servers, in place of the file's. FIRST:LAST is every number between.",
 )
-@_repeated(
+@repeated_option(
     "--speed", "speeds", partial(grid_axis, "speed"), "VALUES", "Speeds, in place of the file's."
 )
-@_repeated(
+@repeated_option(
     "--arrivals",
     "arrivals",
     partial(grid_axis, "arrivals"),
     "[CLASS=]VALUES",
     "Factors on the traffic of all classes, or of one. Repeat it for other classes.",
 )
-@_repeated(
+@repeated_option(
     "--mean-batch",
     "batches",
     partial(grid_axis, "mean_batch"),
     "[CLASS=]VALUES",
     "Mean batch sizes, at an unchanged rate of batches.",
 )
-@_repeated(
+@repeated_option(
     "--what-if",
     "what_ifs",
     what_if,
@@ -124,13 +117,7 @@ def command(
         raise click.UsageError(
             "Say what to vary: --servers, --speed, --arrivals, --mean-batch or --what-if."
         )
-    prints_csv = out == "-"
-    if prints_csv:
-        out = None
-        if as_json:
-            raise click.UsageError("--json and --out - both want standard output.")
-    elif out is not None:
-        check_writable(out, "--out", ".csv")
+    out, prints_csv = csv_destination(out, as_json)
     check_apart(file, out, *pictures.paths)
     flags = {"measures": "--measure", "what_ifs": "--what-if"}
     flags |= {f"grid[{n}]": "--" + a["parameter"].replace("_", "-") for n, a in enumerate(grid)}

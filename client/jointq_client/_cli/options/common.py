@@ -1,5 +1,6 @@
 """Options that several commands share. Every option is also a JOINTQ_* variable."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
@@ -8,6 +9,9 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from jointq_client._cli.output.files import check_writable
+from jointq_client._files.logs.options import SECONDS, number_and_unit
+
 Command = Callable[..., None]
 
 
@@ -15,6 +19,40 @@ def option(flag: str, *names: str, **settings: Any) -> Callable[[Command], Comma
     """`click.option`, with JOINTQ_SOME_FLAG standing in for --some-flag."""
     variable = "JOINTQ_" + flag.removeprefix("--").replace("-", "_").upper()
     return click.option(flag, *names, envvar=variable, show_envvar=True, **settings)
+
+
+def repeated_option(
+    flag: str, name: str, parse: Callable[[str], object], metavar: str, help: str
+) -> Callable[[Command], Command]:
+    """An option that gives a list of what `parse` returns. `parse` may raise ValueError."""
+
+    def parse_all(context: click.Context, parameter: click.Parameter, texts: list[str]) -> object:
+        try:
+            return list(map(parse, texts))
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return option(flag, name, multiple=True, callback=parse_all, metavar=metavar, help=help)
+
+
+def length_of_time(text: str) -> float:
+    """The type of a time such as 15min, in seconds. A bare number is seconds."""
+    count, unit = number_and_unit(text) or (text, "s")
+    with suppress(ValueError):
+        if 0 < (seconds := float(count) * SECONDS[unit]) < math.inf:
+            return seconds
+    raise click.BadParameter(f"{text!r} is not a time above 0, such as 90s, 15min, 1h or 1d.")
+
+
+def csv_destination(out: str | None, as_json: bool) -> tuple[str | None, bool]:
+    """For --out FILE.csv: the file to write, if any, and whether to print the CSV instead."""
+    if out == "-":
+        if as_json:
+            raise click.UsageError("--json and --out - both want standard output.")
+        return None, True
+    if out is not None:
+        check_writable(out, "--out", ".csv")
+    return out, False
 
 
 def whole_from(least: int, bits: int = 64) -> Callable[[object], int]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -17,9 +16,16 @@ from jointq_client._files.logs.options import SECONDS, LogOptions
 from jointq_client._files.text import source_name
 
 if TYPE_CHECKING:
+    from jointq.v1.notice_pb2 import Notice
     from jointq_client._files.logs.reading import Reading
 
-_TOO_LARGE = "max_request_bytes|max_samples|larger than max"
+#: The limits that a long log can pass, and the share of each to aim for, which leaves room for the
+#: rest of the request. gRPC's own limit is twice the server's.
+_LOG_LIMITS = {
+    "max_samples": 0.95,
+    "max_request_bytes": 0.95,
+    "grpc.max_receive_message_length": 0.45,
+}
 _UNIT = click.Choice(list(SECONDS), case_sensitive=False)
 _OPTIONS = (
     option(
@@ -110,20 +116,23 @@ def read_and_tell(
 
     reading = read_log(paths, options)
     tell(*reading.lines)
-    warn(reading.warnings if with_warnings else ())
+    if with_warnings:
+        warn(each.text for each in reading.warnings)
     return reading
 
 
 @contextmanager
-def explained(reading: "Reading | None", unshown: Sequence[str] = ()) -> Iterator[None]:
+def explained(reading: "Reading | None", unshown: Sequence["Notice"] = ()) -> Iterator[None]:
     """Adds to a failed call what the reading knows about it, such as warnings yet `unshown`."""
     try:
         yield
     except CallError as error:
-        warn(unshown)
-        if reading is None or not re.search(_TOO_LARGE, error.message):
+        warn(each.text for each in unshown)
+        facts = error.metadata
+        if reading is None or facts.get("limit") not in _LOG_LIMITS:
             raise
-        raise JointqError(f"{error.message}\n{reading.if_too_large(error.message)}") from error
+        share = _LOG_LIMITS[facts["limit"]] * int(facts["most"]) / int(facts["size"])
+        raise JointqError(f"{error.message}\n{reading.how_to_shorten(share)}") from error
 
 
 def column_names(field: str, paths: Sequence[str]) -> dict[str, str]:

@@ -39,8 +39,11 @@ class Origins:
                 first, space, rest = error.message.partition(" ")
                 message = f"{self._name(first) or first}{space}{rest} {_HINTS.get(error.code, '')}"
                 sentences = message.rstrip().split("\n")
-            elif (last_line := error.message.rpartition("\n")[2]).startswith("("):
-                sentences.append(last_line)  # How many more faults there are.
+            elif left_out := int(error.metadata.get("violations_left_out", 0)):
+                named = len(sentences)
+                sentences.append(
+                    f"({named + left_out} faults in all; the details name the first {named}.)"
+                )
             raise JointqError("\n".join(map(printable, sentences))) from error
 
     def _name(self, path: str) -> str | None:

@@ -1,11 +1,13 @@
-"""How a sweep's grid and what-ifs are written on the command line."""
+"""How what-ifs and a sweep's grid are written on the command line."""
 
 import math
 import re
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 _MOST_STEPS = 100_000
+_PARAMETERS = ("servers", "speed", "arrivals", "mean_batch")
 _SHARED = {"speed": "one speed", "servers": "the servers"}
 _CHANGE = re.compile(
     r"\s*(?:(?P<name>.+?)\.)??(?P<parameter>servers|speed|arrivals|mean[-_]batch)\s*=(?P<value>[^,]*)(?:,|$)",
@@ -22,19 +24,22 @@ def grid_axis(parameter: str, text: str) -> dict[str, Any]:
     return {"parameter": parameter, "class_name": name, "values": values}
 
 
-def what_if(text: str) -> dict[str, Any]:
+def what_if(text: str, parameters: Sequence[str] = _PARAMETERS) -> dict[str, Any]:
     """A WhatIf from `speed=2,web.arrivals=1.5`. Raises ValueError."""
     changes: list[dict[str, Any]] = []
     position = 0
     while position < len(text) or not changes:
-        if not (change := _CHANGE.match(text, position)):
+        change = _CHANGE.match(text, position)
+        parameter = change["parameter"].lower().replace("-", "_") if change else None
+        if change is None or parameter not in parameters:
+            prefix = "" if set(parameters) <= set(_SHARED) else "[CLASS.]"
             raise ValueError(
-                f"{text[position:]!r} is not [CLASS.]PARAMETER=NUMBER, where PARAMETER is servers, "
-                "speed, arrivals or mean_batch."
+                f"{text[position:]!r} is not {prefix}PARAMETER=NUMBER, where PARAMETER is "
+                f"{', '.join(parameters[:-1])} or {parameters[-1]}."
             )
         changes.append(
             {
-                "parameter": change["parameter"].lower().replace("-", "_"),
+                "parameter": parameter,
                 "class_name": change["name"] or "",
                 "value": float(_number(change["value"])),
             }

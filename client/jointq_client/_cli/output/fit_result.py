@@ -11,11 +11,12 @@ from jointq_client._cli.output.files import write_file
 from jointq_client._cli.output.model_text import request_text
 from jointq_client._cli.output.tables.fit import report_text
 from jointq_client._cli.output.terminal import warn
+from jointq_client._timeline import Timeline
 from jointq_client._wording import printable
 
 
-def deliver(fit: Fit, out: str | None, as_json: bool) -> None:
-    written = False
+def deliver(fit: Fit, timeline: Timeline, out: str | None, as_json: bool) -> None:
+    report, written = report_text(fit.report, timeline), False
     try:
         if out is not None:
             text = request_text(fit)
@@ -27,8 +28,8 @@ def deliver(fit: Fit, out: str | None, as_json: bool) -> None:
         if as_json:
             json_output.print_json(fit)
         elif written:
-            click.echo(f"{report_text(fit.report)}\n\nWrote {printable(str(out))}.")
+            click.echo(f"{report}\n\nWrote {printable(str(out))}.")
         else:
             click.echo(request_text(fit), nl=False)
-            click.echo(f"\n{report_text(fit.report)}", err=True)
+            click.echo(f"\n{report}", err=True)
         warn(fit.warnings)

@@ -9,6 +9,7 @@ from jointq_client._cli.output.progress import ProgressBar
 from jointq_client._cli.output.tables import solution as solution_tables
 from jointq_client._cli.output.terminal import warn
 from jointq_client._defaults import RELATIVE_HALF_WIDTH
+from jointq_client._notices import warning
 from jointq_client._results import Event, HalfWidths, Solution, notices
 from jointq_client._results.sampled import why_sampled
 from jointq_client._results.station import class_names
@@ -65,7 +66,7 @@ class SolveWatch:
             named += f" and {len(missing) - _MOST_NAMED:,} more"
         lack = f"the distribution{'s' * (len(missing) > 1)} {named}" if missing else "its last part"
         sentence = f"This result is partial: it lacks {lack}."
-        partial = notices.warning("partial_result", sentence, distributions=missing)
+        partial = warning("partial_result", sentence, distributions=missing)
         notices.set_notices(solution.plan, [*notices.notices_of(solution.plan), partial])
         return solution, sentence
 

@@ -22,6 +22,7 @@ from jointq_client._files.logs.sources.table import Block, Table
 from jointq_client._files.logs.values import numbers
 from jointq_client._files.logs.values.column import Column, Rows, Spelling
 from jointq_client._files.logs.values.stamps import Stamps
+from jointq_client._notices import warning
 from jointq_client._wording import plural
 
 #: Ten times the size that is benchmarked. More would exhaust a small machine's memory.
@@ -117,10 +118,15 @@ class LogFile:
             raise FileError(fault.path, fault.reason + advice, fault.line)
         elif fault:
             share = arrays.bad_rows / (arrays.bad_rows + arrays.rows)
-            (self.table.warnings if share > 0.05 else self.notes).append(
+            text = (
                 f"Skipped {plural(arrays.bad_rows, 'bad row')} ({100 * share:.2g}%), which lowers "
                 f"the rate as much if they were requests. The first: {fault}"
             )
+            if share > 0.05:
+                skipped = warning("log_bad_rows_skipped", text, count=arrays.bad_rows, share=share)
+                self.table.warnings.append(skipped)
+            else:
+                self.notes.append(text)
         return arrays
 
     def _settle(self) -> bool:

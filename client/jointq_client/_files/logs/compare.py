@@ -9,6 +9,7 @@ from jointq_client._files.logs.headings import heading
 from jointq_client._files.logs.options import SECONDS, UNIT_NAMES, LogOptions
 from jointq_client._files.logs.roles import STAMPS, TAKEN_AS_ARRIVALS, Roles
 from jointq_client._files.logs.sources.table import Table
+from jointq_client._notices import warning
 from jointq_client._wording import quoted
 
 #: These three were chosen on simulated queues, FIFO and not, to leave right readings alone.
@@ -137,9 +138,14 @@ def _check_service(
         not table.has_service() and _is_the_rule(service < 2 / 3 * rest, values["time"])
     ):
         roles.warnings.append(
-            f"{quoted(name)} was taken for the service, but by {quoted(other.name)} a request "
-            f"often lasts {'less' if is_long else 'far longer'}. If it is only a part, or "
-            f"something else, give --service-column, or --{role}-column alone."
+            warning(
+                "log_service_disagrees",
+                f"{quoted(name)} was taken for the service, but by {quoted(other.name)} a request "
+                f"often lasts {'less' if is_long else 'far longer'}. If it is only a part, or "
+                f"something else, give --service-column, or --{role}-column alone.",
+                column=name,
+                other_column=other.name,
+            )
         )
 
 
@@ -183,8 +189,13 @@ def _place_stamp(table: Table, roles: Roles, fields: dict[str, Field], options: 
         is_most = "service" not in roles and _is_the_rule(wait > service, stamps)
         if is_most and late["time"] > len(wait) / 2:
             roles.warnings.append(
-                f"Nearly every request spends most of its time in {quoted(fields['wait'].name)}. "
-                "If that is no wait for a free server, service is understated; remove the column."
+                warning(
+                    "log_wait_may_be_service",
+                    "Nearly every request spends most of its time in "
+                    f"{quoted(fields['wait'].name)}. If that is no wait for a free server, "
+                    "service is understated; remove the column.",
+                    column=fields["wait"].name,
+                )
             )
         is_open = roles.may_be_end and heading(name).hint != "time"
         if is_open and min(late["time"], passed["time"]) > _CLEARLY:

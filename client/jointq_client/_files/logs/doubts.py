@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import FileError
 from jointq_client._files.logs import clock
 from jointq_client._files.logs.cells import Floats
@@ -15,6 +16,7 @@ from jointq_client._files.logs.headings import HANDLING, heading, hides_unit, ke
 from jointq_client._files.logs.options import SECONDS, UNIT_NAMES, LogOptions
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.sources.table import Table, is_day_number, rough_number
+from jointq_client._notices import warning
 from jointq_client._wording import figure, listed, plural, quoted
 
 #: Nobody plans capacity at a load outside these, and a slip of unit moves it 60 times or more.
@@ -37,31 +39,50 @@ _IDENTIFIER = re.compile(
 )
 
 
-def about_columns(file: LogFile, options: LogOptions) -> Iterator[str]:
+def about_columns(file: LogFile, options: LogOptions) -> Iterator[Notice]:
     table, roles = file.table, file.roles
     if file.layout and file.layout.warning and not (options.service_unit or options.service):
-        yield file.layout.warning
+        yield warning("log_duration_assumed", file.layout.warning, layout=file.layout.title)
     if "service" in roles.named:
         name, layout = roles["service"], file.layout
         is_latency = layout and key(name) in map(key, layout.latency.split("|"))
         if (is_latency or heading(name).hint in ("latency", "duration")) and not options.no_wait:
             yield (
-                f"{quoted(name)} was used as the service time, but its name suggests a latency, "
-                "which includes the wait. If it does, give it as --latency-column, with --servers."
+                warning(
+                    "log_service_named_latency",
+                    f"{quoted(name)} was used as the service time, but its name suggests a "
+                    "latency, which includes the wait. If it does, give it as --latency-column, "
+                    "with --servers.",
+                    column=name,
+                )
             )
     if "time" in roles.named and "time" in roles and heading(roles["time"]).hint == "end":
         yield (
-            f"{quoted(roles['time'])} was used as the arrival time, but its name suggests the end "
-            "of a request. If it is, give it as --end-column."
+            warning(
+                "log_arrival_named_end",
+                f"{quoted(roles['time'])} was used as the arrival time, but its name suggests the "
+                "end of a request. If it is, give it as --end-column.",
+                column=roles["time"],
+            )
         )
     for field in (each for own in file.fields.values() for each in own):
         said = table.units.get(field.name) or heading(field.name).unit
         if said and field.unit and said != field.unit and field.kind in ("number", "epoch"):
-            yield f"{quoted(field.name)} was read in {field.form}, as told, against its heading."
+            yield warning(
+                "log_unit_against_heading",
+                f"{quoted(field.name)} was read in {field.form}, as told, against its heading.",
+                column=field.name,
+                unit=field.unit,
+            )
         elif field.unit and field.epoch_unit not in (None, field.unit):
             yield (
-                f"{quoted(field.name)} was read in {field.form}, but looks like "
-                f"{UNIT_NAMES[str(field.epoch_unit)]} since 1970; see --time-unit."
+                warning(
+                    "log_unit_against_epoch",
+                    f"{quoted(field.name)} was read in {field.form}, but looks like "
+                    f"{UNIT_NAMES[str(field.epoch_unit)]} since 1970; see --time-unit.",
+                    column=field.name,
+                    unit=field.unit,
+                )
             )
     for factor, column in file.terms:
         ratio = SECONDS[heading(column or "").unit or options.service_unit or "s"]
@@ -72,8 +93,12 @@ def about_columns(file: LogFile, options: LogOptions) -> Iterator[str]:
             and not 0.05 < abs(factor) / ratio < 20
         ):
             yield (
-                f"--service takes the numbers in {quoted(str(column))} as they stand, whatever the "
-                "heading's unit. Give the unit of the sum with --service-unit."
+                warning(
+                    "log_formula_ignores_unit",
+                    f"--service takes the numbers in {quoted(str(column))} as they stand, "
+                    "whatever the heading's unit. Give the unit of the sum with --service-unit.",
+                    column=str(column),
+                )
             )
     if "service" in roles and "service" not in roles.named and not table.has_service():
         parts = [name for name in table.headings if _MORE_SERVICE.match(key(name))]
@@ -81,15 +106,25 @@ def about_columns(file: LogFile, options: LogOptions) -> Iterator[str]:
         if parts and HANDLING.isdisjoint(heading(roles["service"]).words):
             total = " + ".join(f'"{name}"' for name in (roles["service"], *parts))
             yield (
-                f"Service was taken from {quoted(roles['service'])} alone. If a server is also "
-                f"busy for {listed(parts)}, give --service {shlex.quote(total)}."
+                warning(
+                    "log_service_has_parts",
+                    f"Service was taken from {quoted(roles['service'])} alone. If a server is also "
+                    f"busy for {listed(parts)}, give --service {shlex.quote(total)}.",
+                    column=roles["service"],
+                    parts=parts,
+                )
             )
     for role in ("latency", "end"):
         is_guess = role in roles and role not in roles.named | roles.declared
         if is_guess and not heading(roles[role]).is_plain:
             yield (
-                f"{quoted(roles[role])} was taken for the {role} of a whole request. If it is that "
-                f"of a part, or of something else, give --{role}-column."
+                warning(
+                    "log_column_guessed",
+                    f"{quoted(roles[role])} was taken for the {role} of a whole request. If it is "
+                    f"that of a part, or of something else, give --{role}-column.",
+                    column=roles[role],
+                    role=role,
+                )
             )
     yield from _about_bare_numbers(file)
     yield from _about_rows(file, options)
@@ -109,7 +144,7 @@ def _units_elsewhere(table: Table) -> Iterator[tuple[str, str]]:
             yield unit, f"{quoted(name)} is in"
 
 
-def _about_bare_numbers(file: LogFile) -> Iterator[str]:
+def _about_bare_numbers(file: LogFile) -> Iterator[Notice]:
     """A table that names one unit, such as minutes, often means it for every column."""
     durations = (own[0] for role, own in file.fields.items() if role in ("service", "latency"))
     for field in (each for each in (file.stamp, *durations) if each.is_assumed):
@@ -125,30 +160,43 @@ def _about_bare_numbers(file: LogFile) -> Iterator[str]:
             signs.append("its heading seems to name a unit that is not known")
         if signs:
             yield (
-                f"{quoted(field.name)} has no unit and was read in seconds, though {signs[0]}; "
-                f"see --{'time' if is_stamp else 'service'}-unit."
+                warning(
+                    "log_unit_elsewhere",
+                    f"{quoted(field.name)} has no unit and was read in seconds, though {signs[0]}; "
+                    f"see --{'time' if is_stamp else 'service'}-unit.",
+                    column=field.name,
+                )
             )
 
 
-def about_latency_unit(file: LogFile, latencies: Floats | None) -> Iterator[str]:
+def about_latency_unit(file: LogFile, latencies: Floats | None) -> Iterator[Notice]:
     if latencies is None or "latency" not in file.fields:
         return
     field, mean = file.fields["latency"][0], float(latencies.mean())
     if field.is_assumed and mean > _LONG_LATENCY:
         yield (
-            f"With no unit given, {quoted(field.name)} was read in seconds, a mean of "
-            f"{figure(mean)} s. If it is in a smaller unit, requests overlap far less than they "
-            "seem to; give --service-unit."
+            warning(
+                "log_latency_long",
+                f"With no unit given, {quoted(field.name)} was read in seconds, a mean of "
+                f"{figure(mean)} s. If it is in a smaller unit, requests overlap far less than "
+                "they seem to; give --service-unit.",
+                column=field.name,
+                mean=mean,
+            )
         )
 
 
-def _about_rows(file: LogFile, options: LogOptions) -> Iterator[str]:
+def _about_rows(file: LogFile, options: LogOptions) -> Iterator[Notice]:
     table = file.table
     for name in (each for each in table.headings if _SAMPLING.fullmatch(key(each))):
         if not file.roles.is_taken(name) and set(map(rough_number, table.values(name))) - {0, 1}:
             yield (
-                f"The column {quoted(name)} suggests that only a sample of the requests was "
-                "logged. If so, the rate and load are understated, and the waits far more."
+                warning(
+                    "log_sampled",
+                    f"The column {quoted(name)} suggests that only a sample of the requests was "
+                    "logged. If so, the rate and load are understated, and the waits far more.",
+                    column=name,
+                )
             )
     if not options.where and (duration := file.roles.get("service") or file.roles.get("latency")):
         rows, own = (
@@ -158,20 +206,27 @@ def _about_rows(file: LogFile, options: LogOptions) -> Iterator[str]:
         # Coarse figures make rows alike by chance, but then also with the stamps shuffled.
         stamps = np.random.default_rng(0).permutation(table.sample(file.stamp.name))
         if len(set(own)) > 20 and len(rows) < 0.7 * len(set(zip(stamps, own, strict=True))):
-            yield "Many rows are alike in every cell. If they are copies, the rate is overstated."
+            yield warning(
+                "log_rows_alike",
+                "Many rows are alike in every cell. If they are copies, the rate is overstated.",
+            )
     if not (file.layout or options.where):
         for name in (each for each in table.headings if _IDENTIFIER.fullmatch(key(each))):
             counts = Counter(table.values(name))
             if len(counts) > 2 and counts.total() > 1.3 * len(counts):
                 yield (
-                    f"Several rows share each {quoted(name)}, and every row was taken as "
-                    "a request. "
-                    "If they are parts of one, choose one row of each with --where."
+                    warning(
+                        "log_rows_share_id",
+                        f"Several rows share each {quoted(name)}, and every row was taken as "
+                        "a request. "
+                        "If they are parts of one, choose one row of each with --where.",
+                        column=name,
+                    )
                 )
                 break
 
 
-def about_counts(file: LogFile, stamps: Floats) -> Iterator[str]:
+def about_counts(file: LogFile, stamps: Floats) -> Iterator[Notice]:
     """For stamps in the file's order, where no count column was named."""
     table = file.table
     counts = [
@@ -187,12 +242,16 @@ def about_counts(file: LogFile, stamps: Floats) -> Iterator[str]:
     if len(stamps) > 5 and not file.layout and (counts or is_even):
         sign = f"There is a column {quoted(counts[0])}" if counts else "The rows are evenly spaced"
         yield (
-            f"{sign}, yet each row was taken as one request. If a row counts the requests of an "
-            f"interval, give --count-column {quoted(counts[0]) if counts else 'NAME'}."
+            warning(
+                "log_rows_may_be_counts",
+                f"{sign}, yet each row was taken as one request. If a row counts the requests of "
+                f"an interval, give --count-column {quoted(counts[0]) if counts else 'NAME'}.",
+                columns=counts,
+            )
         )
 
 
-def about_order(file: LogFile, requests: Requests, servers: int) -> Iterator[str]:
+def about_order(file: LogFile, requests: Requests, servers: int) -> Iterator[Notice]:
     """For stamps that have no date, in the file's order. Raises FileError for day numbers."""
     stamps, name = requests.times, quoted(file.stamp.name)
     durations = requests.latencies if requests.services is None else requests.services
@@ -210,8 +269,12 @@ def about_order(file: LogFile, requests: Requests, servers: int) -> Iterator[str
     is_clock = all(re.fullmatch(r"\d{0,4}[0-5]\d|\d", cell) for cell in cells)
     if is_clock and len({cell[-2:] for cell in cells}) > 25 and len({c[:-2] for c in cells}) > 3:
         yield (
-            f"The times in {name} look like times of day with no colons, but were read as "
-            f"{file.stamp.form}. If so, the rate is wrong; write them as 09:30:00."
+            warning(
+                "log_times_lack_colons",
+                f"The times in {name} look like times of day with no colons, but were read as "
+                f"{file.stamp.form}. If so, the rate is wrong; write them as 09:30:00.",
+                column=file.stamp.name,
+            )
         )
     steps = np.diff(stamps[:1_000_000])
     if len(steps) < 10:
@@ -220,19 +283,29 @@ def about_order(file: LogFile, requests: Requests, servers: int) -> Iterator[str
     if 0.25 < np.mean(steps < 0) < 0.75:
         if np.median(stamps) < 0.25 * span or work > _HIGH_LOAD * span:
             yield (
-                f"The times in {name} rise and fall like the gaps between arrivals. If that is "
-                "what they are, the result is wrong: give their running sum instead."
+                warning(
+                    "log_times_like_gaps",
+                    f"The times in {name} rise and fall like the gaps between arrivals. If that is "
+                    "what they are, the result is wrong: give their running sum instead.",
+                    column=file.stamp.name,
+                )
             )
     elif 0 < (restarts := int(np.sum(steps < -max(span / 2, durations.max())))) < len(steps) / 10:
         yield (
-            f"The times in {name} start again {plural(restarts, 'time')}. If these are separate "
-            "days or runs, they were laid over each other, which multiplies the load."
+            warning(
+                "log_times_restart",
+                f"The times in {name} start again {plural(restarts, 'time')}. If these are "
+                "separate days or runs, they were laid over each other, which multiplies the "
+                "load.",
+                column=file.stamp.name,
+                count=restarts,
+            )
         )
 
 
 def about_figures(
     file: LogFile, times: Floats, services: Floats, servers: int | None
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """For arrivals in rising order."""
     span = float(times[-1] - times[0])
     if len(times) < 10 or not span:
@@ -253,34 +326,59 @@ def about_figures(
             if load > 1 and not servers
             else ""
         )
-        yield f"A load of {load:.2g} is implausible. {advice}{more}"
+        yield warning(
+            "log_load_implausible",
+            f"A load of {load:.2g} is implausible. {advice}{more}",
+            utilization=load,
+        )
     elif file.stamp.is_assumed and span > _LONG_SPAN:
-        yield f"A log of {figure(span / 86400)} days is implausibly long. {advice}"
+        yield warning(
+            "log_span_implausible",
+            f"A log of {figure(span / 86400)} days is implausibly long. {advice}",
+            seconds=span,
+        )
     elif any(field is not file.stamp for field in assumed) and services.mean() > span / 20:
         yield (
-            f"A mean service of {figure(services.mean())} s is implausible in a log of "
-            f"{figure(span)} s. {advice}"
+            warning(
+                "log_service_implausible",
+                f"A mean service of {figure(services.mean())} s is implausible in a log of "
+                f"{figure(span)} s. {advice}",
+                mean=float(services.mean()),
+                seconds=span,
+            )
         )
 
     if (zeros := float(np.mean(services == 0))) > _MANY_ZEROS:
         yield (
-            f"{zeros:.0%} of the service times are 0. If the log rounds them down, the load is "
-            "understated; if those rows are not requests, leave them out with --where."
+            warning(
+                "log_services_zero",
+                f"{zeros:.0%} of the service times are 0. If the log rounds them down, the load is "
+                "understated; if those rows are not requests, leave them out with --where.",
+                share=zeros,
+            )
         )
     gaps = np.diff(times)
     longest = float(gaps.max())
     if longest > max(0.3, 20 / len(gaps)) * span:
         yield (
-            f"Nothing arrives for {figure(longest)} s, which is {longest / span:.0%} of "
-            "the log and "
-            "lowers its rate as much. If a part is missing or a stamp is wrong, choose a period "
-            "with --from and --until."
+            warning(
+                "log_long_gap",
+                f"Nothing arrives for {figure(longest)} s, which is {longest / span:.0%} of the "
+                "log and lowers its rate as much. If a part is missing or a stamp is wrong, "
+                "choose a period with --from and --until.",
+                seconds=longest,
+                share=longest / span,
+            )
         )
     gaps = gaps[:100_000]
     gaps = gaps[gaps > 0]
     if len(gaps) > 5 and gaps.std() < _EVEN * gaps.mean():
         yield (
-            f"Arrivals are evenly spaced, about {figure(gaps.mean())} s apart. A fitted chain "
-            "cannot be so regular, so the model's waits will be longer than the true ones, which "
-            "may be 0. The replay shows those."
+            warning(
+                "log_evenly_spaced",
+                f"Arrivals are evenly spaced, about {figure(gaps.mean())} s apart. A fitted chain "
+                "cannot be so regular, so the model's waits will be longer than the true ones, "
+                "which may be 0. The replay shows those.",
+                gap=float(gaps.mean()),
+            )
         )

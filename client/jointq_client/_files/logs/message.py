@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jointq.v1 import fit_pb2
+from jointq.v1.replay_pb2 import ReplayRequest
 from jointq.v1.size_pb2 import SizeRequest
 from jointq_client._errors import RequestError
-from jointq_client._files.requests import filled
+from jointq_client._files.requests import Request, WhatIfs, as_request, filled
 
 #: Times, services and perhaps classes; or the message that holds them.
 Log = (
@@ -22,7 +23,7 @@ _ROWS_AT_ONCE = 100_000
 def fit_request(
     times: ArrayLike | fit_pb2.Trace,
     services: ArrayLike | None,
-    classes: Sequence[str] | None,
+    classes: Sequence[str] | None = None,
     *,
     servers: int | None = None,
     phases: int | None = None,
@@ -44,6 +45,13 @@ def with_replay(request: SizeRequest, log: Log | None) -> SizeRequest:
     if log is not None:
         request.replay.CopyFrom(_log_as_trace("replay", log))
     return request
+
+
+def replay_request(
+    request: Request, log: Log, what_ifs: WhatIfs, every: float | None, seed: int
+) -> ReplayRequest:
+    message = ReplayRequest(solve=as_request(request), trace=_log_as_trace("log", log))
+    return filled(message, {"what_ifs": what_ifs, "every": every, "seed": seed})
 
 
 def _log_as_trace(argument: str, log: Log) -> fit_pb2.Trace:

@@ -107,11 +107,11 @@ class LogOptions:
         if self.service is None:
             return []
         text = str(self.service).strip()
-        timed = re.fullmatch(rf"({_NUMBER})\s*([^\W\d]+)", text)
         try:
-            if timed and timed[2].casefold() in UNITS:
-                ratio = SECONDS[UNITS[timed[2].casefold()]] / SECONDS[self.service_unit or "s"]
-                constant = float(timed[1]) * ratio.numerator / ratio.denominator
+            if timed := number_and_unit(text):
+                count, unit = timed
+                ratio = SECONDS[unit] / SECONDS[self.service_unit or "s"]
+                constant = count * ratio.numerator / ratio.denominator
             else:
                 constant = float(self.service)
         except ValueError:
@@ -122,6 +122,14 @@ class LogOptions:
         if not (math.isfinite(constant) and constant > 0):
             raise RequestError(f"The service time must be a number above 0, not {constant:g}.")
         return [(constant, None)]
+
+
+def number_and_unit(text: str) -> tuple[float, str] | None:
+    """For a time such as "15 minutes": 15 and "min". None for any other text."""
+    match = re.fullmatch(rf"({_NUMBER})\s*([^\W\d]+)", text.strip())
+    if match and match[2].casefold() in UNITS:
+        return float(match[1]), UNITS[match[2].casefold()]
+    return None
 
 
 def _terms(text: str) -> list[tuple[float, str | None]]:

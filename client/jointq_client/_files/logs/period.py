@@ -1,7 +1,7 @@
 """--from and --until, and the busiest period that a server's limits allow."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.sources.table import kind_of, rough_number
 from jointq_client._files.logs.values import numbers, stamps
 from jointq_client._files.logs.values.column import Column, Rows, Spelling
+from jointq_client._timeline import NO_CLOCK, Timeline
 from jointq_client._wording import figure, quoted
 
 _DAY = 86400
@@ -30,13 +31,21 @@ class Calendar:
     offset: int
     date_order: str | None
 
+    @property
+    def timeline(self) -> Timeline:
+        """For naming the periods of a result."""
+        if self.kind == "number":
+            return NO_CLOCK
+        return Timeline(self._on_the_logs_clock(0), has_dates=self.kind == "date")
+
+    def _on_the_logs_clock(self, time: float) -> datetime:
+        return datetime(1970, 1, 1) + timedelta(seconds=self.origin + time + self.offset)
+
     def written(self, time: float) -> str:
         """As --from takes it."""
         if self.kind == "number":
             return f"{(self.origin + time) / SECONDS[self.unit]:.12g}"
-        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(
-            seconds=self.origin + time + self.offset
-        )
+        moment = self._on_the_logs_clock(time)
         return moment.isoformat(timespec="seconds")[11 if self.kind == "clock" else 0 : 19]
 
     def time_of(self, text: str, flag: str, first: float, after: float) -> float:

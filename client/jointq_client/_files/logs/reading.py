@@ -1,7 +1,6 @@
 """Logs as one trace: the steps in their order, and the account of them."""
 
 import os
-import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jointq.v1 import fit_pb2
+from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import FileError, RequestError
 from jointq_client._files.logs import account, clock, doubts, period
 from jointq_client._files.logs.assign import alike, assign
@@ -43,10 +43,14 @@ class Reading:
     class_names: list[str]
     #: As given, or as the overlap of latencies suggested; None if neither.
     servers: int | None
+    #: Whether `services` were worked out from latencies, and not given as such.
+    is_from_latencies: bool
+    #: Whether that took the waits to be those of one FIFO line.
+    assumes_one_line: bool
     calendar: Calendar
     account: list[str]
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
 
     @cached_property
     def trace(self) -> fit_pb2.Trace:
@@ -57,13 +61,8 @@ class Reading:
         """What was taken for what and what follows from it, to be shown before `warnings`."""
         return [*self.account, *(f"Note: {note}" for note in self.notes)]
 
-    def if_too_large(self, refusal: str) -> str:
-        """What to do about a server's refusal, whose two numbers are a size and its limit."""
-        sizes = [int(each.replace(",", "")) for each in re.findall(r"\d[\d,]*\d", refusal)]
-        sizes = sorted(sizes)[-2:]
-        share = sizes[0] / sizes[1] if len(sizes) == 2 and sizes[1] else 0.5
-        # gRPC's own limit is twice the server's.
-        share *= 0.45 if "larger than max" in refusal else 0.95
+    def how_to_shorten(self, share: float) -> str:
+        """Advice for a log of which a server takes only this share."""
         rows = min(int(share * len(self.times)), _USUAL_MOST_ROWS)
         return (
             f"The log has {len(self.times):,} requests over {figure(self.times[-1])} s. Choose a "
@@ -109,10 +108,12 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
         classes=requests.classes,
         class_names=names,
         servers=servers,
+        is_from_latencies="service" not in file.roles and options.service is None,
+        assumes_one_line=requests.assumes_one_line,
         calendar=replace(calendar, origin=calendar.origin + first),
         account=[*requests.account, account.of_figures(times, requests.services, servers)],
         notes=list(dict.fromkeys(requests.notes)),
-        warnings=list(dict.fromkeys(requests.warnings)),
+        warnings=list({each.text: each for each in requests.warnings}.values()),
     )
 
 
@@ -122,7 +123,8 @@ def _served(requests: Requests, file: LogFile, options: LogOptions) -> int | Non
     try:
         servers = serve(requests, options, file.roles)
     except RequestError as error:
-        raise RequestError("\n".join([*on_unit, *requests.warnings, str(error)])) from None
+        causes = [each.text for each in (*on_unit, *requests.warnings)]
+        raise type(error)("\n".join([*causes, str(error)])) from None
     if options.servers is None and (servers or 1) > 1:
         requests.warnings += on_unit
     return servers

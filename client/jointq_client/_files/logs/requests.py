@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jointq.v1.notice_pb2 import Notice
 from jointq_client._files.logs.cells import Floats, Ints, Mask
 from jointq_client._files.logs.classes import Codes
 
@@ -19,11 +20,13 @@ class Requests:
     latencies: Floats | None
     services: Floats | None
     classes: Codes | None
+    #: Whether the services are latencies less the waits that one FIFO line would have caused.
+    assumes_one_line: bool = False
 
     #: What was taken for what; what was assumed or left out; and what looks wrong.
     account: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     def choose(self, rows: Ints | Mask | slice) -> None:
         """Keeps these rows, in this order. One column is copied at a time, to save memory."""

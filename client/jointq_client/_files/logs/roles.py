@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from jointq.v1.notice_pb2 import Notice
+
 STAMPS = ("time", "start", "end")
 TAKEN_AS_ARRIVALS = (
     "The times were taken as arrivals. If they mark the end of each request, name their "
@@ -23,7 +25,7 @@ class Roles:
     units: dict[str, str] = field(default_factory=dict)
     is_revised: bool = False
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     def get(self, role: str) -> str | None:
         return next(iter(self.columns.get(role, ())), None)

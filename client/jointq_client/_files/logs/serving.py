@@ -10,6 +10,7 @@ from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.roles import TAKEN_AS_ARRIVALS, Roles
 from jointq_client._files.logs.waits import Overlap
+from jointq_client._notices import warning
 from jointq_client._wording import figure, plural
 
 #: A clock is fine enough if a mean service lasts this many of its steps: rounding then adds at
@@ -20,6 +21,10 @@ _JITTER = 0.01
 #: If more requests than this share contradict the number of servers, it is wrong.
 _MOST_CONTRADICTIONS = 0.01
 _EXAMINED = 50_000
+
+
+class TooFewServersError(RequestError):
+    """One FIFO line for the given number of servers cannot have written the log."""
 
 
 def serve(requests: Requests, options: LogOptions, roles: Roles) -> int | None:
@@ -41,8 +46,11 @@ def serve(requests: Requests, options: LogOptions, roles: Roles) -> int | None:
         _spread(requests, step, options)
     if requests.are_ends and requests.latencies is None and not options.no_wait:
         requests.warnings.append(
-            "The log has ends and service times but no waits, so each request was taken to arrive "
-            "as its service began. That hides the bursts that caused any waiting."
+            warning(
+                "log_lacks_waits",
+                "The log has ends and service times but no waits, so each request was taken to "
+                "arrive as its service began. That hides the bursts that caused any waiting.",
+            )
         )
     requests.to_arrivals()
     requests.latencies = None
@@ -56,9 +64,14 @@ def serve(requests: Requests, options: LogOptions, roles: Roles) -> int | None:
             count = waits.queue_behind(arrivals[order], requests.services[order], slack)
         if count:
             requests.warnings.append(
-                "The service times seem to include a wait: requests that overlap take longer, and "
-                f"end in the order of a queue for {plural(count, 'server')}. If so, the load is "
-                f"overstated; name the column with --latency-column, and give --servers {count}."
+                warning(
+                    "log_service_includes_wait",
+                    "The service times seem to include a wait: requests that overlap take "
+                    f"longer, and end in the order of a queue for {plural(count, 'server')}. If "
+                    "so, the load is overstated; name the column with --latency-column, and give "
+                    f"--servers {count}.",
+                    servers=count,
+                )
             )
     return servers
 
@@ -79,7 +92,11 @@ def _with_logged_waits(requests: Requests, step: float, given: int | None) -> in
         claim = f"contradicts --servers {given}" if given else "shows several servers"
         outcome = "" if given else ", so that many were assumed; see --servers"
         requests.warnings.append(
-            f"The log {claim}: it has requests in service on {count} servers at once{outcome}."
+            warning(
+                "log_more_in_service",
+                f"The log {claim}: it has requests in service on {count} servers at once{outcome}.",
+                servers=count,
+            )
         )
     return given or count
 
@@ -158,6 +175,7 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
                 f"{plural(servers, 'server')}; {waited:.0%} waited."
             )
             requests.services, requests.latencies = services, None
+            requests.assumes_one_line = True
             return servers
         del overlap, services
         if were_ends:
@@ -170,20 +188,30 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
     if options.servers is None:
         requests.services = requests.latencies
         requests.warnings.append(
-            f"{coarse}, so the whole latency was taken as service, which overstates the load if "
-            "anything waited. With --servers the wait is estimated; --no-wait says there was none."
+            warning(
+                "log_latency_as_service",
+                f"{coarse}, so the whole latency was taken as service, which overstates the load "
+                "if anything waited. With --servers the wait is estimated; --no-wait says there "
+                "was none.",
+                step=coarsest,
+            )
         )
     else:
         _refuse_too_few(Overlap(requests.times, requests.latencies, slack + step), options.servers)
         estimate = waits.estimated(
             requests.times, requests.latencies, requests.classes, options.servers
         )
-        requests.services = estimate.services
+        requests.services, requests.assumes_one_line = estimate.services, True
         requests.warnings.append(
-            f"{coarse}. Instead, service was estimated as {estimate.share:.0%} of the "
-            "latency, with "
-            f"which a replay on {plural(options.servers, 'server')} gives the log's mean latency. "
-            "Log finer times to get it exactly, or give --no-wait if nothing waited."
+            warning(
+                "log_service_estimated",
+                f"{coarse}. Instead, service was estimated as {estimate.share:.0%} of the "
+                f"latency, with which a replay on {plural(options.servers, 'server')} gives the "
+                "log's mean latency. Log finer times to get it exactly, or give --no-wait if "
+                "nothing waited.",
+                step=coarsest,
+                share=estimate.share,
+            )
         )
     requests.latencies = None
     return options.servers
@@ -211,7 +239,7 @@ def _contradiction(overlap: Overlap, servers: int) -> str:
 
 def _refuse_too_few(overlap: Overlap, servers: int) -> None:
     if np.sum(overlap.needed > servers) > max(_MOST_CONTRADICTIONS * len(overlap.needed), 1):
-        raise RequestError(
+        raise TooFewServersError(
             f"{_contradiction(overlap, servers)} Give --servers "
             f"{overlap.likely_servers()}, counting "
             "every thread or slot that serves at once, or --no-wait if nothing waited."
@@ -220,10 +248,14 @@ def _refuse_too_few(overlap: Overlap, servers: int) -> None:
 
 def _check_servers(requests: Requests, overlap: Overlap, given: int | None, servers: int) -> None:
     if given is None:
-        (requests.notes if servers == 1 else requests.warnings).append(
+        text = (
             f"The overlap of requests suggests {plural(servers, 'server')}, so that many were "
             "assumed. Give the true number with --servers, or --no-wait if nothing waited."
         )
+        if servers == 1:
+            requests.notes.append(text)
+        else:
+            requests.warnings.append(warning("log_servers_assumed", text, servers=servers))
         return
     _refuse_too_few(overlap, given)
     likely = overlap.likely_servers()
@@ -231,13 +263,25 @@ def _check_servers(requests: Requests, overlap: Overlap, given: int | None, serv
     # With a blunt clock, fewer requests are seen to overtake than did.
     is_sharp = overlap.slack < overlap.mean_service(given) / 10
     if overlap.fewest_servers() > given:
-        requests.warnings.append(_contradiction(overlap, given))
+        requests.warnings.append(
+            warning(
+                "log_contradicts_servers",
+                _contradiction(overlap, given),
+                servers=given,
+                suggested=likely,
+            )
+        )
     elif is_sharp and (
         likely > given or (likely < given and ratio < 0.95 and overlap.is_slower_when_busy(likely))
     ):
         requests.warnings.append(
-            f"The log suggests {plural(likely, 'server')}, not {given}, by how latency "
-            "grows with the "
-            f"number of requests present. With --servers {likely}, the mean service would be "
-            f"{ratio:.2f} times as long."
+            warning(
+                "log_suggests_servers",
+                f"The log suggests {plural(likely, 'server')}, not {given}, by how latency "
+                "grows with the "
+                f"number of requests present. With --servers {likely}, the mean service would be "
+                f"{ratio:.2f} times as long.",
+                servers=given,
+                suggested=likely,
+            )
         )

@@ -123,4 +123,5 @@ def read_trace(
     classes = None
     if log.classes is not None:
         classes = np.array(log.class_names, dtype=object)[log.classes].tolist()
-    return Trace(log.times, log.services, classes, (*log.notes, *log.warnings), log.servers)
+    notes = (*log.notes, *(each.text for each in log.warnings))
+    return Trace(log.times, log.services, classes, notes, log.servers)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 from jointq.v1.fit_pb2 import Dispersion, Fit, FitReport, WaitComparison
 from jointq_client._report.parts import Panel, Table
 from jointq_client._report.plots import charts
+from jointq_client._report.plots.time_axis import time_axis
 from jointq_client._report.report import Report
-from jointq_client._report.words import TIME_UNIT, classes, load
-from jointq_client._results import replays
+from jointq_client._report.words import TIME_UNIT, classes, headings, load
+from jointq_client._results import periods
+from jointq_client._timeline import NO_CLOCK, Timeline
 from jointq_client._wording import figure, plural
 
 if TYPE_CHECKING:
@@ -18,12 +20,12 @@ if TYPE_CHECKING:
 _STATISTICS = {"mean": "Mean wait", "p99": "p99 of the wait"}
 
 
-def fit_report(fit: Fit) -> Report:
+def fit_report(fit: Fit, timeline: Timeline = NO_CLOCK) -> Report:
     report = fit.report
     correlated = [row for row in report.dispersion if row.HasField("trace_correlation")]
     panels = [_waits(report, statistic) for statistic in _STATISTICS]
     if report.periods:
-        panels.append(_periods(report))
+        panels.append(_periods(report, timeline))
     panels.append(
         Panel(
             "Burstiness by time scale",
@@ -67,9 +69,9 @@ def fit_report(fit: Fit) -> Report:
             *(_wait_table(report.waits, statistic) for statistic in _STATISTICS),
             Table(
                 "Period by period",
-                [name.capitalize() if name != "p99" else name for name in replays.PERIOD_HEADER],
-                replays.period_rows(report),
-                [replays.PERIOD_NOTE, replays.NO_PROMISE],
+                headings(periods.PERIOD_HEADER),
+                periods.period_rows(report, timeline),
+                [periods.PERIOD_NOTE, periods.NO_PROMISE],
             ),
             _class_table(report),
             _dispersion_table(report.dispersion, bool(correlated)),
@@ -120,14 +122,15 @@ def _waits(report: FitReport, statistic: str) -> Panel:
     return Panel(title, "The same traffic, served at several speeds", draw, caption[statistic])
 
 
-def _periods(report: FitReport) -> Panel:
+def _periods(report: FitReport, timeline: Timeline) -> Panel:
     def draw(axes: "Axes") -> None:
-        axes.set(xlabel="Time from the first arrival", ylabel="Capacity needed, over the whole's")
+        time_axis(axes, timeline, report.duration)
+        axes.set(ylabel="Capacity needed, over the whole's")
         charts.periods(axes, [(each.start, each.end, each.capacity) for each in report.periods])
         axes.axhline(1, color=charts.INK, linestyle="--")
 
     subtitle = "The capacity that each needs for the same mean wait"
-    return Panel("Period by period", subtitle, draw, replays.NO_PROMISE)
+    return Panel("Period by period", subtitle, draw, periods.NO_PROMISE)
 
 
 def _has_windows(axes: "Axes", rows: Sequence[Dispersion], label: str) -> bool:

@@ -17,12 +17,14 @@ from jointq_client._report.plots.objective_panels import (
     verdict,
     where,
 )
+from jointq_client._report.plots.time_axis import time_axis
 from jointq_client._report.poisson import PoissonTwin
 from jointq_client._report.report import Report
 from jointq_client._report.words import TIME_UNIT, load, parameter, sampled_figure
-from jointq_client._results import replays, sampled, station
+from jointq_client._results import periods, sampled, station
 from jointq_client._results.notices import exactness, notices_of
 from jointq_client._results.sweeps import half_widths, is_sampled
+from jointq_client._timeline import NO_CLOCK, Timeline
 from jointq_client._wording import SAMPLED, number
 
 if TYPE_CHECKING:
@@ -30,7 +32,11 @@ if TYPE_CHECKING:
 
 
 def size_report(
-    request: SizeRequest, sizing: Sizing, curve: Sweep | None, twin: PoissonTwin | None = None
+    request: SizeRequest,
+    sizing: Sizing,
+    curve: Sweep | None,
+    twin: PoissonTwin | None = None,
+    timeline: Timeline = NO_CLOCK,
 ) -> Report:
     """`curve` answers a request from `curves`; without it, only the answer itself is drawn."""
     model, by_servers = request.solve.model, sizing.vary == Parameter.PARAMETER_SERVERS
@@ -51,9 +57,9 @@ def size_report(
     warnings = list(sizing.warnings)
     tables = [_objectives(sizing), _neighbours(sizing, measures, rows)]
     if sizing.HasField("replay"):
-        panels.insert(1, _needs(sizing))
-        notes = ["Each period is replayed alone, from an empty station.", replays.NO_PROMISE]
-        tables.insert(1, Table("What the log needs", *replays.need_table(sizing), notes))
+        panels.insert(1, _needs(sizing, timeline))
+        notes = ["Each period is replayed alone, from an empty station.", periods.NO_PROMISE]
+        tables.insert(1, Table("What the log needs", *periods.need_table(sizing, timeline), notes))
     if twin:
         steady = _neighbours(sizing, measures, curves.solved_rows(twin.curve) if rows else [])
         tables.append(replace(steady, title="With Poisson arrivals at the same rates"))
@@ -68,12 +74,10 @@ def size_report(
     )
 
 
-def _needs(sizing: Sizing) -> Panel:
+def _needs(sizing: Sizing, timeline: Timeline) -> Panel:
     def draw(axes: "Axes") -> None:
-        axes.set(
-            xlabel="Time from the first arrival",
-            ylabel=f"{parameter(sizing.vary).capitalize()} needed",
-        )
+        time_axis(axes, timeline, sizing.replay.end)
+        axes.set(ylabel=f"{parameter(sizing.vary).capitalize()} needed")
         found = [each for each in sizing.replay_periods if each.HasField("value")]
         charts.periods(axes, [(each.start, each.end, each.value) for each in found])
         marks: list[tuple[Sizing | ReplayedPeriod, str, str, str]] = [
@@ -90,7 +94,7 @@ def _needs(sizing: Sizing) -> Panel:
         elif not found:
             charts.say(axes, "Nothing meets the objectives.")
 
-    return Panel("What the log needs", "Each period, replayed alone", draw, replays.NO_PROMISE)
+    return Panel("What the log needs", "Each period, replayed alone", draw, periods.NO_PROMISE)
 
 
 def _title(sizing: Sizing) -> str:
@@ -113,7 +117,7 @@ def _facts(request: SizeRequest, sizing: Sizing, twin: PoissonTwin | None) -> li
     if sizing.vary == Parameter.PARAMETER_SPEED:
         facts.append(("Speed as given", number(model.speed or 1)))
     if sizing.HasField("replay"):
-        facts.append(("The log needs", replays.need(sizing, sizing.replay)))
+        facts.append(("The log needs", periods.need(sizing, sizing.replay)))
     if twin and twin.servers:
         facts.append(("Servers if arrivals were Poisson", twin.servers))
     if sizing.binding:

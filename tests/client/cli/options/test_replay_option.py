@@ -2,12 +2,13 @@
 
 import json
 import re
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
 
 from jointq_server import Server, Settings
-from tests.client.samples import station, words
+from tests.client.samples import station
 from tests.fleets import bursty_log, fleet_waits, percentile, servers_needed
 
 TIMES, SERVICES, CLASSES = bursty_log(400)
@@ -30,8 +31,22 @@ def test_a_fit_has_the_servers_and_shows_its_periods(run):
     result = run("fit", "log.csv", "--servers=9", "--phases=1", "-o", "model.yaml")
     assert "  servers: 9\n" in Path("model.yaml").read_text()
     assert "on each of 9 servers" in result.stdout
-    periods = [row for row in words(result.stdout) if row[1:2] == ["to"]]
-    assert sum(int(row[3]) for row in periods) == len(TIMES)
+    periods = re.findall(r"^(\d.*?) to \d.*?  +(\d+) ", result.stdout, re.MULTILINE)
+    assert [start for start, _ in periods] == ["0s", "1min 40s", "3min 20s", "5min"]
+    assert sum(int(rows) for _, rows in periods) == len(TIMES)
+
+
+@pytest.mark.parametrize(
+    "command", [("fit", "dated.csv", "--phases=1", "-o", "m.yaml"), (*SIZE, "--replay=dated.csv")]
+)
+def test_periods_carry_the_logs_dates(run, command):
+    """400 requests a minute apart make four quarters of 100 minutes, over midnight."""
+    start = datetime.fromisoformat("2024-02-29T22:00:00+05:30")
+    rows = (f"{start + timedelta(minutes=k)},{10 + k % 70}\n" for k in range(400))
+    Path("dated.csv").write_text("arrival,service\n" + "".join(rows))
+    printed = run(*command, "--servers=1").stdout
+    assert re.search(r"^2024-02-29 22:00:00 to 23:40:00 +100 ", printed, re.MULTILINE)
+    assert re.search(r"^2024-02-29 23:40:00 to 2024-03-01 01:20:00 +100 ", printed, re.MULTILINE)
 
 
 def test_the_log_is_read_with_the_models_servers_and_its_need_is_shown(run):

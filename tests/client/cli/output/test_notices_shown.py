@@ -5,6 +5,7 @@ import json
 import pytest
 
 from jointq.v1.sweep_pb2 import Sweep
+from jointq_client._notices import warning
 from jointq_client._results import notices
 from jointq_client._results.sweeps import rows_by_warning
 from tests.client.samples import MM1
@@ -51,7 +52,7 @@ def test_json_has_the_notices_of_a_real_server(run):
 def test_sampled_rows_whose_warnings_differ_only_in_figures_are_grouped():
     sweep = Sweep()
     for index, (name, served) in enumerate([("a", 1), ("a", 2), ("b", 1)]):
-        notice = notices.warning("few_customers", f"{name}{served}", class_name=name, served=served)
+        notice = warning("few_customers", f"{name}{served}", class_name=name, served=served)
         row = sweep.rows.add(index=index, half_widths={})
         notices.set_notices(row.summary, [notice])
     sweep.rows.add(index=3, half_widths={}, summary={"warnings": ["Old.", "Older."]})

@@ -9,7 +9,7 @@ from google.protobuf.json_format import Parse
 
 from jointq.v1.solve_pb2 import Solution, SolveRequest
 from jointq_client._files.requests import as_request
-from jointq_client._results import notices
+from jointq_client._notices import warning
 from tests.client.samples import MM1, named, words
 from tests.client.scripted import fail, piece
 
@@ -46,8 +46,8 @@ def test_a_deadline_keeps_the_tables_and_names_what_is_missing(broken):
 @pytest.mark.parametrize(
     "notice",
     [
-        notices.warning("distribution_too_large", "Any words.", distribution="joint"),
-        notices.warning("distributions_not_exact", "Any words.", distributions=["joint"]),
+        warning("distribution_too_large", "Any words.", distribution="joint"),
+        warning("distributions_not_exact", "Any words.", distributions=["joint"]),
     ],
 )
 def test_what_the_plan_left_out_is_not_blamed_on_the_deadline(scripted, jointq, notice):

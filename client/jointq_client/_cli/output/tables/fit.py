@@ -2,7 +2,8 @@
 
 from jointq.v1.fit_pb2 import FitReport
 from jointq_client._cli.output.terminal import table
-from jointq_client._results import replays
+from jointq_client._results import periods
+from jointq_client._timeline import Timeline
 from jointq_client._wording import figure, plural
 
 
@@ -14,9 +15,9 @@ def headline(report: FitReport) -> str:
     )
 
 
-def report_text(report: FitReport) -> str:
+def report_text(report: FitReport, timeline: Timeline) -> str:
     sections = [headline(report), _classes(report), _dispersion(report), _waits(report)]
-    sections.append(_periods(report))
+    sections.append(_periods(report, timeline))
     return "\n\n".join(filter(None, sections))
 
 
@@ -63,7 +64,8 @@ def _waits(report: FitReport) -> str:
     return "\n".join([table(header, rows), *notes])
 
 
-def _periods(report: FitReport) -> str:
+def _periods(report: FitReport, timeline: Timeline) -> str:
     if not report.periods:
         return ""
-    return f"{table(replays.PERIOD_HEADER, replays.period_rows(report))}\n{replays.PERIOD_NOTE}"
+    rows = periods.period_rows(report, timeline)
+    return f"{table(periods.PERIOD_HEADER, rows)}\n{periods.PERIOD_NOTE}"

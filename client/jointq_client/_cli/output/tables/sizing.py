@@ -3,8 +3,9 @@
 from jointq.v1.size_pb2 import PARAMETER_SERVERS, ObjectiveResult, Sizing
 from jointq.v1.solve_pb2 import SolveRequest
 from jointq_client._cli.output.terminal import table
-from jointq_client._results import replays, sampled, station
+from jointq_client._results import periods, sampled, station
 from jointq_client._results.notices import exactness, notices_of
+from jointq_client._timeline import Timeline
 from jointq_client._wording import SAMPLED, estimate, number, printable
 
 
@@ -27,8 +28,8 @@ def sizing_text(sizing: Sizing, request: SolveRequest) -> str:
     return f"{printable(sizing.message)}\n{printable(kind)}\n\n{table(list(columns), rows)}"
 
 
-def replay_text(sizing: Sizing) -> str:
-    return f"{table(*replays.need_table(sizing))}\n{replays.NO_PROMISE}"
+def needs_text(sizing: Sizing, timeline: Timeline) -> str:
+    return f"{table(*periods.need_table(sizing, timeline))}\n{periods.NO_PROMISE}"
 
 
 def _result(objective: ObjectiveResult) -> str:

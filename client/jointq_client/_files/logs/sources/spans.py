@@ -5,6 +5,7 @@ from typing import Any
 
 from jointq_client._errors import FileError
 from jointq_client._files.logs.sources.records import Record, Records, flat
+from jointq_client._notices import warning
 from jointq_client._wording import listed
 
 #: The kinds of span in which something is served: SERVER and CONSUMER, by number or by name.
@@ -42,8 +43,12 @@ def span_table(path: str, values: Iterable[tuple[int, Any]], by_service: bool) -
     services = {span.get(_SERVICE, "") for span in spans if span["entry"] == "true"}
     if len(services) > 1 and not by_service:
         table.warnings.append(
-            f"Requests to several services were taken as one queue: {listed(sorted(services))}. "
-            f"Choose one with --where {_SERVICE}=NAME."
+            warning(
+                "log_several_services",
+                "Requests to several services were taken as one queue: "
+                f"{listed(sorted(services))}. Choose one with --where {_SERVICE}=NAME.",
+                services=sorted(services),
+            )
         )
     return table
 

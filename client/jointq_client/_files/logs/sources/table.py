@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import median_low
 
+from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import FileError
 from jointq_client._files.logs.cells import Cells, Ints, as_texts
 from jointq_client._files.logs.headings import heading
@@ -70,7 +71,7 @@ class Table(ABC):
         #: From a row of units under the header.
         self.units: dict[str, str] = {}
         self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self._kinds: dict[str, str] = {}
 
     @abstractmethod

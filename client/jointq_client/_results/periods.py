@@ -1,10 +1,11 @@
 """The rows and words that the terminal and the report share about a log's periods."""
 
-from jointq.v1.fit_pb2 import FitPeriod, FitReport
+from jointq.v1.fit_pb2 import FitReport
 from jointq.v1.size_pb2 import PARAMETER_SERVERS, ObjectiveResult, ReplayedPeriod, Sizing
+from jointq_client._timeline import Timeline
 from jointq_client._wording import figure, number
 
-PERIOD_HEADER = ["Period (s)", "rows", "load", "mean wait", "p99", "capacity"]
+PERIOD_HEADER = ["Period", "rows", "load", "mean wait", "p99", "capacity"]
 PERIOD_NOTE = (
     "Each period is replayed alone. Capacity is what it needs for the same mean wait, as a "
     "multiple of what the whole needs."
@@ -12,20 +13,16 @@ PERIOD_NOTE = (
 NO_PROMISE = "These are facts about this log. Another period may need more than any of them."
 
 
-def period_rows(report: FitReport) -> list[list[str]]:
+def period_rows(report: FitReport, timeline: Timeline) -> list[list[str]]:
     return [
         [
-            span(each),
+            timeline.span(each.start, each.end),
             f"{each.customers:,}",
             *(f"{value:.3g}" for value in (each.utilization, each.replay.mean, each.replay.p99)),
             f"{each.capacity:.2f}",
         ]
         for each in report.periods
     ]
-
-
-def span(period: FitPeriod | ReplayedPeriod) -> str:
-    return f"{figure(period.start)} to {figure(period.end)}"
 
 
 def need(sizing: Sizing, period: ReplayedPeriod) -> str:
@@ -36,14 +33,14 @@ def need(sizing: Sizing, period: ReplayedPeriod) -> str:
     return figure(period.value) if period.value else "any"
 
 
-def need_table(sizing: Sizing) -> tuple[list[str], list[list[str]]]:
+def need_table(sizing: Sizing, timeline: Timeline) -> tuple[list[str], list[list[str]]]:
     """A header and rows: what each period needs, and how it fares with the model's answer."""
     by_servers = sizing.vary == PARAMETER_SERVERS
     at = f"with {sizing.value:,.0f}" if by_servers else f"at {number(sizing.value)}"
     header = ["Replay of", "rows", "servers needed" if by_servers else "speed needed"]
     header += [f"{each.objective} {at}" for each in sizing.replay.objectives]
     named = [("the whole log", sizing.replay)]
-    named += [(f"{span(each)} s", each) for each in sizing.replay_periods]
+    named += [(timeline.span(each.start, each.end), each) for each in sizing.replay_periods]
     return header, [
         [name, f"{each.customers:,}", need(sizing, each), *map(_result, each.objectives)]
         for name, each in named
