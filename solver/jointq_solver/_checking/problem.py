@@ -12,6 +12,7 @@ from jointq_solver._arrays import Floats
 from jointq_solver._station import Station, require_stable
 from jointq_solver._traffic import Classes, ServiceLaw, Traffic, service_law, superpose
 
+from .claims import check_claims
 from .classes import check_classes, class_names
 from .options import CheckedOptions, check_options
 from .renewal import weigh_gaps
@@ -54,6 +55,7 @@ def check_request(faults: Faults, model: Model, options: Options) -> Problem:
     if not faults.violations:
         classes = weigh_gaps(faults, classes, station)
     checked = check_options(faults, options, class_names(model))
+    check_claims(faults, model, options)
     return Problem(classes, station, checked, tuple(faults.warnings))
 
 

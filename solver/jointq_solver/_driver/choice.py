@@ -3,10 +3,12 @@
 from dataclasses import replace
 from pkgutil import resolve_name
 
-from jointq_solver._analyses.interface import Analysis
+from jointq_solver._analyses.interface import Analysis, Refusal
 from jointq_solver._api import notices
 from jointq_solver._api.errors import InvalidInputError, OutOfReachError, Violation
 from jointq_solver._api.events import Plan
+from jointq_solver._api.notices import Notice
+from jointq_solver._checking import features
 from jointq_solver._checking.problem import Problem
 from jointq_solver._station import fewest_stable, lasting_load
 
@@ -23,49 +25,61 @@ _SAMPLED = "The answer is sampled by simulation, not proven"
 
 
 def choose(problem: Problem) -> tuple[Analysis, Plan]:
-    """Raises `InvalidInputError` or `LimitError` if a method that was named cannot serve."""
+    """Returns the analysis and its plan.
+
+    Raises `InvalidInputError` or `LimitError` if none can serve, or not the method that was named.
+    """
     method = problem.options.method
     if method == "simulation":
-        return _sampling(problem, "asked", f"{_SAMPLED}, as was asked.")
-    misses, too_large = [], None
-    lasting = lasting_load(problem.station, problem.loads, problem.classes.is_patient)
-    needs_several = fewest_stable(lasting) > 1
+        text = f"{_SAMPLED}, as was asked."
+        return _sampling(problem, notices.note("sampled", text, cause="asked", features=()))
+    refusals, too_large = [], None
     for name in EXACT:
         kind: type[Analysis] = resolve_name(f"jointq_solver._analyses.{name}")
         analysis = kind(problem)
-        lacking = analysis.lacks()
-        if method is not None and method not in kind.methods:
-            lacking.append(f"the method {' or '.join(kind.methods)}")
-        if lacking:
-            # One server that could not carry the load would be refused, not solved.
-            if not (needs_several and "one server" in lacking):
-                misses.append(lacking)
+        if refusal := analysis.refusal():
+            refusals.append(refusal)
             continue
         try:
             problem.classes.require_markovian()
             return analysis, analysis.plan()
         except OutOfReachError as error:
             too_large = too_large or error
-    if method is None:
-        why = too_large or f"It would be exact with {_nearest(misses)}."
-        return _sampling(problem, "too_large" if too_large else "unsupported", f"{_SAMPLED}. {why}")
     if too_large:
-        raise too_large
-    text = f"is {method}, which cannot answer this request. It would be exact with"
-    advice = "Leave the method out to have it answered, by simulation if need be"
-    raise InvalidInputError([Violation("method", f"{text} {_nearest(misses)}. {advice}")])
+        if method is not None:
+            raise too_large
+        text = f"{_SAMPLED}. {too_large}"
+        return _sampling(problem, notices.note("sampled", text, cause="too_large", features=()))
+    nearest = _nearest(problem, refusals)
+    ways = dict.fromkeys(" and ".join(refusal.changes) for refusal in nearest)
+    advice = f"It would be exact with {'; or with '.join(ways)}."
+    if method is not None:
+        text = (
+            f"is {method}, which cannot answer this request. {advice} "
+            "Leave the method out to have it answered, by simulation if need be"
+        )
+        raise InvalidInputError([Violation("method", text)])
+    names = dict.fromkeys(feature.name for refusal in nearest for feature in refusal.features)
+    text = f"{_SAMPLED}. {advice}"
+    reason = notices.note("sampled", text, cause="unsupported", features=tuple(names))
+    return _sampling(problem, reason)
 
 
-def _nearest(misses: list[list[str]]) -> str:
-    """The fewest changes after which some analysis would accept the problem."""
-    fewest = min(map(len, misses))
-    ways = dict.fromkeys(" and ".join(miss) for miss in misses if len(miss) == fewest)
-    return "; or with ".join(ways)
+def _nearest(problem: Problem, refusals: list[Refusal]) -> list[Refusal]:
+    """The refusals that the fewest changes would overcome."""
+    if fewest_stable(lasting_load(problem.station, problem.loads, problem.classes.is_patient)) > 1:
+        # One server could not carry the load, so it is no use advising that.
+        refusals = [
+            refusal for refusal in refusals if features.SEVERAL_SERVERS not in refusal.features
+        ]
+    fewest = min(len(refusal.changes) for refusal in refusals)
+    return [refusal for refusal in refusals if len(refusal.changes) == fewest]
 
 
-def _sampling(problem: Problem, cause: str, text: str) -> tuple[Analysis, Plan]:
+def _sampling(problem: Problem, reason: Notice) -> tuple[Analysis, Plan]:
     from jointq_solver._analyses.simulation.analysis import Sampling
+    from jointq_solver._analyses.simulation.scope import require_support
 
-    reason = notices.note("sampled", text, cause=cause)
+    require_support(problem)
     analysis = Sampling(replace(problem, warnings=(*problem.warnings, reason)))
     return analysis, analysis.plan()

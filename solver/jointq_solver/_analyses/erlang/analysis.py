@@ -2,10 +2,11 @@
 
 from collections.abc import Generator, Iterator
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from jointq_solver._analyses.interface import Analysis, unmet
+from jointq_solver._analyses.interface import Analysis
 from jointq_solver._analyses.meter import Meter
 from jointq_solver._analyses.partial import (
     Agenda,
@@ -17,12 +18,13 @@ from jointq_solver._analyses.partial import (
 )
 from jointq_solver._api.events import Event, Plan, Progress
 from jointq_solver._arrays import ROUNDOFF, Floats
+from jointq_solver._checking import features
 from jointq_solver._checking.target import Target
-from jointq_solver._traffic import service_law
+from jointq_solver._traffic.exponential import common_rate, patience_rate
 
 from .counts import share_counted, thinned, thinning_cost
 from .levels import Levels
-from .line import Line, common_rate
+from .line import Line
 from .summary import RARE_BATCH, Places, find_places, summarize
 
 #: The cut moves up until it loses no more than this, which is below the least epsilon.
@@ -31,26 +33,29 @@ _NEGLIGIBLE = 1e-14
 _TRIMMED = 1e-3
 #: Evaluations of a survival function that one quantile takes, as observed. For forecasts only.
 _STEPS_A_QUANTILE = 15
+_ONLY_THE_TOTAL = "no distribution asked for but the total's time average"
 _ADVICE = "Its cost grows with the phases, the batches and how long the line can get."
 
 
 class Erlang(Analysis):
     methods = ("recursion",)
+    supports = frozenset(
+        {
+            features.ARRIVAL_PHASES,
+            features.BATCHES,
+            features.SEVERAL_SERVERS,
+            features.DISPATCH["shared"],
+            features.DISCIPLINE["fifo"],
+            features.LIMITED_ROOM,
+            features.PATIENCE,
+            features.NAMED_DISTRIBUTIONS,
+            features.COUNTS_BY_PHASE,
+        }
+    )
+    advice: ClassVar = {features.COUNTS_AFTER_DEPARTURES: _ONLY_THE_TOTAL}
 
-    def lacks(self) -> list[str]:
-        station = self.problem.station
-        return unmet(
-            {
-                "one shared line": station.dispatch == "shared",
-                "the fifo discipline": station.discipline == "fifo",
-                "one exponential service law for all classes": self._service_rate is not None,
-                "one exponential patience, or none, for all classes": self._abandon_rate
-                is not None,
-                "no distribution asked for but the total's time average": gives_named(
-                    self.problem, self._is_exact
-                ),
-            }
-        )
+    def further_changes(self) -> list[str]:
+        return [] if gives_named(self.problem, self._is_exact) else [_ONLY_THE_TOTAL]
 
     def plan(self) -> Plan:
         return self._agenda.plan
@@ -91,22 +96,13 @@ class Erlang(Analysis):
             admit_summary(self.problem, self._cost(top), _ADVICE)
 
     @cached_property
-    def _service_rate(self) -> float | None:
-        return common_rate(list(self.problem.services))
-
-    @cached_property
-    def _abandon_rate(self) -> float | None:
-        patiences = self.problem.classes.patiences
-        laws = [service_law(law, 1.0) for law in patiences if law is not None]
-        if not laws or self.problem.station.room == 0:
-            return 0.0
-        return common_rate(laws) if len(laws) == len(patiences) else None
-
-    @cached_property
     def _line(self) -> Line:
-        station = self.problem.station
-        rates = self._service_rate or 0.0, self._abandon_rate or 0.0
-        return Line(station.servers, *rates, station.room)
+        problem, station = self.problem, self.problem.station
+        service_rate = common_rate(problem.services)
+        abandon_rate = 0.0 if station.room == 0 else patience_rate(problem.classes)
+        assert service_rate is not None
+        assert abandon_rate is not None
+        return Line(station.servers, service_rate, abandon_rate, station.room)
 
     @cached_property
     def _levels(self) -> Levels:

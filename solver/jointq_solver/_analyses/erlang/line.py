@@ -18,9 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from jointq_solver._arrays import Floats
-from jointq_solver._traffic import Classes, ServiceLaw, Traffic, batch_law
-from jointq_solver._traffic.service.gamma import GammaLaw
-from jointq_solver._traffic.service.phase_type import PhaseTypeLaw
+from jointq_solver._traffic import Classes, Traffic, batch_law
 
 #: The first cut is where the tail is forecast to be exp(−this). Speed only: the cut is checked.
 _DEPTH = 50
@@ -29,19 +27,6 @@ _TILTS = np.geomspace(1e-8, 8, 64)
 #: A room that ends within this many places of the cut is followed to its end, so that a tiny
 #: share of blocked customers keeps its digits.
 _NEARLY_THERE = 2000
-#: Rates this close are one rate, as when a mean was typed for one class and a rate for another.
-_SAME_RATE = 1e-14
-
-
-def common_rate(laws: list[ServiceLaw]) -> float | None:
-    """The rate of the one exponential law that all of these are, if they are."""
-    for law in laws:
-        is_gamma = isinstance(law, GammaLaw) and law.shape == 1
-        is_one_phase = isinstance(law, PhaseTypeLaw) and len(law.alpha) == 1
-        is_same = math.isclose(law.mean, laws[0].mean, rel_tol=_SAME_RATE)
-        if not ((is_gamma or is_one_phase) and is_same):
-            return None
-    return 1 / laws[0].mean
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,9 +20,7 @@ from .workload import Workload, idle_seconds
 
 class Fifo(Analysis):
     methods = ("recursion", "transform", "published")
-
-    def lacks(self) -> list[str]:
-        return scope.lacks(self.problem)
+    supports = scope.SUPPORTED
 
     @cached_property
     def _plans(self) -> list[Planned]:

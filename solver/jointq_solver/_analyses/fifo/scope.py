@@ -1,24 +1,23 @@
-"""The stations that the paper covers."""
+"""The problems that the paper covers."""
 
-from jointq_solver._analyses.interface import unmet
-from jointq_solver._api.errors import InvalidInputError, Violation
+from jointq_solver._checking import features
 from jointq_solver._checking.problem import Problem
 
-
-def lacks(problem: Problem) -> list[str]:
-    station = problem.station
-    return unmet(
-        {
-            "one server": station.servers == 1,
-            "the fifo discipline": station.discipline == "fifo",
-            "no limit on room": station.room is None,
-            "no patience": all(problem.classes.is_patient),
-        }
-    )
+SUPPORTED = frozenset(
+    {
+        features.ARRIVAL_PHASES,
+        features.BATCHES,
+        features.DISPATCH["shared"],
+        features.DISCIPLINE["fifo"],
+        features.GENERAL_SERVICE,
+        features.NON_PHASE_TYPE_SERVICE,
+        features.NAMED_DISTRIBUTIONS,
+        features.COUNTS_AFTER_DEPARTURES,
+        features.COUNTS_BY_PHASE,
+    }
+)
 
 
 def require_fifo(problem: Problem) -> None:
     """For the entry points that go straight to the paper's mathematics, past the driver."""
-    if lacking := lacks(problem):
-        text = f"must have {' and '.join(lacking)} here; `solve` answers for any station"
-        raise InvalidInputError([Violation("model", text)])
+    features.require_support(problem, SUPPORTED, "here; `solve` answers for any station")

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
+from typing import ClassVar
 
-from jointq_solver._analyses.interface import Analysis, unmet
+from jointq_solver._analyses.interface import Analysis
 from jointq_solver._analyses.meter import Meter
 from jointq_solver._analyses.partial import (
     Agenda,
@@ -16,6 +17,7 @@ from jointq_solver._analyses.partial import (
 from jointq_solver._api.errors import LimitError, singular_as_inaccurate
 from jointq_solver._api.events import Distribution, Event, Plan
 from jointq_solver._api.faults import quote
+from jointq_solver._checking import features
 from jointq_solver._checking.target import Target
 
 from .background import in_background
@@ -32,20 +34,26 @@ _ADVICE = (
 
 class Priority(Analysis):
     methods = ("transform",)
+    supports = frozenset(
+        {
+            features.ARRIVAL_PHASES,
+            features.BATCHES,
+            features.DISPATCH["shared"],
+            features.DISCIPLINE["priority"],
+            features.DISCIPLINE["preemptive"],
+            features.GENERAL_SERVICE,
+            features.NON_PHASE_TYPE_SERVICE,
+            features.NAMED_DISTRIBUTIONS,
+            features.COUNTS_AFTER_DEPARTURES,
+            features.COUNTS_BY_PHASE,
+        }
+    )
+    advice: ClassVar = dict.fromkeys(features.DISCIPLINE.values(), "priorities")
 
-    def lacks(self) -> list[str]:
-        station = self.problem.station
-        return unmet(
-            {
-                "one server": station.servers == 1,
-                "priorities": station.discipline in ("priority", "preemptive"),
-                "no limit on room": station.room is None,
-                "no patience": all(self.problem.classes.is_patient),
-                "no distribution that counts classes of different priorities": gives_named(
-                    self.problem, self._is_exact
-                ),
-            }
-        )
+    def further_changes(self) -> list[str]:
+        if gives_named(self.problem, self._is_exact):
+            return []
+        return ["no distribution that counts classes of different priorities"]
 
     def plan(self) -> Plan:
         return self._agenda.plan

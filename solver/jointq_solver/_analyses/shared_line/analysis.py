@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import cached_property
 
 from jointq_solver._analyses.fifo.scales import Scales
-from jointq_solver._analyses.interface import Analysis, unmet
+from jointq_solver._analyses.interface import Analysis
 from jointq_solver._analyses.meter import Meter
 from jointq_solver._analyses.partial import Agenda, Forecast, admit_summary, make_agenda
 from jointq_solver._api.errors import AccuracyError, OutOfReachError
 from jointq_solver._api.events import Event, Plan
-from jointq_solver._api.faults import list_names
+from jointq_solver._checking import features
 from jointq_solver._checking.target import Target
 from jointq_solver._numerics.kernels import COMPILING, RECURSION
 from jointq_solver._numerics.stepwise import Steps
@@ -26,7 +26,6 @@ from .steady_state import SteadyState, steady_state
 from .summary import summarize
 from .weights import tick
 
-_PHASE_TYPE = "exponential, gamma of whole shape, phase_type, or a mixture of these"
 _ADVICE = (
     "Fewer phases of service would help most, such as one exponential law for all classes; so "
     "would fewer arrival phases, or geometric batches in place of large bounded ones."
@@ -38,20 +37,19 @@ _LABELS = "It must tell the classes in service apart, which the total need not."
 
 class SharedLine(Analysis):
     methods = ("recursion",)
-
-    def lacks(self) -> list[str]:
-        problem, station = self.problem, self.problem.station
-        laws = zip(problem.classes.names, problem.services, strict=True)
-        others = [name for name, law in laws if not law.phases]
-        return unmet(
-            {
-                "one shared line": station.dispatch == "shared",
-                "the fifo discipline": station.discipline == "fifo",
-                "no limit on room": station.room is None,
-                "no patience": all(problem.classes.is_patient),
-                f"phase-type service for {list_names(others)} ({_PHASE_TYPE})": not others,
-            }
-        )
+    supports = frozenset(
+        {
+            features.ARRIVAL_PHASES,
+            features.BATCHES,
+            features.SEVERAL_SERVERS,
+            features.DISPATCH["shared"],
+            features.DISCIPLINE["fifo"],
+            features.GENERAL_SERVICE,
+            features.NAMED_DISTRIBUTIONS,
+            features.COUNTS_AFTER_DEPARTURES,
+            features.COUNTS_BY_PHASE,
+        }
+    )
 
     def plan(self) -> Plan:
         return self._agenda.plan

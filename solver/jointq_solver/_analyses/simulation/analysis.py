@@ -11,7 +11,7 @@ from jointq_solver._api.faults import enforce
 from jointq_solver._numerics.kernels import COMPILING
 from jointq_solver._numerics.machine import slowness
 
-from . import forecast
+from . import forecast, scope
 from .entry import KERNELS, require_customers
 from .scales import Scales
 from .sizes import fixed_bytes
@@ -22,9 +22,7 @@ _MOST_PHASES = 2**32 - 1
 
 class Sampling(Analysis):
     methods = ("simulation",)
-
-    def lacks(self) -> list[str]:
-        return []
+    supports = scope.SUPPORTED
 
     @cached_property
     def _scales(self) -> Scales:

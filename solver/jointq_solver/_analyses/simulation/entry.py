@@ -17,6 +17,7 @@ from jointq_solver._numerics.kernels import Kernels
 from .intervals import CONFIDENCE, STRETCHES
 from .results import Simulation, SimulationProgress, SimulationStatistics
 from .scales import Scales
+from .scope import require_support
 
 #: What every run needs. The short walks on chains are compiled when a model first has one.
 KERNELS = Kernels(
@@ -95,6 +96,7 @@ def stream_simulation(
         faults.add("seed", f"must be a whole number from 0 to 2^64 - 1, not {quote(seed)}")
     faults.raise_any()
     problem = prepare(model, options)
+    require_support(problem)
     require_customers(problem)
     return _events(problem, customers, int(seed))
 

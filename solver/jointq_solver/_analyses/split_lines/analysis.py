@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from jointq_solver._analyses.fifo.analysis import Fifo
-from jointq_solver._analyses.interface import Analysis, unmet
+from jointq_solver._analyses.interface import Analysis
 from jointq_solver._analyses.meter import Meter
-from jointq_solver._analyses.partial import Forecast, admit_summary, gives_named, make_agenda
+from jointq_solver._analyses.partial import Forecast, admit_summary, make_agenda
 from jointq_solver._analyses.shared_line.analysis import SharedLine
 from jointq_solver._api.errors import OutOfReachError
 from jointq_solver._api.events import Event, Plan, Summary
 from jointq_solver._api.faults import list_names
+from jointq_solver._checking import features
 from jointq_solver._numerics.machine import slowness
 
 from .at_random import share_at_random
@@ -27,21 +29,29 @@ _ADVICE = "Fewer arrival phases would help; round robin multiplies them by the s
 
 class SplitLines(Analysis):
     methods = Fifo.methods
-
-    def lacks(self) -> list[str]:
-        problem, station = self.problem, self.problem.station
-        needs = {
-            "random or round_robin dispatch": station.dispatch in ("random", "round_robin"),
-            "the fifo discipline": station.discipline == "fifo",
-            "no limit on room": station.room is None,
-            "no patience": all(problem.classes.is_patient),
-            "no distribution asked for by name": gives_named(problem, lambda _: False),
+    # `Fifo` must support each of these that is left when one line is taken by itself.
+    supports = frozenset(
+        {
+            features.ARRIVAL_PHASES,
+            features.BATCHES,
+            features.SEVERAL_SERVERS,
+            features.DISPATCH["random"],
+            features.DISPATCH["round_robin"],
+            features.DISCIPLINE["fifo"],
+            features.GENERAL_SERVICE,
+            features.NON_PHASE_TYPE_SERVICE,
         }
+    )
+    advice: ClassVar = dict.fromkeys(features.DISPATCH.values(), "random or round_robin dispatch")
+
+    def further_changes(self) -> list[str]:
+        station, changes = self.problem.station, []
         if station.dispatch == "round_robin":
-            is_fair, absent = is_even(problem.classes, station.servers), self._untried()
-            needs["random dispatch, as the arrivals repeat in step with the turns"] = is_fair
-            needs[f"a rate above 0 for {list_names(absent)}"] = not absent
-        return unmet(needs)
+            if not is_even(self.problem.classes, station.servers):
+                changes.append("random dispatch, as the arrivals repeat in step with the turns")
+            if absent := self._untried():
+                changes.append(f"a rate above 0 for {list_names(absent)}")
+        return changes
 
     def _untried(self) -> list[str]:
         """The classes of rate 0 of which even a trickle would change what the others meet."""
@@ -70,7 +80,8 @@ class SplitLines(Analysis):
         by_work = LongTurns(one, problem.traffic) if is_long else Fifo(one)
         ways: list[tuple[Analysis, Plan]] = [(by_work, by_work.plan())]
         # Few of round robin's many phases follow an arrival, which only the line's age exploits.
-        if not (by_age := SharedLine(one)).lacks():
+        if not features.unsupported(one, SharedLine.supports):
+            by_age = SharedLine(one)
             with suppress(OutOfReachError):
                 ways.append((by_age, by_age.plan()))
         return min(ways, key=lambda way: way[1].estimated_seconds)

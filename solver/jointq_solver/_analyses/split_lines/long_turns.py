@@ -96,9 +96,6 @@ class LongTurns(Analysis):
         half = math.ceil(-math.log(ROUNDOFF) * span / _MOST_GROWTH / 2)
         self._points = 2 * half if is_inverted else 0
 
-    def lacks(self) -> list[str]:
-        return []
-
     def plan(self) -> Plan:
         traffic = self.problem.traffic
         phases, (seconds, memory) = traffic.phases, summary_cost(self.problem)

@@ -46,7 +46,7 @@ def test_json_has_the_notices_of_a_real_server(run):
     assert [notice["text"] for notice in plan["notices"]] == plan["warnings"]
     first = plan["notices"][0]
     assert (first["code"], first["severity"]) == ("sampled", "SEVERITY_NOTE")
-    assert first["fields"] == {"cause": "asked"}
+    assert first["fields"] == {"cause": "asked", "features": []}
 
 
 def test_sampled_rows_whose_warnings_differ_only_in_figures_are_grouped():
