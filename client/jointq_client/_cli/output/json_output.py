@@ -19,9 +19,22 @@ _CHARACTERS_AT_ONCE = 1 << 18
 
 def json_form(message: Message) -> dict[str, Any]:
     """Protobuf's own JSON form, with the contract's field names and zero values written out."""
-    return MessageToDict(
+    form = MessageToDict(
         message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
     )
+    _sort_notice_fields(form)
+    return form
+
+
+def _sort_notice_fields(form: dict[str, Any]) -> None:
+    """Protobuf orders a map differently in each process, and equal results should print alike."""
+    for notice in form.get("notices", ()):
+        notice["fields"] = dict(sorted(notice.get("fields", {}).items()))
+    for value in form.values():
+        for child in value if isinstance(value, list) else [value]:
+            if not isinstance(child, dict):
+                break  # A list is all of one type, and may hold millions of numbers.
+            _sort_notice_fields(child)
 
 
 def answer_form(answer: "Solution | Simulation") -> dict[str, Any]:

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from jointq.v1.sweep_pb2 import Sweep
+from jointq_client._cli.output.json_output import json_form
 from jointq_client._notices import warning
 from jointq_client._results import notices
 from jointq_client._results.sweeps import rows_by_warning
@@ -57,3 +58,10 @@ def test_sampled_rows_whose_warnings_differ_only_in_figures_are_grouped():
         notices.set_notices(row.summary, [notice])
     sweep.rows.add(index=3, half_widths={}, summary={"warnings": ["Old.", "Older."]})
     assert rows_by_warning(sweep) == {"a1": [0, 1], "b1": [2], "Old.": [3], "Older.": [3]}
+
+
+def test_json_has_a_notices_fields_in_a_fixed_order():
+    sweep, names = Sweep(), list("abcdefghijkl")
+    notice = warning("some_code", "Words.", **dict.fromkeys(reversed(names), 1))
+    notices.set_notices(sweep.rows.add().summary, [notice])
+    assert list(json_form(sweep)["rows"][0]["summary"]["notices"][0]["fields"]) == names
