@@ -1,5 +1,20 @@
-"""From a log of arrivals to a model, with a report on how far to trust it."""
+"""From a log of arrivals to a model, with a report on how far to trust it.
 
+`steps.py` is the place to start reading. These terms are used throughout:
+
+trace        The checked log.
+batch        The customers of one class that arrive at one instant.
+gap          The time between two batches.
+mark         The type of a batch, as in a marked Markovian arrival process (`marks.py`).
+chain        The hidden Markov chain that produces gaps and marks (`chain.py`).
+replay       The trace's own customers served first come, first served (`waits.py`).
+fleet        Several servers that share one line.
+target       The waits of some replays, which a chain should reproduce (`target.py`).
+misfit       A chain's distance from the target.
+calibration  Changing a chain's rates to lower its misfit (`calibrate.py`).
+"""
+
+from .api import fit, stream_fit, warm_up
 from .results import (
     Dispersion,
     Fit,
@@ -10,7 +25,6 @@ from .results import (
     WaitComparison,
     Waits,
 )
-from .selection import fit, stream_fit, warm_up
 
 __all__ = [
     "Dispersion",

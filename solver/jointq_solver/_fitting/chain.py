@@ -19,8 +19,11 @@ from .marks import Marks
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    #: For each state, the mean gap and its number of stages.
+    """A hidden Markov chain over the gaps between batches."""
+
+    #: The mean gap in each state.
     gaps: Floats
+    #: The number of Erlang stages in each state's gap.
     stages: Ints
     #: `moves[k, i, j]`: the probability that a gap in state i ends with mark k and state j.
     moves: Floats
@@ -31,42 +34,47 @@ class Chain:
 
     @property
     def visits(self) -> Floats:
-        """The share of all gaps that each state has."""
+        """The share of all gaps that are spent in each state."""
         return stationary(self.moves.sum(0) - np.eye(len(self.gaps)))
 
 
 def stationary(generator: Floats) -> Floats:
+    """Return the stationary distribution of a generator, with no entry exactly zero."""
     system = generator.T / (np.abs(generator).max() or 1.0)
     system[-1] = 1
     return np.maximum(np.linalg.solve(system, np.eye(len(system))[-1]), 1e-300)
 
 
 def normalised(weights: Floats) -> Floats:
-    """`Chain.moves` in proportion to these weights."""
+    """Return `Chain.moves` in proportion to these weights."""
     return weights / weights.sum((0, 2), keepdims=True)
 
 
 def pruned(chain: Chain, batches: int) -> Chain:
-    """Without the moves that a trace of so many batches hardly shows, to keep the model short."""
+    """Return the chain without the moves that a trace of so many batches would hardly show.
+
+    This keeps the written model short. Every mark keeps a move, and every state stays reachable.
+    """
     expected = chain.moves * chain.visits[:, None] * batches
-    least = 0.5
+    threshold = 0.5
     while True:
-        kept = expected >= np.minimum(least, 0.05 * expected.max((1, 2), keepdims=True))
+        kept = expected >= np.minimum(threshold, 0.05 * expected.max((1, 2), keepdims=True))
         if (
             kept.any((0, 2)).all()
             and connected_components(kept.any(0), connection="strong")[0] == 1
         ):
             return replace(chain, moves=normalised(chain.moves * kept))
-        least /= 4
+        threshold /= 4
 
 
 def with_rates(chain: Chain, rates: Floats) -> Chain:
-    """The nearby chain in which each mark comes at exactly the given rate."""
+    """Return a nearby chain in which each mark comes at exactly the given rate."""
     shares = rates / rates.sum()
     flows = chain.moves * chain.visits[:, None]
     between = flows.sum(0)
     for _ in range(100):
-        # Proportional fitting. Holding the flows between states holds their stationary law.
+        # Iterative proportional fitting. The total flow between each two states is held fixed,
+        # so that the stationary distribution does not change.
         factors = shares / flows.sum((1, 2))
         if np.abs(factors - 1).max() < 1e-7:
             break
@@ -74,7 +82,8 @@ def with_rates(chain: Chain, rates: Floats) -> Chain:
         flows *= between / np.maximum(flows.sum(0), 1e-300)
     reached = flows.sum((1, 2))
     if np.abs(reached / shares - 1).max() > 1e-4:
-        # The moves that there are cannot carry these shares, so the rest goes on every move.
+        # The existing moves cannot give the marks these shares. Spread each mark's shortfall
+        # over all moves.
         flows *= (shares / reached).min()
         flows += np.maximum(shares - flows.sum((1, 2)), 0)[:, None, None] * between
     mean_gap = between.sum(1) @ chain.gaps
@@ -82,7 +91,10 @@ def with_rates(chain: Chain, rates: Floats) -> Chain:
 
 
 def staged(chain: Chain, copies: int) -> Chain:
-    """Each state as a row of copies, so that stays in it are more alike in length."""
+    """Return the chain with each state replaced by a series of copies.
+
+    A stay in a state is geometric. A stay in the series has the same mean and varies less.
+    """
     staying = chain.moves.diagonal(0, 1, 2)
     leaving = 1 - staying.sum(0)
     onward = np.minimum(copies * leaving, 0.9)
@@ -97,7 +109,7 @@ def staged(chain: Chain, copies: int) -> Chain:
 
 
 def rate_matrices(chain: Chain) -> tuple[Floats, Floats]:
-    """C, and D for each mark."""
+    """Return the process's matrices: C for moves without an arrival, and a D for each mark."""
     rates = np.repeat(chain.stages / chain.gaps, chain.stages)
     last = np.cumsum(chain.stages) - 1
     first = last - chain.stages + 1
@@ -108,8 +120,8 @@ def rate_matrices(chain: Chain) -> tuple[Floats, Floats]:
     return np.diag(onward[:-1], 1) - np.diag(rates), arriving
 
 
-def short_matrices(chain: Chain) -> tuple[Floats, Floats]:
-    """`rate_matrices` with few digits, and with rows that still sum to zero."""
+def rounded_matrices(chain: Chain) -> tuple[Floats, Floats]:
+    """Return `rate_matrices` rounded to a few digits, with rows that still sum to zero."""
     silent, arriving = map(np.vectorize(rounded), rate_matrices(chain))
     np.fill_diagonal(silent, 0)
     np.fill_diagonal(silent, [rounded(-out, 14) for out in silent.sum(1) + arriving.sum((0, 2))])
@@ -117,14 +129,15 @@ def short_matrices(chain: Chain) -> tuple[Floats, Floats]:
 
 
 def as_model(chain: Chain, marks: Marks) -> Model:
-    silent, arriving = short_matrices(chain)
+    """Return the one-server model with this chain's arrivals, rounded for writing."""
+    silent, arriving = rounded_matrices(chain)
     shared = chain.phases > 1 or marks.batches is None
     classes = []
     for number, (name, service) in enumerate(zip(marks.names, marks.services, strict=True)):
         arrivals: Arrivals
         if marks.batches is None:
-            own = np.flatnonzero(marks.classes == number)
-            arrivals = SharedBySize({int(marks.size[k]): arriving[k].tolist() for k in own})
+            class_marks = np.flatnonzero(marks.classes == number)
+            arrivals = SharedBySize({int(marks.size[k]): arriving[k].tolist() for k in class_marks})
         elif shared:
             arrivals = Shared(arriving[number].tolist())
         else:

@@ -1,23 +1,23 @@
-"""The target for several servers: the replay's waits, from too few servers to enough.
+"""The target for a fleet: the replay's waits at several numbers of servers, from few to enough.
 
-The rungs are numbers of servers that the trace itself chooses, so the model does not depend on how
-many wrote the log. At each, the figures are the mean wait and the shares Pr[W > x] at x = 0 and at
-some of the replay's quantiles, of all customers and of the busiest classes. A share is smooth in
-the chain's rates where a quantile would stick at 0.
+The numbers depend on the trace alone, so the model does not depend on how many servers wrote the
+log. At each number, the figures are the mean wait and the shares Pr[W > x], for x = 0 and for some
+of the replay's quantiles. They are taken for all customers and for the busiest classes. Shares are
+used because they are smooth in the chain's rates, where a quantile would stick at 0.
 
-Sizing is the purpose, so an error is counted in capacity. If a figure falls as c^(−s) in the
-replay, a chain that is off by a factor of q would be sized wrongly by q^(1/s).
+The model is meant for sizing, so errors are measured in capacity. If a figure falls as c^(−s) in
+the replay, a chain that is off by a factor of q would be sized wrongly by a factor of q^(1/s).
 
-One server as fast as all c together has the fleet's backlog, but for the work that the fleet holds
-in service:
+A chain's figures are sampled, with help from a pooled server: one that is as fast as all c
+together. It has the fleet's backlog, except for the work that the fleet holds in service. So
 
     Pr[W_c > x] ≈ Pr[W_1 > y],    E[W_c] ≈ E[(W_1 − y)⁺],
 
-each y being the one that makes this exact for the trace, or for a sample of the chain. Both sides
-swing with the bursts that a sample happens to hold, so y hardly does. The right side is computed,
-which removes most of a sample's noise and gives the figures' changes with the chain. No bound
-depends on any constant here. They were chosen on parts of the Azure trace, and
-`benchmarks/fleets.py` tries them on others.
+where each threshold y is chosen to make this exact for the trace, or for a sample of the chain.
+Both sides vary with the bursts that a sample happens to hold, so y hardly does. The right side can
+be computed, which removes most of a sample's noise and predicts the effect of changing the chain.
+
+No bound depends on any constant here.
 """
 
 import math
@@ -37,98 +37,117 @@ from .marks import Marks
 from .target import Target, count_windows, standard_error
 from .waits import drawn, exponential_tails, replayed
 
-#: The shares who wait on the first rung and on the last two. A trace's share falls in steps that no
-#: chain follows, so those two are at the shares that objectives name.
-_MOST_WAIT, _FEW_WAIT, _FEWEST_WAIT = 0.7, 0.01, 0.001
-_RUNGS = 9
-#: The report's loads, and the least ratio of the heaviest to the lightest.
-_LOADS, _LEAST_SPAN = 5, 1.2
-#: The tails that objectives mostly name, p80 to p99.9, and how much each counts.
-_TAILS, _TAIL_WEIGHTS = (0.2, 0.05, 0.01, 0.001), (1.0, 1.0, 1.5, 1.0)
-#: A quantile of 0 repeats the share who wait, which is then most of what the rung shows.
+#: With the fewest servers that are replayed, this share of the customers wait.
+_MOST_WAIT = 0.7
+#: With the most servers but one, this share wait. It matches an objective on the 0.99 quantile.
+_FEW_WAIT = 0.01
+#: With the most servers, this share wait. It matches an objective on the 0.999 quantile.
+_FEWEST_WAIT = 0.001
+#: How many numbers of servers are replayed. Each adds two replays to every sample.
+_SERVER_COUNTS = 9
+#: How many loads the report compares: as many as for one server.
+_REPORT_LOADS = 5
+#: The least ratio of the report's heaviest load to its lightest, so that its rows differ.
+_LEAST_SPAN = 1.2
+#: The tails that objectives mostly name: p80, p95, p99 and p99.9.
+_TAILS = (0.2, 0.05, 0.01, 0.001)
+#: The weight of each of those tails.
+_TAIL_WEIGHTS = (1.0, 1.0, 1.5, 1.0)
+#: The weight of a tail whose quantile is 0, and which therefore repeats the share who wait.
 _REPEAT_WEIGHT = 0.5
-#: A tail of fewer than one in so many of those who wait lies where the trace's worst burst ends. A
-#: chain matches it only by weakening its bursts, which sizes too low for short waits.
+#: A tail that holds under one in so many of those who wait counts less. It lies where the worst
+#: burst ends, and a chain matches it only by weakening its bursts, which sizes too low.
 _DEEPEST = 30
-#: Where a smaller share wait, a mean is too slight to be an objective, and counts less.
+#: Where a smaller share wait, the mean is too small to be an objective and counts less.
 _SLIGHT_SHARE = 0.07
-#: A share of fewer customers than this is largely chance, and counts less.
+#: A share that stands for fewer customers than this is largely chance and counts less.
 _FEWEST_CUSTOMERS = 20
 #: So many of the busiest classes have figures of their own.
 _CLASSES = 3
-#: A slope s is taken over this share of the spare capacity. It is kept between the second number
-#: and the third over 1 − ρ: a trace's tail ends with its worst burst, and a model's falls gently.
-_STEP, _LEAST_SLOPE, _STEEPEST = 0.2, 1.3, 5.0
-#: One server's waits go about as this power of its speed, so one scale of misfit serves both.
+#: The slope s is measured by taking away this share of the spare capacity.
+_SLOPE_STEP = 0.2
+#: The least slope that is used.
+_LEAST_SLOPE = 1.3
+#: The greatest slope is this over 1 − ρ. A trace's tail ends abruptly, and a model's cannot.
+_STEEPEST = 5.0
+#: One server's waits fall about as this power of its speed. It puts both misfits on one scale.
 _USUAL_SLOPE = 3.0
-#: Customers in a sample: so many times the trace, which leaves a tenth of its noise, within limits.
-_TRACES_A_SAMPLE, _SAMPLE = 100, (200_000, 1_500_000)
-#: With the fast server's help a shorter sample calibrates as well; the report takes it whole.
+#: A sample is so many times as long as the trace, which leaves a tenth of the trace's noise.
+_TRACES_IN_SAMPLE = 100
+#: The fewest and most customers in a sample. The most bounds its time and memory.
+_SAMPLE_SIZES = (200_000, 1_500_000)
+#: Calibration samples many chains, so its samples are cut to this size. The report's is not.
 _MOST_CALIBRATING = 800_000
-#: The approximation's usual relative error on the Azure models, against which a sample's is
-#: weighed; and by how many of its standard errors a sample is corrected at most.
-_ROUGH_ERROR, _MOST_ERRORS = 0.03, 4
+#: The approximation's usual relative error on the Azure models. A sample's is weighed against it.
+_APPROXIMATION_ERROR = 0.03
+#: The approximation moves a sampled figure by at most so many of its standard errors.
+_MOST_ERRORS = 4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FleetTarget(Target):
-    """A row for each rung: each group's mean wait, and then its shares."""
+    """The figures of a fleet. A row holds each group's mean wait and then that group's shares."""
 
-    #: About 4% of the servers. No chain follows every step of a trace's tails.
-    poor = 0.12
+    #: This is about 4% of the servers.
+    poor_misfit = 0.12
     is_sampled = True
 
     erlangs: float
+    #: The number of servers in each row.
     servers: Ints
-    #: Whether each group holds each class. The first holds all.
+    #: `groups[g, k]` is 1 if group g holds class k. The first holds all classes, the others one.
     groups: Floats
-    #: By rung, group and figure: x (0 for the mean) and y.
-    limits: Floats
-    fast_limits: Floats
+    #: The x and y of the module's docstring, by row, group and figure. For a mean, x is 0.
+    thresholds: Floats
+    pooled_thresholds: Floats
+    #: The s of the module's docstring, for each figure.
     slopes: Floats
-    customers: int
+    #: How many customers to draw from a model.
+    sample_size: int
 
     def errors(self, figures: Floats) -> Floats:
         return super().errors(figures) * _USUAL_SLOPE / self.slopes
 
-    def loads(self, own: float) -> Floats:
-        """For the report: those of all rungs but the last, with the trace's `own`."""
+    def report_loads(self, trace_load: float) -> Floats:
+        """Return loads that span all rows but the last, with the trace's own if it is stable."""
         servers = self.servers[:-1] if len(self.servers) > 1 else self.servers
         lightest, heaviest = self.erlangs / servers[[-1, 0]]
-        between = np.linspace(min(lightest, heaviest / _LEAST_SPAN), heaviest, _LOADS).tolist()
-        near = (between[1] - between[0]) / 3
-        others = [load for load in between if abs(load - own) > near or own >= 1]
-        return np.sort([*others, own] if own < 1 else others)
+        loads = np.linspace(min(lightest, heaviest / _LEAST_SPAN), heaviest, _REPORT_LOADS)
+        if trace_load >= 1:
+            return loads
+        is_distinct = np.abs(loads - trace_load) > (loads[1] - loads[0]) / 3
+        return np.sort([*loads[is_distinct], trace_load])
 
-    def measured(self, chain: Chain, marks: Marks, limits: Limits) -> tuple[Floats, Target]:
-        customers = min(self.customers, _MOST_CALIBRATING)
-        times, services, classes, trust = drawn(as_model(chain, marks), customers, limits)
+    def measure(self, chain: Chain, marks: Marks, limits: Limits) -> tuple[Floats, Target]:
+        sample_size = min(self.sample_size, _MOST_CALIBRATING)
+        times, services, classes, sufficiency = drawn(as_model(chain, marks), sample_size, limits)
         members = [np.flatnonzero(group[classes]) for group in self.groups]
-        sampled, error, fast_limits = np.zeros((3, *self.limits.shape))
-        for rung, (count, x) in enumerate(zip(self.servers.tolist(), self.limits, strict=True)):
-            waits, fast = replayed(times, services, 1.0, count), replayed(times, services, count)
-            figures = partial(_figures, groups=self.groups, limits=x)
-            sampled[rung] = figures(waits, classes)
-            error[rung] = standard_error(figures, waits, classes)
-            fast_limits[rung] = list(
-                map(_fast_limits, (fast[own] for own in members), sampled[rung])
-            )
-        guide = replace(self, fast_limits=fast_limits)
-        sampled, error = (each.reshape(self.floor.shape) for each in (sampled, error))
+        sampled, error, pooled_thresholds = np.zeros((3, *self.thresholds.shape))
+        for row, servers in enumerate(self.servers.tolist()):
+            waits = replayed(times, services, 1.0, servers)
+            figures = partial(_figures, groups=self.groups, thresholds=self.thresholds[row])
+            sampled[row] = figures(waits, classes)
+            error[row] = standard_error(figures, waits, classes)
+            pooled_waits = replayed(times, services, speed=servers)
+            pooled_thresholds[row] = _pooled_thresholds(pooled_waits, members, sampled[row])
+        tuned = replace(self, pooled_thresholds=pooled_thresholds)
+        sampled, error = sampled.reshape(self.floor.shape), error.reshape(self.floor.shape)
         sampled += self.floor
-        rough = np.maximum(np.nan_to_num(guide.rough(chain, marks)), 0) + self.floor
-        weight = error**2 / (error**2 + (_ROUGH_ERROR * sampled) ** 2)
-        change = np.clip(weight * (rough - sampled), -_MOST_ERRORS * error, _MOST_ERRORS * error)
+        computed = np.maximum(np.nan_to_num(tuned.approximate(chain, marks)), 0) + self.floor
+        weight = error**2 / (error**2 + (_APPROXIMATION_ERROR * sampled) ** 2)
+        change = np.clip(weight * (computed - sampled), -_MOST_ERRORS * error, _MOST_ERRORS * error)
         # A sample that is short beside the chain's memory misses whole states, so that its
-        # standard errors are too small. There the approximation is the better guide.
-        return (sampled + change) ** trust * rough ** (1 - trust) - self.floor, guide
+        # standard errors are too small. There the approximation counts for more.
+        blended = (sampled + change) ** sufficiency * computed ** (1 - sufficiency)
+        return blended - self.floor, tuned
 
-    def rough(self, chain: Chain, marks: Marks) -> Floats:
+    def approximate(self, chain: Chain, marks: Marks) -> Floats:
         tails, roots, ahead, unit = exponential_tails(chain, marks, self.servers.astype(float))
         sizes = self.groups[:, marks.classes] * marks.size
         customers = sizes @ marks.rates
         scale = (unit / self.servers)[:, None, None]
-        points = self.fast_limits / scale - (sizes @ (marks.rates * ahead) / customers)[:, None]
+        ahead_in_batch = sizes @ (marks.rates * ahead) / customers
+        points = self.pooled_thresholds / scale - ahead_in_batch[:, None]
         terms = np.exp(np.maximum(points, 0)[..., None] * roots[:, None, None])
         terms *= (sizes @ tails / customers[:, None])[:, :, None]
         terms[:, :, 0] *= scale / -roots[:, None]
@@ -136,94 +155,106 @@ class FleetTarget(Target):
 
 
 def fleet_target(trace: Trace, most_servers: int) -> FleetTarget:
-    servers = _rungs(trace, most_servers)
+    """Return the target from replays of the trace at several numbers of servers."""
+    server_counts = _server_counts(trace, most_servers)
     busiest = np.argsort(-trace.customers, kind="stable")[: _CLASSES * (len(trace.names) > 1)]
     groups = np.vstack([np.ones(len(trace.names)), np.eye(len(trace.names))[busiest]])
     sizes = groups @ trace.customers
     members = [np.flatnonzero(group[trace.classes]) for group in groups]
-    shape = (len(servers), len(groups), 2 + len(_TAILS))
-    limits, fast_limits, figures, slopes, floor = np.zeros((5, *shape))
-    noise = np.zeros(len(servers))
-    for rung, count in enumerate(servers.tolist()):
-        waits = replayed(trace.times, trace.services, 1.0, count)
-        fast = replayed(trace.times, trace.services, count)
-        limits[rung, :, 2:] = [np.quantile(waits[own], 1 - np.array(_TAILS)) for own in members]
-        figures[rung] = _figures(waits, trace.classes, groups, limits[rung])
-        fast_limits[rung] = list(map(_fast_limits, (fast[own] for own in members), figures[rung]))
-        # As if one more customer had waited, for as long as it takes one server to come free.
-        floor[rung] = 1 / sizes[:, None]
-        floor[rung, :, 0] *= trace.services.mean() / count
-        spare = 1 - trace.erlangs / count
-        speed = 1 - _STEP * spare
-        slower = replayed(trace.times, trace.services, speed, count)
-        rise = _figures(slower, trace.classes, groups, limits[rung])
-        slope = np.log((rise + floor[rung]) / (figures[rung] + floor[rung])) / -math.log(speed)
-        slopes[rung] = np.clip(slope, _LEAST_SLOPE, _STEEPEST / spare)
-        relative = standard_error(np.mean, waits) / (waits.mean() + floor[rung, 0, 0])
-        noise[rung] = relative * _USUAL_SLOPE / slopes[rung, 0, 0]
+    rows = len(server_counts)
+    shape = (rows, len(groups), 2 + len(_TAILS))
+    thresholds, pooled_thresholds, figures, slopes, floor = np.zeros((5, *shape))
+    noise = np.zeros(rows)
+    for row, servers in enumerate(server_counts.tolist()):
+        waits = replayed(trace.times, trace.services, 1.0, servers)
+        levels = 1 - np.array(_TAILS)
+        thresholds[row, :, 2:] = [np.quantile(waits[group], levels) for group in members]
+        figures[row] = _figures(waits, trace.classes, groups, thresholds[row])
+        pooled_waits = replayed(trace.times, trace.services, speed=servers)
+        pooled_thresholds[row] = _pooled_thresholds(pooled_waits, members, figures[row])
+        # The floor is as if one more customer had waited, until the next server came free.
+        floor[row] = 1 / sizes[:, None]
+        floor[row, :, 0] *= trace.services.mean() / servers
+        idle = 1 - trace.erlangs / servers
+        speed = 1 - _SLOPE_STEP * idle
+        slower_waits = replayed(trace.times, trace.services, speed, servers)
+        slower = _figures(slower_waits, trace.classes, groups, thresholds[row])
+        slope = np.log((slower + floor[row]) / (figures[row] + floor[row])) / -math.log(speed)
+        slopes[row] = np.clip(slope, _LEAST_SLOPE, _STEEPEST / idle)
+        relative_error = standard_error(np.mean, waits) / (waits.mean() + floor[row, 0, 0])
+        noise[row] = relative_error * _USUAL_SLOPE / slopes[row, 0, 0]
 
-    weights = _weights(figures, limits, sizes)
+    weights = _weights(figures, thresholds, sizes)
     windows = count_windows(trace)
     return FleetTarget(
         erlangs=trace.erlangs,
-        servers=servers,
+        servers=server_counts,
         groups=groups,
-        limits=limits,
-        fast_limits=fast_limits,
-        slopes=slopes.reshape(len(servers), -1),
-        customers=int(np.clip(_TRACES_A_SAMPLE * len(trace.times), *_SAMPLE)),
-        figures=figures.reshape(len(servers), -1),
-        weights=weights.reshape(len(servers), -1) / np.linalg.norm(weights),
-        floor=floor.reshape(len(servers), -1),
+        thresholds=thresholds,
+        pooled_thresholds=pooled_thresholds,
+        slopes=slopes.reshape(rows, -1),
+        sample_size=int(np.clip(_TRACES_IN_SAMPLE * len(trace.times), *_SAMPLE_SIZES)),
+        figures=figures.reshape(rows, -1),
+        weights=weights.reshape(rows, -1) / np.linalg.norm(weights),
+        floor=floor.reshape(rows, -1),
         noise=noise,
         windows=windows,
         covariances=counts.observed(trace, windows),
     )
 
 
-def _weights(figures: Floats, limits: Floats, sizes: Floats) -> Floats:
-    """By rung, group and figure, for groups of these sizes."""
+def _weights(figures: Floats, thresholds: Floats, sizes: Floats) -> Floats:
+    """Return a weight for each row, group and figure. `sizes` are the groups' customers."""
     waiting = figures[:, :, 1:2]
     weights = np.ones_like(figures) * [1, 1, *_TAIL_WEIGHTS] * np.sqrt(sizes[:, None])
     weights[:, :, :1] *= np.minimum(waiting / _SLIGHT_SHARE, 1)
     weights[:, :, 2:] /= np.maximum(waiting / _TAILS / _DEEPEST, 1)
-    weights[:, :, 2:] *= np.where(limits[:, :, 2:] > 0, 1, _REPEAT_WEIGHT)
-    behind = np.concatenate([waiting, figures[:, :, 1:]], axis=2) * sizes[:, None]
-    return np.asarray(weights * np.clip(behind / _FEWEST_CUSTOMERS, 1e-9, 1))
+    weights[:, :, 2:] *= np.where(thresholds[:, :, 2:] > 0, 1, _REPEAT_WEIGHT)
+    customers = np.concatenate([waiting, figures[:, :, 1:]], axis=2) * sizes[:, None]
+    return np.asarray(weights * np.clip(customers / _FEWEST_CUSTOMERS, 1e-9, 1))
 
 
-def _rungs(trace: Trace, most: int) -> Ints:
-    """All but the last are evenly spaced in the logarithm of the spare servers."""
-    # A chain's load is the trace's only to four digits, and it must be stable on every rung.
+def _server_counts(trace: Trace, most: int) -> Ints:
+    """Return the numbers of servers to replay.
+
+    All but the last are evenly spaced in the logarithm of the number of idle servers.
+    """
+    # A chain's load matches the trace's only to four digits, and it must be stable in every row.
     fewest = math.floor(1.002 * trace.erlangs) + 1
     choices = range(fewest, max(fewest, min(most, len(trace.times))))
 
-    def spare_for(share: float) -> float:
-        def is_enough(count: int) -> bool:
-            return bool(np.mean(replayed(trace.times, trace.services, 1.0, count) > 0) <= share)
+    def idle_for(share_waiting: float) -> float:
+        def is_enough(servers: int) -> bool:
+            waits = replayed(trace.times, trace.services, 1.0, servers)
+            return bool(np.mean(waits > 0) <= share_waiting)
 
         return fewest + bisect_left(choices, True, key=is_enough) - trace.erlangs
 
-    spares = np.geomspace(spare_for(_MOST_WAIT), spare_for(_FEW_WAIT), _RUNGS - 1)
-    spares = np.append(spares, spare_for(_FEWEST_WAIT))
-    return np.unique(np.rint(trace.erlangs + spares).astype(np.int64))
+    idle = np.geomspace(idle_for(_MOST_WAIT), idle_for(_FEW_WAIT), _SERVER_COUNTS - 1)
+    idle = np.append(idle, idle_for(_FEWEST_WAIT))
+    return np.unique(np.rint(trace.erlangs + idle).astype(np.int64))
 
 
-def _figures(waits: Floats, classes: Ints, groups: Floats, limits: Floats) -> Floats:
-    """One rung's, by group."""
+def _figures(waits: Floats, classes: Ints, groups: Floats, thresholds: Floats) -> Floats:
+    """Return each group's mean wait, and the shares of its waits above its thresholds."""
     sizes = np.maximum(groups @ np.bincount(classes, minlength=groups.shape[1]), 1)
     waiting = np.flatnonzero(waits > 0)
     waits, classes = waits[waiting], classes[waiting]
-    rows = []
-    for group, (_, *points) in zip(groups, limits, strict=True):
-        own = waits if group.all() else waits.compress(classes == group.argmax())
-        rows.append([own.sum(), *(np.count_nonzero(own > point) for point in points)])
-    return np.asarray(np.array(rows) / sizes[:, None])
+    totals = []
+    for group, (_, *points) in zip(groups, thresholds, strict=True):
+        in_group = waits if group.all() else waits.compress(classes == group.argmax())
+        totals.append([in_group.sum(), *(np.count_nonzero(in_group > point) for point in points)])
+    return np.asarray(np.array(totals) / sizes[:, None])
 
 
-def _fast_limits(fast: Floats, figures: Floats) -> list[float]:
-    """Each y, from one group's waits at the fast server and its figures in the fleet."""
-    longest = np.append(-np.sort(-fast[fast > 0]), 0.0)
-    excess = (longest.cumsum() - longest * np.arange(1, len(longest) + 1)) / max(len(fast), 1)
-    places = np.minimum(np.rint(figures[1:] * len(fast)).astype(np.int64), len(longest) - 1)
-    return [np.interp(figures[0], excess, longest), *longest[places]]
+def _pooled_thresholds(pooled_waits: Floats, members: list[Ints], figures: Floats) -> Floats:
+    """Return each group's thresholds y, at which the pooled server has the fleet's `figures`."""
+    thresholds = []
+    for group, (mean, *shares) in zip(members, figures, strict=True):
+        waits = pooled_waits[group]
+        longest = np.append(-np.sort(-waits[waits > 0]), 0.0)
+        # E[(W − y)⁺], with each of those waits as y.
+        excess = (longest.cumsum() - longest * np.arange(1, len(longest) + 1)) / max(len(waits), 1)
+        ranks = np.rint(np.multiply(shares, len(waits))).astype(np.int64)
+        thresholds.append([np.interp(mean, excess, longest), *longest.take(ranks, mode="clip")])
+    return np.array(thresholds)

@@ -19,20 +19,23 @@ from jointq_solver._api.model import (
 )
 from jointq_solver._arrays import Floats, Ints
 
+#: Service times with up to so many different values are written as a list of those values.
 _MOST_SERVICE_VALUES = 12
 #: Where a sample is cut into the parts of a mixture: finer in the tail, which drives the wait.
 _CUTS = (0.25, 0.5, 0.75, 0.9, 0.99, 0.999)
+#: A cut is made only if so many samples lie beyond it, to give that part a mean and a variance.
 _LEAST_IN_PART = 5
 #: A gamma law with a larger shape than this is written as a constant.
 _LARGEST_SHAPE = 10_000
 
 
 def rounded(value: float, digits: int = 4) -> float:
+    """Return the value with so many significant digits."""
     return float(f"{value:.{digits}g}")
 
 
 def service_law(samples: Floats) -> Service:
-    """The simplest law with the mean, variance and tail of the samples."""
+    """Return the simplest law with the mean, variance and tail of the samples."""
     samples = np.sort(samples)
     values, counts = np.unique(samples, return_counts=True)
     if len(values) == 1:
@@ -58,6 +61,7 @@ def service_law(samples: Floats) -> Service:
 
 
 def _two_moment_law(samples: Floats) -> Deterministic | Gamma:
+    """Return a law with the mean and variance of the samples."""
     mean, variance = float(samples.mean()), float(samples.var())
     if variance * _LARGEST_SHAPE <= mean**2:
         return Deterministic(rounded(mean))
@@ -65,7 +69,7 @@ def _two_moment_law(samples: Floats) -> Deterministic | Gamma:
 
 
 def _is_gamma(ascending: Floats, shape: float) -> bool:
-    """Whether the distribution function and the third moment are those of a gamma law."""
+    """Return whether the distribution function and the third moment are those of a gamma law."""
     noise = 1 / np.sqrt(len(ascending))
     scaled = ascending / ascending.mean()
     levels = np.linspace(0.005, 0.995, 100)
@@ -79,7 +83,7 @@ def _is_gamma(ascending: Floats, shape: float) -> bool:
 
 
 def _probabilities(weights: Floats | Ints) -> list[float]:
-    """Short decimals in the given proportions that sum to one."""
+    """Return short decimals in the given proportions that sum to one."""
     shares = [rounded(weight / weights.sum()) for weight in weights]
     largest = int(np.argmax(weights))
     shares[largest] = round(shares[largest] + 1 - sum(shares), 12)
@@ -104,13 +108,13 @@ def size_groups(sizes: Ints, most: int) -> tuple[Ints, Ints, Floats]:
 
 
 def batch_law(sizes: Ints) -> tuple[Batch | None, Ints, Floats]:
-    """The simplest law for these batch sizes, and a table of its sizes and their probabilities."""
+    """Return the simplest law for these batch sizes, with its sizes and their probabilities."""
     _, values, batches = size_groups(sizes, 16)
     if len(values) == 1:
         return (FixedBatch(int(values[0])) if values[0] > 1 else None), values, np.ones(1)
     mean, noise = float(sizes.mean()), 1 / np.sqrt(len(sizes))
-    seen = np.cumsum(np.bincount(sizes)[1:]) / len(sizes)
-    distance = np.abs(1 - (1 - 1 / mean) ** np.arange(1, len(seen) + 1) - seen).max()
+    cumulative = np.cumsum(np.bincount(sizes)[1:]) / len(sizes)
+    distance = np.abs(1 - (1 - 1 / mean) ** np.arange(1, len(cumulative) + 1) - cumulative).max()
     second_moment = np.mean(sizes.astype(np.float64) ** 2) / (2 * mean**2 - mean)
     if len(values) > 4 and distance < 1.6 * noise and abs(second_moment - 1) < 0.01 + 3 * noise:
         mean = rounded(mean, 5)
@@ -121,7 +125,7 @@ def batch_law(sizes: Ints) -> tuple[Batch | None, Ints, Floats]:
 
 
 def mean_service(law: Service) -> float:
-    """Of a law that `service_law` gave."""
+    """Return the mean of a law that `service_law` gave."""
     match law:
         case Deterministic(mean) | Exponential(mean) | Gamma(mean):
             return mean

@@ -1,7 +1,7 @@
-"""The kinds of arrival that the chain tells apart.
+"""Marks: the types of batch that the chain tells apart, as in a marked arrival process.
 
-A mark is a class, whose batches follow one law. Where batch size goes with the state of the
-traffic, a mark is a class and a size instead.
+Usually each class is one mark, and its batch sizes are independent draws from one law. Where the
+size depends on the state of the traffic, each pair of a class and a size is a mark instead.
 """
 
 from dataclasses import dataclass
@@ -17,11 +17,15 @@ from .laws import batch_law, service_law, size_groups
 
 #: Each size adds a matrix to the model, so only few classes may have sizes of their own.
 _MOST_CLASSES_BY_SIZE = 4
+#: For the same reason, a class's batch sizes are merged into at most so many marks.
 _SIZES_IN_CLASS = 6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Marks:
+    """A trace's marks, and the laws of its classes. Calibration changes none of this."""
+
+    #: The mark of each batch in the trace.
     of_batch: Ints
     #: One entry for each class. `batches` is None where marks have sizes of their own.
     names: tuple[str, ...]
@@ -39,6 +43,7 @@ class Marks:
 
 
 def marks_of(trace: Trace) -> Marks:
+    """Return the trace's marks, with a service law and a batch law fitted to each class."""
     by_size = len(trace.names) <= _MOST_CLASSES_BY_SIZE and _size_follows_traffic(trace)
     of_batch = np.empty_like(trace.sizes)
     services, batches = [], []
@@ -46,15 +51,15 @@ def marks_of(trace: Trace) -> Marks:
     for number in range(len(trace.names)):
         samples = trace.services[trace.classes == number]
         services.append(service_law(samples))
-        own = trace.batch_classes == number
+        in_class = trace.batch_classes == number
         if by_size:
-            groups, sizes, counts = size_groups(trace.sizes[own], _SIZES_IN_CLASS)
-            of_batch[own] = len(rows) + groups
+            groups, sizes, counts = size_groups(trace.sizes[in_class], _SIZES_IN_CLASS)
+            of_batch[in_class] = len(rows) + groups
             kinds = list(zip(counts, sizes, sizes**2, strict=True))
         else:
-            batch, sizes, probabilities = batch_law(trace.sizes[own])
+            batch, sizes, probabilities = batch_law(trace.sizes[in_class])
             batches.append(batch)
-            of_batch[own] = number
+            of_batch[in_class] = number
             mean_size = probabilities @ sizes
             kinds = [(len(samples) / mean_size, mean_size, probabilities @ sizes**2)]
         mean, variance = samples.mean(), samples.var()
@@ -79,20 +84,20 @@ def marks_of(trace: Trace) -> Marks:
 
 
 def _size_follows_traffic(trace: Trace) -> bool:
-    """Whether a batch's size goes with the sizes before it, or with the gaps around it."""
+    """Return whether a batch's size correlates with the sizes before it or the gaps around it."""
     if trace.sizes.mean() < 1.1:
         return False
     class_means = np.bincount(trace.batch_classes, trace.sizes) / np.bincount(trace.batch_classes)
-    surprise = np.log(trace.sizes / class_means[trace.batch_classes])
-    if surprise.std() < 1e-9:
+    deviation = np.log(trace.sizes / class_means[trace.batch_classes])
+    if deviation.std() < 1e-9:
         return False
-    centres = np.bincount(trace.batch_classes, surprise) / np.bincount(trace.batch_classes)
-    surprise -= centres[trace.batch_classes]
-    recent = np.convolve(surprise, [0, 1, 1, 1, 1, 1, 1, 1, 1])[: len(surprise)]
+    centres = np.bincount(trace.batch_classes, deviation) / np.bincount(trace.batch_classes)
+    deviation -= centres[trace.batch_classes]
+    recent = np.convolve(deviation, [0, 1, 1, 1, 1, 1, 1, 1, 1])[: len(deviation)]
     gaps = np.log(trace.gaps + 0.01 * trace.gaps.mean())
-    threshold = max(0.1, 4 / np.sqrt(len(surprise)))
+    threshold = max(0.1, 4 / np.sqrt(len(deviation)))
     return any(
-        abs(surprise @ (other - other.mean()))
-        > threshold * len(surprise) * (surprise.std() * other.std() + 1e-9)
+        abs(deviation @ (other - other.mean()))
+        > threshold * len(deviation) * (deviation.std() * other.std() + 1e-9)
         for other in (recent, gaps, np.roll(gaps, -1))
     )

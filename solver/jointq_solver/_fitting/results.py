@@ -1,10 +1,17 @@
 """What a fit yields. Field names match `fit.proto`."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from jointq_solver._api.model import Model
 from jointq_solver._api.notices import Notice, from_warnings
+
+
+class Step(NamedTuple):
+    """A `FitProgress` before `stream_fit` adds the time. It is not public."""
+
+    stage: Literal["estimate", "calibrate", "check"]
+    phases: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +22,7 @@ class FitProgress:
     ----------
     stage : {"estimate", "calibrate", "check"}
     phases : int
-        Of the candidate in hand.
+        The size of that candidate.
     elapsed_seconds : float
     """
 
@@ -85,16 +92,16 @@ class Waits:
 
 @dataclass(frozen=True, kw_only=True)
 class WaitComparison:
-    """Three answers at one speed.
+    """The waits of the replay, the model and Poisson arrivals, at one speed.
 
     Attributes
     ----------
     speed, utilization : float
     replay : Waits
-        Of the trace itself, served in order from an empty queue.
+        The waits of the trace itself, served in order from an empty queue.
     model : Waits
     poisson : Waits
-        Of single Poisson arrivals with the same rates and service laws.
+        The waits of single Poisson arrivals with the same rates and service laws.
     """
 
     speed: float
@@ -111,11 +118,11 @@ class FitPeriod:
     Attributes
     ----------
     start, end : float
-        From the trace's first arrival.
+        Measured from the trace's first arrival.
     customers : int
     utilization : float
     replay : Waits
-        At speed 1.
+        Its waits at speed 1.
     capacity : float
         The speed that it needs for the whole trace's mean wait, over the speed that the whole
         needs. They are compared at the middle load of `FitReport.waits`.
@@ -138,7 +145,7 @@ class FitReport:
     customers : int
     duration : float
     utilization : float
-        Of each server, at speed 1.
+        The load of each server, at speed 1.
     phases : int
     calibrated : bool
         The model was adjusted towards the replay, so their agreement is not an independent test.

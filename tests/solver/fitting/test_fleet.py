@@ -53,7 +53,7 @@ def test_a_chain_is_measured_more_closely_than_its_sample_could():
     marks, target = marks_of(trace), fleet_target(trace, 100)
     moves = np.array([[[1 - 1e-4, 1e-4], [2e-3, 1 - 2e-3]]])
     chain = with_rates(Chain(np.array([1, 0.2]), np.ones(2, np.int64), moves), marks.rates)
-    figures, _ = target.measured(chain, marks, jq.Limits())
+    figures, _ = target.measure(chain, marks, jq.Limits())
     for servers, (mean, share, *_) in zip(target.servers.tolist(), figures, strict=True):
         model = dataclasses.replace(as_model(chain, marks), servers=servers)
         exact = jq.solve(model, distributions=(), quantiles=())
