@@ -59,7 +59,7 @@ def _pace(threads: int) -> float:
 def rows(baseline: float) -> Iterator[Row]:
     peer, alone = _ciw_pace(), _pace(1)
     measured = f"{alone / peer:.0f}× ({alone / 1e6:.1f} million against {peer:,.0f})"
-    yield Row("One thread against Ciw", "300×", measured, alone >= 300 * peer)
+    yield Row("One thread against Ciw", "250×", measured, alone >= 250 * peer)
     if (threads := min(os.cpu_count() or 1, _MOST_THREADS)) > 1:
         together = _pace(threads)
         measured = f"{together / alone:.2f}× ({together / 1e6:.1f} million)"

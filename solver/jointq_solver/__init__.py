@@ -7,6 +7,7 @@ Describe a `Model`, then call `solve` for the answer, `stream` to watch it being
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ._api.changes import Change, Parameter, WhatIf
 from ._api.errors import (
     AccuracyError,
     InvalidInputError,
@@ -83,11 +84,17 @@ if TYPE_CHECKING:
         fit,
         stream_fit,
     )
+    from ._replay import (
+        Replay,
+        ReplayComparison,
+        ReplayInterval,
+        ReplayProgress,
+        replay,
+        stream_replay,
+    )
     from ._sizing import (
-        Change,
         GridAxis,
         ObjectiveResult,
-        Parameter,
         ReplayedPeriod,
         SizeProgress,
         Sizing,
@@ -95,7 +102,6 @@ if TYPE_CHECKING:
         SweepPlan,
         SweepRow,
         SweepStatistics,
-        WhatIf,
         plan_sweep,
         size,
         stream_size,
@@ -154,6 +160,10 @@ __all__ = [
     "Progress",
     "PublishedSteps",
     "Renewal",
+    "Replay",
+    "ReplayComparison",
+    "ReplayInterval",
+    "ReplayProgress",
     "ReplayedPeriod",
     "Service",
     "Shared",
@@ -187,11 +197,13 @@ __all__ = [
     "is_compiled",
     "plan_sweep",
     "published_steps",
+    "replay",
     "simulate",
     "size",
     "solve",
     "stream",
     "stream_fit",
+    "stream_replay",
     "stream_simulation",
     "stream_size",
     "stream_sweep",
@@ -207,6 +219,7 @@ _LAZY_MODULES = (
     "_analyses.fifo.waiting",
     "_analyses.fifo.published",
     "_analyses.simulation",
+    "_replay",
     "_sizing",
     "_fitting",
 )

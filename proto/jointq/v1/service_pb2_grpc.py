@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from jointq.v1 import fit_pb2 as jointq_dot_v1_dot_fit__pb2
+from jointq.v1 import replay_pb2 as jointq_dot_v1_dot_replay__pb2
 from jointq.v1 import simulate_pb2 as jointq_dot_v1_dot_simulate__pb2
 from jointq.v1 import size_pb2 as jointq_dot_v1_dot_size__pb2
 from jointq.v1 import solve_pb2 as jointq_dot_v1_dot_solve__pb2
@@ -69,6 +70,11 @@ class QueueServiceStub(object):
                 request_serializer=jointq_dot_v1_dot_sweep__pb2.SweepRequest.SerializeToString,
                 response_deserializer=jointq_dot_v1_dot_sweep__pb2.SweepResponse.FromString,
                 _registered_method=True)
+        self.Replay = channel.unary_stream(
+                '/jointq.v1.QueueService/Replay',
+                request_serializer=jointq_dot_v1_dot_replay__pb2.ReplayRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_replay__pb2.ReplayResponse.FromString,
+                _registered_method=True)
 
 
 class QueueServiceServicer(object):
@@ -116,6 +122,13 @@ class QueueServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Replay(self, request, context):
+        """Serves a log's own customers at a station, with figures for each class and interval.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_QueueServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -148,6 +161,11 @@ def add_QueueServiceServicer_to_server(servicer, server):
                     servicer.Sweep,
                     request_deserializer=jointq_dot_v1_dot_sweep__pb2.SweepRequest.FromString,
                     response_serializer=jointq_dot_v1_dot_sweep__pb2.SweepResponse.SerializeToString,
+            ),
+            'Replay': grpc.unary_stream_rpc_method_handler(
+                    servicer.Replay,
+                    request_deserializer=jointq_dot_v1_dot_replay__pb2.ReplayRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_replay__pb2.ReplayResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -313,6 +331,33 @@ class QueueService(object):
             '/jointq.v1.QueueService/Sweep',
             jointq_dot_v1_dot_sweep__pb2.SweepRequest.SerializeToString,
             jointq_dot_v1_dot_sweep__pb2.SweepResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Replay(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/jointq.v1.QueueService/Replay',
+            jointq_dot_v1_dot_replay__pb2.ReplayRequest.SerializeToString,
+            jointq_dot_v1_dot_replay__pb2.ReplayResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from grpc import aio as _aio
 from jointq.v1 import fit_pb2 as _fit_pb2
+from jointq.v1 import replay_pb2 as _replay_pb2
 from jointq.v1 import simulate_pb2 as _simulate_pb2
 from jointq.v1 import size_pb2 as _size_pb2
 from jointq.v1 import solve_pb2 as _solve_pb2
@@ -48,6 +49,8 @@ class QueueServiceStub:
     """Finds the fewest servers, the least speed or the most traffic that meets objectives."""
     Sweep: _grpc.UnaryStreamMultiCallable[_sweep_pb2.SweepRequest, _sweep_pb2.SweepResponse]
     """Solves a grid or list of what-ifs, one row each."""
+    Replay: _grpc.UnaryStreamMultiCallable[_replay_pb2.ReplayRequest, _replay_pb2.ReplayResponse]
+    """Serves a log's own customers at a station, with figures for each class and interval."""
 
 @_typing.type_check_only
 class QueueServiceAsyncStub(QueueServiceStub):
@@ -65,6 +68,8 @@ class QueueServiceAsyncStub(QueueServiceStub):
     """Finds the fewest servers, the least speed or the most traffic that meets objectives."""
     Sweep: _aio.UnaryStreamMultiCallable[_sweep_pb2.SweepRequest, _sweep_pb2.SweepResponse]  # type: ignore[assignment]
     """Solves a grid or list of what-ifs, one row each."""
+    Replay: _aio.UnaryStreamMultiCallable[_replay_pb2.ReplayRequest, _replay_pb2.ReplayResponse]  # type: ignore[assignment]
+    """Serves a log's own customers at a station, with figures for each class and interval."""
 
 class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
     """Every call is free of side effects, and so safe to retry."""
@@ -115,5 +120,13 @@ class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_sweep_pb2.SweepResponse], _abc.AsyncIterator[_sweep_pb2.SweepResponse]]:
         """Solves a grid or list of what-ifs, one row each."""
+
+    @_abc_1.abstractmethod
+    def Replay(
+        self,
+        request: _replay_pb2.ReplayRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_replay_pb2.ReplayResponse], _abc.AsyncIterator[_replay_pb2.ReplayResponse]]:
+        """Serves a log's own customers at a station, with figures for each class and interval."""
 
 def add_QueueServiceServicer_to_server(servicer: QueueServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

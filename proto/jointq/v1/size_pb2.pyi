@@ -104,7 +104,7 @@ class SizeRequest(_message.Message):
     @_builtins.property
     def replay(self) -> _fit_pb2.Trace:
         """A log to replay at the model's station, in the model's unit of time. Its classes
-        are the model's by name. Refused when arrivals vary, or a class has patience.
+        are the model's by name. Refused when arrivals vary.
         """
 
     def __init__(

@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.faults import enforce
 from jointq_solver._api.options import Limits
-from jointq_solver._traffic.trace import checked_trace, invalid
+from jointq_solver._traffic.log import invalid
+from jointq_solver._traffic.trace import checked_trace
 
 from . import estimate, waits
 from .chain import Chain

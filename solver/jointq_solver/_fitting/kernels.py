@@ -1,40 +1,9 @@
-"""The loops over a trace that cannot be vectorised. Import this module only when needed."""
+"""The loop over a trace that cannot be vectorised. Import this module only when needed."""
 
 import numpy as np
 
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._numerics.jit import kernel
-
-
-@kernel
-def lindley(times: Floats, services: Floats, speed: float, waits: Floats) -> None:
-    """Fill `waits` for a FIFO server that starts empty."""
-    waits[0] = 0.0
-    for n in range(1, len(times)):
-        waits[n] = max(0.0, waits[n - 1] + services[n - 1] / speed - (times[n] - times[n - 1]))
-
-
-@kernel
-def kiefer_wolfowitz(
-    times: Floats, services: Floats, speed: float, free: Floats, waits: Floats
-) -> None:
-    """Fill `waits` for servers with one FIFO line: each customer takes the first to come free.
-
-    `free` is a binary heap of those moments, with an infinite one after the last server's.
-    """
-    servers = len(free) - 1
-    for n in range(len(times)):
-        start = max(times[n], free[0])
-        waits[n] = start - times[n]
-        end = start + services[n] / speed
-        parent, child = 0, 1
-        while child < servers:
-            child += free[child + 1] < free[child]
-            if free[child] >= end:
-                break
-            free[parent] = free[child]
-            parent, child = child, 2 * child + 1
-        free[parent] = end
 
 
 @kernel

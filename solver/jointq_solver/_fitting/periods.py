@@ -11,11 +11,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
-from scipy.optimize import brentq
 
 from jointq_solver._api.faults import quote
 from jointq_solver._arrays import Floats
-from jointq_solver._traffic.trace import PERIODS, Trace
+from jointq_solver._sizing.search import CapacitySearch
+from jointq_solver._traffic.log import PERIODS
+from jointq_solver._traffic.trace import Trace
 
 from .results import FitPeriod, Waits
 from .waits import headline, replayed
@@ -43,7 +44,7 @@ def periods(trace: Trace, servers: int, speed: float) -> tuple[FitPeriod, ...]:
         waits, capacity = Waits(mean=0.0, p99=0.0), 0.0
         if len(times):
             waits = headline(replayed(times, services, 1, servers))
-            capacity = _capacity(times, services / speed, servers, usual)
+            capacity = _capacity(times, services / speed, servers, usual) if usual else 0.0
         load = float(services.sum()) / (end - start) / servers
         found.append(
             FitPeriod(
@@ -59,15 +60,18 @@ def periods(trace: Trace, servers: int, speed: float) -> tuple[FitPeriod, ...]:
 
 
 def _capacity(times: Floats, services: Floats, servers: int, mean_wait: float) -> float:
-    def excess(log_speed: float) -> float:
-        return float(replayed(times, services, math.exp(log_speed), servers).mean()) - mean_wait
+    """Returns the factor on speed at which these customers have this mean wait."""
+
+    def excess(log_speed: float) -> list[float]:
+        found = float(replayed(times, services, math.exp(log_speed), servers).mean())
+        return [math.log(found / mean_wait) if found else -math.inf]
 
     widest = math.log(_WIDEST)
-    if excess(-widest) <= 0:
-        return 0.0
-    if excess(widest) >= 0:
+    search = CapacitySearch(0, -widest, widest, first_step=1, tolerance=_TOLERANCE)
+    log_speed = search.run(excess)
+    if log_speed is None:
         return _WIDEST
-    return math.exp(brentq(excess, -widest, widest, xtol=_TOLERANCE))
+    return math.exp(log_speed) if search.failing else 0.0
 
 
 def warnings(trace: Trace, replays: Sequence[FitPeriod]) -> list[str]:

@@ -16,6 +16,7 @@ from jointq_solver._api.model import Model
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._checking.problem import check_request
+from jointq_solver._numerics.quantile import quantile
 from jointq_solver._traffic.trace import Trace
 
 from .chain import Chain, rate_matrices
@@ -45,10 +46,10 @@ def drawn(model: Model, customers: int, limits: Limits) -> Sample:
     faults.raise_any()
     stream = ArrivalStream(problem.classes, problem.station, np.random.default_rng(0), False)
     parts, now, total = [], 0.0, 0
-    for piece in stream.pieces():
-        times = now + piece.gaps.cumsum()
-        parts.append((np.repeat(times, piece.sizes), piece.services, piece.owners))
-        now, total = times[-1], total + len(piece.owners)
+    for block in stream.blocks():
+        times = now + block.gaps.cumsum()
+        parts.append((np.repeat(times, block.sizes), block.work / model.speed, block.classes))
+        now, total = times[-1], total + len(block.classes)
         if total >= customers:
             break
     times, services, classes = map(np.concatenate, zip(*parts, strict=True))
@@ -58,24 +59,18 @@ def drawn(model: Model, customers: int, limits: Limits) -> Sample:
 
 def replayed(times: Floats, services: Floats, speed: float, servers: int = 1) -> Floats:
     """Every customer's wait in one FIFO line that starts empty."""
-    from .kernels import kiefer_wolfowitz, lindley
+    from jointq_solver._engine.fifo_waits import fifo_waits
 
-    waits = np.empty_like(times)
-    if servers == 1:
-        lindley(times, services, float(speed), waits)
-    else:
-        free = np.append(np.full(min(servers, len(times)), times[0]), np.inf)
-        kiefer_wolfowitz(times, services, float(speed), free, waits)
-    return waits
+    return fifo_waits(times, services, speed, servers)
 
 
 def headline(waits: Floats) -> Waits:
-    return Waits(mean=float(waits.mean()), p99=float(np.quantile(waits, QUANTILE)))
+    return Waits(mean=float(waits.mean()), p99=float(quantile(waits, QUANTILE)))
 
 
 def figures(trace: Trace, waits: Floats) -> Floats:
     by_class = np.bincount(trace.classes, waits) / trace.customers
-    return np.array([waits.mean(), np.quantile(waits, QUANTILE), *by_class])
+    return np.array([waits.mean(), quantile(waits, QUANTILE), *by_class])
 
 
 def solved(model: Model, speed: float, limits: Limits) -> Floats:
@@ -162,9 +157,9 @@ def approximated(chain: Chain, marks: Marks, speeds: Floats) -> Floats:
     customers = marks.rates * marks.size
     membership = (marks.classes[:, None] == np.arange(len(marks.names))) * customers[:, None]
     mean = means @ customers / customers.sum()
-    quantile = _quantile(marks.size @ tails / customers.sum(), roots, mean)
-    quantile += ahead_in_batch @ customers / customers.sum()
-    rows = np.column_stack([mean, quantile, means @ membership / membership.sum(0)])
+    p99 = _quantile(marks.size @ tails / customers.sum(), roots, mean)
+    p99 += ahead_in_batch @ customers / customers.sum()
+    rows = np.column_stack([mean, p99, means @ membership / membership.sum(0)])
     return rows * (unit / speeds)[:, None]
 
 

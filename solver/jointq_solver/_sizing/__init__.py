@@ -1,6 +1,5 @@
 """A planner's questions: the capacity that meets objectives, and tables of what-ifs."""
 
-from .changes import Change, Parameter, WhatIf
 from .results import (
     ObjectiveResult,
     ReplayedPeriod,
@@ -15,10 +14,8 @@ from .sizer import size, stream_size
 from .sweeps import GridAxis, plan_sweep, stream_sweep, sweep, sweep_row
 
 __all__ = [
-    "Change",
     "GridAxis",
     "ObjectiveResult",
-    "Parameter",
     "ReplayedPeriod",
     "SizeProgress",
     "Sizing",
@@ -26,7 +23,6 @@ __all__ = [
     "SweepPlan",
     "SweepRow",
     "SweepStatistics",
-    "WhatIf",
     "plan_sweep",
     "size",
     "stream_size",

@@ -1,4 +1,4 @@
-"""The least speed, or the greatest factor on arrivals, that meets every objective."""
+"""Finds the least speed, or the greatest factor on arrivals, that meets every objective."""
 
 import math
 from collections.abc import Iterator
@@ -6,33 +6,55 @@ from collections.abc import Iterator
 from jointq_solver._api.faults import quote
 
 from .results import SizeProgress, Sizing
-from .search import HEAVIEST, Point, Search, load_at
+from .search import CapacitySearch
 from .trials import Trial, Trials
 
+#: The first load to be tried. Most answers lie near it, and only speed depends on it.
+_FIRST_LOAD = 0.6
+#: Below this load, rounding takes the digits that an objective needs.
+_LIGHTEST_LOAD = 1e-9
+#: It does so above this one too.
+_HEAVIEST_LOAD = 1 - 1e-6
 #: The heaviest load tried on a station that is stable at any: it then loses 99% of its work.
 _HEAVIEST_OVERLOAD = 100.0
+#: The longest first step, in log-odds: from the first load to 0.92 or 0.17.
+_FIRST_STEP = 2.0
+#: The last bracket's width. It bounds the relative error of both the load and 1 − load.
+_TOLERANCE = 2e-4
+#: The same where the figures are sampled. It is about what the default half-width can tell apart.
+_SAMPLED_TOLERANCE = 0.02
 
 
 def size_by_load(trials: Trials) -> Iterator[SizeProgress | Sizing]:
-    """A position is the log-odds of the lasting load or, if no load lasts, the log of the load."""
+    """Searches on a scale where the excesses are nearly linear.
+
+    The capacity is log((1 − load) / load), for the load that is never lost. If any customer can be
+    lost, so that every load is stable, it is −log(load).
+    """
     station, given = trials.problem.station, trials.problem.utilization
     lasting = trials.lasting / station.servers
-    search = Search(HEAVIEST if lasting else math.log(_HEAVIEST_OVERLOAD))
+    least = _capacity_at(_HEAVIEST_LOAD) if lasting else -math.log(_HEAVIEST_OVERLOAD)
+    guess, most = _capacity_at(_FIRST_LOAD), _capacity_at(_LIGHTEST_LOAD)
+    search = CapacitySearch(guess, least, most, _FIRST_STEP, _TOLERANCE)
     tried: dict[float, Trial] = {}
-    while (position := search.next_position()) is not None:
-        factor = load_at(position) / lasting if lasting else math.exp(position) / given
+    for capacity in search:
+        odds = math.exp(-capacity)
+        factor = odds / (1 + odds) / lasting if lasting else odds / given
         value = station.speed / factor if trials.vary == "speed" else factor
-        trial = tried[position] = yield from trials.run(value, factor * given)
+        trial = tried[capacity] = yield from trials.run(value, factor * given)
         excesses = [verdict.excess for verdict in trial.verdicts]
-        point = Point(position, excesses or [math.inf] * len(trials.objectives))
-        search.add(point, is_sampled=bool(trial.sampling))
+        search.add(capacity, excesses or [math.inf] * len(trials.objectives))
+        search.tolerance = _SAMPLED_TOLERANCE if trial.sampling else _TOLERANCE
         if trial.is_hopeless:
             break
     passing, failing = (
-        None if point is None else tried[point.position]
-        for point in (search.passing, search.failing)
+        point and tried[point.capacity] for point in (search.passing, search.failing)
     )
     yield _conclude(trials, lasting, passing, failing)
+
+
+def _capacity_at(load: float) -> float:
+    return math.log((1 - load) / load)
 
 
 def _conclude(

@@ -14,6 +14,7 @@ from jointq_solver._api.faults import quote
 from jointq_solver._station import fewest_stable
 
 from .results import SizeProgress, Sizing
+from .search import CapacitySearch, sign_only
 from .trials import Trial, Trials
 
 #: Once so small a share waits or is blocked, more servers shorten no sojourn and lower no count.
@@ -25,32 +26,24 @@ _FEW = 20
 def size_by_servers(trials: Trials) -> Iterator[SizeProgress | Sizing]:
     erlangs, most = math.fsum(trials.problem.loads), trials.problem.options.limits.max_servers
     fewest, step = fewest_stable(trials.lasting), math.ceil(math.sqrt(erlangs))
-    passing: Trial | None = None
-    failing: Trial | None = None
-    doubted: list[int] = []
+    tried: dict[float, Trial] = {}
 
-    def run(servers: int) -> Generator[SizeProgress, None, Trial]:
-        return trials.run(float(servers), erlangs / servers, is_thorough=servers < _FEW)
+    def run(servers: float) -> Generator[SizeProgress, None, Trial]:
+        return trials.run(servers, erlangs / servers, is_thorough=servers < _FEW)
 
-    servers = max(min(round(erlangs) + step, most), fewest)
-    while True:
-        trial = yield from run(servers)
-        passing, failing = (trial, failing) if trial.passes else (passing, trial)
-        doubted += [servers] * trial.is_undecided
-        low = int(failing.value) if failing else fewest - 1
-        if passing is None:
-            if servers >= most or _is_futile(trials, trial):
-                break
-            servers = min(servers + step, most)
-        elif passing.value == low + 1:
+    search = CapacitySearch(round(erlangs) + step, fewest, max(most, fewest), step, tolerance=None)
+    for servers in search:
+        trial = tried[servers] = yield from run(servers)
+        search.add(servers, sign_only(trial.passes))
+        if search.passing is None and _is_futile(trials, trial):
             break
-        else:
-            high = int(passing.value)
-            servers = (low + high) // 2 if failing else max(high - step, (low + high) // 2)
-        step *= 2
+    passing, failing = (
+        point and tried[point.capacity] for point in (search.passing, search.failing)
+    )
+    doubted = [int(servers) for servers, result in tried.items() if result.is_undecided]
     if passing is None and not trials.lasting and trial.value > 1:
         # Where customers are lost, fewer servers can hold fewer of them, and for less long.
-        single = yield from run(1)
+        single = yield from run(1.0)
         passing, failing = (single, None) if single.passes else (None, failing)
     if passing is None:
         cause = "no number brings it to exactly 0" if _asks_for_none(trial) else ""

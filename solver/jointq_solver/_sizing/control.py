@@ -2,7 +2,7 @@
 
 One server as fast as all together meets the same customers. The bursts that make a fleet queue
 make it queue too, and its waits are known exactly. So how far its sample is off tells how far the
-fleet's is, by a regression over the stretches of the run. No relation between the two is assumed:
+fleet's is, by a regression over the batches of the run. No relation between the two is assumed:
 where there is none, the interval is only about as wide as without.
 """
 
@@ -18,17 +18,28 @@ from jointq_solver._api.events import TimeSummary
 from jointq_solver._api.model import Model
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats
+from jointq_solver._checking import features
 from jointq_solver._checking.problem import Problem, prepare
 from jointq_solver._driver.solve import estimate, solve
 from jointq_solver._numerics.machine import slowness
 
 from .measuring import Chance, Figure
 from .objectives import Measure, Objective
-from .paired import STRETCHES, SampledWaits, paired_waits
+from .paired import BATCHES, SampledWaits, paired_waits
 
+#: With only these, one fast server has the same customers in the same order.
+_SUPPORTED = (
+    features.ARRIVAL_PHASES,
+    features.BATCHES,
+    features.SEVERAL_SERVERS,
+    features.DISPATCH["shared"],
+    features.DISCIPLINE["fifo"],
+    features.GENERAL_SERVICE,
+    features.NON_PHASE_TYPE_SERVICE,
+)
 #: The controls are the fast server's tails at these multiples of the share that is sought.
 _MULTIPLES = (1 / 4, 1 / 2, 1, 2, 4, 8)
-#: A tail is used only if this share of the stretches reach it. A slow test measures the coverage.
+#: A tail is used only if this share of the batches reach it. A slow test measures the coverage.
 _LEAST_SEEN = 0.25
 #: The two samples may agree on every customer near a limit, which leaves the regression no spread.
 #: What a run never shows may still come three times a run, at 95%: the rule of three.
@@ -48,10 +59,10 @@ class Narrowed:
     """One objective's figure and chance, as `Measured` would give them."""
 
     def __init__(self, fleet: SampledWaits, time: float, controls: Floats, errors: Floats) -> None:
-        """`controls` has a row for each stretch, and a true mean of 0 but for the `errors`."""
+        """`controls` has a row for each batch, and a true mean of 0 but for the `errors`."""
         self._fleet, self._errors = fleet, errors
         self._unseen = _UNSEEN_CLUMPS * fleet.clump(time) / fleet.counts.sum()
-        design = np.column_stack([np.ones(STRETCHES), controls])
+        design = np.column_stack([np.ones(BATCHES), controls])
         self._design, self._solver = design, np.linalg.pinv(design)
 
     def figure(self, measure: Measure, limit: float) -> Figure:
@@ -78,7 +89,7 @@ class Narrowed:
         return np.array([tails, np.hypot(widths, self._unseen)])
 
     def _regressed(self, totals: Floats) -> Floats:
-        """Means per customer and their half-widths, from each stretch's totals in columns."""
+        """Means per customer and their half-widths, from each batch's totals in columns."""
         counts = self._fleet.counts
         plain = totals.sum(axis=0) / counts.sum()
         # Relative, as squares may overflow or vanish in an extreme unit of time.
@@ -89,7 +100,7 @@ class Narrowed:
         leverage = np.einsum("kj,jk->k", self._design, self._solver)
         influence = self._solver[0] / np.maximum(1 - leverage, 1e-9)
         spread = np.linalg.norm(influence[:, None] * (excess - self._design @ slopes), axis=0)
-        factor = stdtrit(STRETCHES - len(slopes), (1 + CONFIDENCE) / 2)
+        factor = stdtrit(BATCHES - len(slopes), (1 + CONFIDENCE) / 2)
         width = factor * spread + self._errors @ np.abs(slopes[1:])
         return np.array([plain + unit * slopes[0], unit * width])
 
@@ -104,19 +115,19 @@ def narrowed(
 ) -> dict[Objective, Narrowed]:
     """For those of the objectives to which it applies, from a run of so many customers."""
     on_waits = [o for o in objectives if o.measure.quantity in ("wait", "wait_probability")]
-    owners = list(dict.fromkeys(objective.measure.owner for objective in on_waits))
-    fits = _CUSTOMER_BYTES * customers * min(len(owners), 2) <= limits.max_memory_bytes / 2
+    class_indices = list(dict.fromkeys(objective.measure.class_index for objective in on_waits))
+    fits = _CUSTOMER_BYTES * customers * min(len(class_indices), 2) <= limits.max_memory_bytes / 2
     if not (on_waits and fits):
         return {}
     problem = prepare(model, {"limits": limits, "distributions": ()})
     alone = replace(model, servers=1, speed=model.speed * model.servers)
     if not (_has_a_fast_server(problem) and _is_quick(alone, customers, limits)):
         return {}
-    samples = dict(zip(owners, paired_waits(problem, owners, customers, seed), strict=True))
+    samples = paired_waits(problem, class_indices, customers, seed)
     points = {
         objective: times
         for objective in on_waits
-        if len(times := _control_times(objective, *samples[objective.measure.owner]))
+        if len(times := _control_times(objective, *samples[objective.measure.class_index]))
     }
     if not points:
         return {}
@@ -130,8 +141,12 @@ def narrowed(
     found = {}
     for objective, own in points.items():
         measure, summary = objective.measure, solution.summary
-        exact = summary.wait if measure.owner is None else summary.classes[measure.owner].wait
-        fleet, fast = samples[measure.owner]
+        exact = (
+            summary.wait
+            if measure.class_index is None
+            else summary.classes[measure.class_index].wait
+        )
+        fleet, fast = samples[measure.class_index]
         controls = _controls(measure, fast, exact, times, own)
         found[objective] = Narrowed(fleet, _deciding_time(objective), *controls)
     return found
@@ -139,12 +154,10 @@ def narrowed(
 
 def _has_a_fast_server(problem: Problem) -> bool:
     """One that serves the same customers in the same order, and has an exact analysis."""
-    station, classes = problem.station, problem.classes
     return (
-        station.servers > 1
-        and (station.dispatch, station.discipline, station.room) == ("shared", "fifo", None)
-        and all(classes.is_patient)
-        and not any(chain.stands_for for chain in classes.chains)
+        problem.station.servers > 1
+        and not features.unsupported(problem, _SUPPORTED)
+        and not any(chain.stands_for for chain in problem.classes.chains)
     )
 
 
@@ -176,7 +189,7 @@ def _control_times(objective: Objective, fleet: SampledWaits, fast: SampledWaits
 def _controls(
     measure: Measure, fast: SampledWaits, exact: TimeSummary, solved: Floats, times: Floats
 ) -> tuple[Floats, Floats]:
-    """How far each stretch is from the exact figures, and the errors of those."""
+    """How far each batch is from the exact figures, and the errors of those."""
     places = solved.searchsorted(times)
     excess = fast.beyond(times) - np.outer(fast.counts, 1 - exact.cdf[places])
     # Twice, since the error of a time's CDF is only estimated.

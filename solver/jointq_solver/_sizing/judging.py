@@ -78,7 +78,7 @@ def judge(
     for objective in objectives:
         measure = objective.measure
         if measure.is_count_quantile:
-            caps[measure.owner] = max(caps.get(measure.owner, 0), int(_last(objective)))
+            caps[measure.class_index] = max(caps.get(measure.class_index, 0), int(_last(objective)))
         elif measure.level is not None:
             times.append(_last(objective))
     asked = options | {"epsilon": checked.epsilon, "quantiles": (), "times": times}
@@ -176,7 +176,7 @@ def _verdict(
     report = ObjectiveResult(
         objective=objective.text, limit=limit, result=result, met=bool(met), half_width=half_width
     )
-    losses = measured.losses(measure.owner)
+    losses = measured.losses(measure.class_index)
     if measure.is_of_the_served:
         warnings = _lost_warning(objective, sum(losses.values()), chance)
     else:
@@ -210,8 +210,8 @@ def _unlimited_loss_warning(
     objective: Objective, losses: dict[str, float], limited: Sequence[Measure]
 ) -> tuple[str, ...]:
     """Few give up where most are blocked, and the reverse; and either loss keeps counts low."""
-    owners = (None, objective.measure.owner)
-    watched = {measure.quantity for measure in limited if measure.owner in owners}
+    class_indices = (None, objective.measure.class_index)
+    watched = {measure.quantity for measure in limited if measure.class_index in class_indices}
     return tuple(
         f"{quote(objective.text)} is met while {share:.1%} of arrivals are lost as {way}. To limit "
         f"that, add an objective on {way}."

@@ -57,7 +57,7 @@ class Measured:
         self._levels, self._times = list(options["quantiles"]), list(options["times"])
         timed = {m.level for m in measures if m.level is not None and m.quantity != "count"}
         self._levels += sorted(timed.difference(self._levels))
-        counted = dict.fromkeys(m.owner for m in measures if m.is_count_quantile)
+        counted = dict.fromkeys(m.class_index for m in measures if m.is_count_quantile)
         asked = options | {
             "epsilon": self.epsilon,
             "quantiles": self._levels,
@@ -91,13 +91,13 @@ class Measured:
         # Twice, since the error of a time's CDF is only estimated.
         return Chance(float(time.cdf[at]), max(self.epsilon, 2 * float(time.cdf_errors[at])))
 
-    def losses(self, owner: int | None) -> dict[str, float]:
+    def losses(self, class_index: int | None) -> dict[str, float]:
         summary = self.solution.summary
-        subject = summary if owner is None else summary.classes[owner]
+        subject = summary if class_index is None else summary.classes[class_index]
         return {"blocked": subject.blocked, "abandoned": subject.abandoned}
 
     def _read(self, measure: Measure, summary: Summary) -> float:
-        subject = summary if measure.owner is None else summary.classes[measure.owner]
+        subject = summary if measure.class_index is None else summary.classes[measure.class_index]
         if measure.quantity in SHARES:
             return float(getattr(subject, measure.quantity))
         if measure.quantity == "count":
@@ -109,7 +109,7 @@ class Measured:
 
     def _count_cdf(self, measure: Measure) -> tuple[np.ndarray, Floats, Floats]:
         """The counts that occur; and the CDF and its error before the first and after each."""
-        name = str(measure.owner)
+        name = str(measure.class_index)
         counts = self.solution.distributions[name]
         cdf = np.append(0, counts.values.cumsum())
         if self.solution.half_widths is None:
@@ -138,11 +138,13 @@ class Measured:
 def _count_specs(model: Model, caps: dict[int | None, int | None]) -> list[DistributionSpec]:
     names = class_names(model)
     return [
-        DistributionSpec(str(owner), [Axis(names if owner is None else [names[owner]], cap)])
-        for owner, cap in caps.items()
+        DistributionSpec(
+            str(class_index), [Axis(names if class_index is None else [names[class_index]], cap)]
+        )
+        for class_index, cap in caps.items()
     ]
 
 
 def _time(measure: Measure, summary: Summary) -> TimeSummary:
-    subject = summary if measure.owner is None else summary.classes[measure.owner]
+    subject = summary if measure.class_index is None else summary.classes[measure.class_index]
     return subject.wait if measure.quantity == "wait" else subject.sojourn

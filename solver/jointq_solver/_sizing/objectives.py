@@ -29,7 +29,7 @@ _Parsed = TypeVar("_Parsed")
 @dataclass(frozen=True)
 class Measure:
     #: A class's position, or None for all classes.
-    owner: int | None
+    class_index: int | None
     quantity: str
     #: A quantile's probability, or None for a mean or a share.
     level: float | None
@@ -119,7 +119,7 @@ def _objective(text: str, names: Sequence[str]) -> Objective:
 def _measure(text: str, names: Sequence[str]) -> Measure:
     name, dot, last = text.rpartition(".")
     if last.strip().lower() in SHARES:
-        return Measure(_owner(name if dot else None, names), last.strip().lower(), None)
+        return Measure(_class_index(name if dot else None, names), last.strip().lower(), None)
     parts = _MEASURE.fullmatch(text.rstrip())
     if parts is None:
         raise _UnreadableError(
@@ -134,10 +134,10 @@ def _measure(text: str, names: Sequence[str]) -> Measure:
             f"has {quote(parts['quantity'])} where wait, sojourn or count belongs, as in "
             "'wait.mean' or 'web.sojourn.p99'"
         )
-    return Measure(_owner(parts["name"], names), quantity, _level(parts["statistic"]))
+    return Measure(_class_index(parts["name"], names), quantity, _level(parts["statistic"]))
 
 
-def _owner(name: str | None, names: Sequence[str]) -> int | None:
+def _class_index(name: str | None, names: Sequence[str]) -> int | None:
     if name is None:
         return None
     for spelling in (name, name.strip()):

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from jointq_solver._api.changes import Parameter, WhatIf
 from jointq_solver._api.events import Summary
 from jointq_solver._api.notices import Notice, from_warnings
-
-from .changes import Parameter, WhatIf
 
 SizeStatus = Literal["found", "impossible", "unconstrained"]
 RowStatus = Literal["solved", "unstable", "refused"]

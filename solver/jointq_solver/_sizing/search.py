@@ -1,118 +1,153 @@
-"""Chooses the loads to try, by log(load / (1 − load)), in which excesses are nearly linear."""
+"""The one search for a capacity: the least that passes, if more never hurts.
+
+It knows nothing of how a capacity is judged, whether by an exact solve, a simulation or a replay.
+A capacity is any number on which more is better: a count of servers, or the logarithm of a speed.
+
+The search takes ever longer steps from a guess until it has a capacity that passes and one that
+fails, and then narrows that bracket. Where the judge says by how much an objective is missed, the
+steps are secant steps. Where it says only whether, or if those make slow progress, it bisects.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-#: Beyond these, rounding takes the digits that an objective needs.
-_LIGHTEST_LOAD, _HEAVIEST_LOAD = 1e-9, 1 - 1e-6
-#: Most answers lie near it. Speed only.
-_FIRST_LOAD = 0.6
-#: The last bracket's width. It bounds the relative error of both the load and 1 − load.
-_TOLERANCE = 2e-4
-#: The same where it is sampled: about what the default half-width can tell apart.
-_SAMPLED_TOLERANCE = 0.02
-#: A step's first overshoot is four times this share of it. Speed only.
+#: The first step overshoots its aim by four times this share, and each later one by four times
+#: more. That finds the other side even if an excess levels off. Only speed depends on it.
 _OVERSHOOT = 0.02
 
 
-def position_of(load: float) -> float:
-    return math.log(load / (1 - load))
-
-
-def load_at(position: float) -> float:
-    return 1 / (1 + math.exp(-position))
-
-
-_LIGHTEST, HEAVIEST = position_of(_LIGHTEST_LOAD), position_of(_HEAVIEST_LOAD)
-
-
 class Point(NamedTuple):
-    position: float
-    #: One for each objective, above 0 if it fails. Infinite where only the sign is known.
+    """A capacity that has been judged."""
+
+    capacity: float
+    #: For each objective, how far it is from being met, which is above 0 only if it fails. The
+    #: logarithm of result over limit serves well. It is infinite where only the sign is known.
     excesses: Sequence[float]
 
 
-class Search:
-    """Secant steps, kept within a bracket that bisection shrinks when they do not."""
+def sign_only(passes: bool) -> list[float]:
+    """Returns the excesses of a judge who can say only whether a capacity passes."""
+    return [-math.inf if passes else math.inf]
 
-    def __init__(self, heaviest: float) -> None:
-        self._heaviest, self._tolerance = heaviest, _TOLERANCE
-        self._points: list[Point] = []
-        #: The heaviest point that meets every objective, and the lightest that does not.
+
+class CapacitySearch:
+    """Iterate over it for the capacities to judge, and `add` each verdict before taking the next.
+
+    The caller may stop at any time. `failing` and `passing` then give the range that is known.
+
+    Parameters
+    ----------
+    guess
+        The first capacity to judge.
+    least, most
+        No capacity beyond these is tried.
+    first_step
+        The longest first step away from the guess. The limit doubles with each step.
+    tolerance
+        The search ends when its bracket is this narrow. With None, capacities are whole numbers.
+    """
+
+    def __init__(
+        self, guess: float, least: float, most: float, first_step: float, tolerance: float | None
+    ) -> None:
+        self._least, self._most, self._first_step = least, most, first_step
+        self._guess, self._is_whole = self._clipped(guess), tolerance is None
+        #: A caller may change it on the way, as when its judge turns from solving to sampling.
+        self.tolerance = tolerance or 1.0
+        #: The least capacity that is known to pass, and the greatest that is known to fail.
         self.passing: Point | None = None
         self.failing: Point | None = None
-        self._steps: list[float] = []
+        self._points: list[Point] = []
+        #: For each step within the bracket, its distance from the nearer end.
+        self._inner_steps: list[float] = []
 
-    def add(self, point: Point, *, is_sampled: bool) -> None:
-        self._tolerance = _SAMPLED_TOLERANCE if is_sampled else _TOLERANCE
-        self._points.append(point)
-        if max(point.excesses) <= 0:
+    def __iter__(self) -> Iterator[float]:
+        yield self._guess
+        while self.passing is None or self.failing is None:
+            if self._points[-1].capacity == (self._least if self.passing else self._most):
+                return
+            yield self._step_outward()
+        while self.passing.capacity - self.failing.capacity > self.tolerance:
+            yield self._step_inward(self.failing, self.passing)
+
+    def add(self, capacity: float, excesses: Sequence[float]) -> None:
+        self._points.append(point := Point(capacity, excesses))
+        if max(excesses) <= 0:
             self.passing = point
         else:
             self.failing = point
 
-    def next_position(self) -> float | None:
-        """None when the search is over."""
-        if not self._points:
-            return position_of(_FIRST_LOAD)
-        if self.passing is not None and self.failing is not None:
-            return self._narrow(self.passing, self.failing)
-        last = self._points[-1]
-        direction, end = (1, self._heaviest) if self.failing is None else (-1, _LIGHTEST)
-        if last.position == end:
-            return None
-        crossings = [self._crossing(index) for index in range(len(last.excesses))]
-        if self.failing is not None:
-            crossings = [at for at, by in zip(crossings, last.excesses, strict=True) if by > 0]
-        ahead = [direction * (at - last.position) for at in crossings]
-        longest = 2.0 ** len(self._points)
-        steps = [step if step >= 0 else longest for step in ahead]
-        step = min(steps) if direction > 0 else max(steps)
-        # Overshooting, more each time, finds the other side even if the excess levels off.
-        step = min(step * (1 + _OVERSHOOT * 4 ** len(self._points)) + self._tolerance / 2, longest)
-        return min(max(last.position + direction * step, _LIGHTEST), self._heaviest)
+    def run(self, judge: Callable[[float], Sequence[float]]) -> float | None:
+        """Searches to the end with this judge. Returns the least capacity that passes, if any."""
+        for capacity in self:
+            self.add(capacity, judge(capacity))
+        return self.passing and self.passing.capacity
 
-    def _narrow(self, passing: Point, failing: Point) -> float | None:
-        low, high = passing.position, failing.position
-        if high - low <= self._tolerance:
-            return None
-        guess = min(
-            self._crossing_within(index, passing, failing)
-            for index, excess in enumerate(failing.excesses)
+    def _step_outward(self) -> float:
+        """Returns the next capacity while all so far have passed, or all have failed."""
+        last, direction = self._points[-1], -1 if self.passing else 1
+        longest = self._first_step * 2.0 ** (len(self._points) - 1)
+        distances = [
+            direction * (self._crossing(objective) - last.capacity)
+            for objective, excess in enumerate(last.excesses)
+            if self.passing or excess > 0
+        ]
+        # A crossing that is unknown, or lies behind, says nothing.
+        distances = [distance if distance >= 0 else longest for distance in distances]
+        # Going down, the first objective to fail decides. Going up, the last to be met does.
+        aim = min(distances) if self.passing else max(distances)
+        step = min(aim * (1 + _OVERSHOOT * 4 ** len(self._points)) + self.tolerance / 2, longest)
+        if self._is_whole and self.passing:
+            # Just above the least count, a station is nearly unstable and slow to judge.
+            step = min(step, (last.capacity - self._least + 1) / 2)
+        return self._clipped(
+            last.capacity + direction * (math.ceil(step) if self._is_whole else step)
+        )
+
+    def _step_inward(self, failing: Point, passing: Point) -> float:
+        """Returns the next capacity within the bracket."""
+        low, high, steps = failing.capacity, passing.capacity, self._inner_steps
+        guess = max(
+            self._crossing_between(objective, failing, passing)
+            for objective, excess in enumerate(failing.excesses)
             if excess > 0
         )
         step = min(guess - low, high - guess)
-        if (len(self._steps) >= 2 and step > self._steps[-2] / 2) or (
-            step < self._tolerance and self._stalled()
-        ):
+        is_slow = len(steps) >= 2 and step > steps[-2] / 2
+        is_stalled = len(steps) >= 1 and max(step, steps[-1]) < self.tolerance
+        if is_slow or is_stalled:
             guess, step = (low + high) / 2, (high - low) / 2
-        self._steps.append(step)
-        # A step of nearly the tolerance from the nearer end closes the bracket at once.
-        least = min(0.95 * self._tolerance, (high - low) / 2)
-        return min(max(guess, low + least), high - least)
+        steps.append(step)
+        if self._is_whole:
+            return float(min(max(math.floor(guess), low + 1), high - 1))
+        # A step of nearly the tolerance from the nearer end may close the bracket at once.
+        shortest = min(0.95 * self.tolerance, (high - low) / 2)
+        return min(max(guess, low + shortest), high - shortest)
 
-    def _stalled(self) -> bool:
-        return bool(self._steps) and self._steps[-1] < self._tolerance
+    def _crossing_between(self, objective: int, failing: Point, passing: Point) -> float:
+        """Returns an estimate of `_crossing` that lies within the bracket."""
+        guess = self._crossing(objective)
+        if not failing.capacity <= guess <= passing.capacity:
+            guess = _secant(passing, failing, objective)
+        return (failing.capacity + passing.capacity) / 2 if math.isnan(guess) else guess
 
-    def _crossing_within(self, index: int, passing: Point, failing: Point) -> float:
-        guess = self._crossing(index)
-        if not passing.position <= guess <= failing.position:
-            guess = _secant(passing, failing, index)
-        return (passing.position + failing.position) / 2 if math.isnan(guess) else guess
-
-    def _crossing(self, index: int) -> float:
-        """Where one objective starts to fail, from its two nearest misses; NaN if unknown."""
-        known = [point for point in self._points if math.isfinite(point.excesses[index])]
-        known.sort(key=lambda point: abs(point.excesses[index]))
+    def _crossing(self, objective: int) -> float:
+        """Returns where an objective seems to reach its limit, or NaN if nothing is known."""
+        known = [point for point in self._points if math.isfinite(point.excesses[objective])]
+        known.sort(key=lambda point: abs(point.excesses[objective]))
         if len(known) > 1:
-            return _secant(known[0], known[1], index)
-        # Near full load, times and counts grow as 1 / (1 − load): a slope of 1.
-        return known[0].position - known[0].excesses[index] if known else math.nan
+            return _secant(known[0], known[1], objective)
+        # With one point, a slope of −1 is assumed. Near full load that is right on the scale of
+        # log-odds, since times and counts grow as 1 / (1 − load).
+        return known[0].capacity + known[0].excesses[objective] if known else math.nan
+
+    def _clipped(self, capacity: float) -> float:
+        return float(min(max(capacity, self._least), self._most))
 
 
-def _secant(first: Point, second: Point, index: int) -> float:
-    rise = second.excesses[index] - first.excesses[index]
+def _secant(first: Point, second: Point, objective: int) -> float:
+    rise = second.excesses[objective] - first.excesses[objective]
     if rise == 0 or not math.isfinite(rise):
         return math.nan
-    return first.position - first.excesses[index] * (second.position - first.position) / rise
+    return first.capacity - first.excesses[objective] * (second.capacity - first.capacity) / rise

@@ -8,11 +8,12 @@ from jointq_solver._api.model import Model
 from jointq_solver._api.options import Options
 from jointq_solver._checking.classes import class_names
 from jointq_solver._checking.problem import check_request
+from jointq_solver._traffic.log import Columns
 
 from .by_load import size_by_load
 from .by_servers import size_by_servers
 from .objectives import parse_objectives
-from .replay import Log, Replay
+from .replay import LogSizer
 from .results import SizeProgress, Sizing
 from .trials import Trials, Vary
 
@@ -22,7 +23,7 @@ def size(
     objectives: Sequence[str] | str,
     *,
     vary: Vary = "speed",
-    replay: Log | None = None,
+    replay: Columns | None = None,
     **options: Unpack[Options],
 ) -> Sizing:
     """Finds the fewest servers, the least speed or the most traffic that meets every objective.
@@ -38,7 +39,7 @@ def size(
     vary : {"speed", "servers", "arrivals"}, optional
     replay : tuple, optional
         A log's times, services and perhaps classes, as for `fit`. The result then also says what
-        the log and each quarter of it need at the model's station. Not with "arrivals" or patience.
+        the log and each quarter of it need at the model's station. Not with "arrivals".
     **options
         See `Options`. Those that choose outputs have no effect.
 
@@ -68,7 +69,7 @@ def stream_size(
     objectives: Sequence[str] | str,
     *,
     vary: Vary = "speed",
-    replay: Log | None = None,
+    replay: Columns | None = None,
     **options: Unpack[Options],
 ) -> Iterator[SizeProgress | Sizing]:
     """As `size`, step by step. To cancel, stop iterating.
@@ -101,11 +102,11 @@ def stream_size(
     events = size_by_servers(trials) if vary == "servers" else size_by_load(trials)
     if replay is None:
         return events
-    return _with_replay(events, Replay(replay, model, problem, vary, parsed))
+    return _with_replay(events, LogSizer(replay, model, problem, vary, parsed))
 
 
 def _with_replay(
-    events: Iterator[SizeProgress | Sizing], replay: Replay
+    events: Iterator[SizeProgress | Sizing], log_sizer: LogSizer
 ) -> Iterator[SizeProgress | Sizing]:
     for event in events:
-        yield from replay.beside(event) if isinstance(event, Sizing) else [event]
+        yield from log_sizer.add_to(event) if isinstance(event, Sizing) else [event]

@@ -7,15 +7,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Unpack, cast
 
+from jointq_solver._api.changes import Change, Parameter, WhatIf
 from jointq_solver._api.errors import SolverError, UnstableError
 from jointq_solver._api.events import Solution, Summary, TimeSummary
 from jointq_solver._api.faults import Faults, enforce
 from jointq_solver._api.model import Model
 from jointq_solver._api.options import Options
+from jointq_solver._checking.changes import apply, check_subjects, check_value, check_what_if
 from jointq_solver._checking.classes import class_names
 from jointq_solver._checking.problem import check_request
 
-from .changes import Change, Parameter, WhatIf, apply, check_subjects, check_value, check_what_if
 from .measuring import Measured
 from .objectives import parse_measures
 from .results import Sweep, SweepPlan, SweepRow, SweepStatistics

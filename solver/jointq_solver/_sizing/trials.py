@@ -6,15 +6,16 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from jointq_solver._api.changes import Change, WhatIf
 from jointq_solver._api.errors import AccuracyError, LimitError, UnstableError
 from jointq_solver._api.events import Summary
 from jointq_solver._api.faults import quote
 from jointq_solver._api.model import Model
 from jointq_solver._api.options import Options
+from jointq_solver._checking.changes import apply
 from jointq_solver._checking.problem import Problem
 from jointq_solver._station import lasting_load
 
-from .changes import Change, WhatIf, apply
 from .judging import Verdict, judge
 from .objectives import Objective
 from .results import ObjectiveResult, SizeProgress, SizeStatus, Sizing

@@ -16,3 +16,7 @@ class Station:
     room: int | None
     #: Each class's place among the distinct priorities, 0 going first.
     ranks: tuple[int, ...]
+
+    @property
+    def lines(self) -> int:
+        return 1 if self.dispatch == "shared" else self.servers

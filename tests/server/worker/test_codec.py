@@ -24,6 +24,7 @@ ENTRY_POINTS = {
     "Fit": "stream_fit",
     "Size": "stream_size",
     "Sweep": "plan_sweep",
+    "Replay": "stream_replay",
 }
 
 
@@ -41,7 +42,7 @@ def filled(descriptor, path, variant):
     whole = message = message_factory.GetMessageClass(descriptor)()
     # Names and positions must agree before the solver is asked.
     trace = fit_pb2.Trace(times=[0], classes=[0], class_names=["x", "y", "z"])
-    if descriptor.name == "FitRequest":
+    if descriptor.name in ("FitRequest", "ReplayRequest"):
         whole.trace.MergeFrom(trace)
     if path[0].name == "replay":
         whole.replay.MergeFrom(trace)
@@ -69,17 +70,20 @@ def test_every_field_of_a_request_reaches_the_solver(method, monkeypatch):
     signature = inspect.signature(getattr(jq, ENTRY_POINTS[method]))
     known = {*signature.parameters, *(jq.Options.__annotations__ if method != "Fit" else ())}
 
-    is_of_log = False
+    is_of_log = path_is_trace = False
 
     def record(*arguments, **keywords):
         assert set(keywords) <= known, "the solver has no such argument"
         # A request with a log is first checked without it.
         if is_of_log and "replay" not in keywords:
             return iter(())
+        if path_is_trace and isinstance(arguments[1][0], list):
+            return iter(())
         raise ReachedError(repr((arguments, keywords)))
 
     def received(path, variant):
-        nonlocal is_of_log
+        nonlocal is_of_log, path_is_trace
+        path_is_trace = method == "Replay" and path[0].name == "trace"
         is_of_log = path[0].name == "replay"
         request = filled(METHODS[method].input_type, path, variant)
         with pytest.raises(ReachedError) as caught:

@@ -99,7 +99,7 @@ def test_the_report_holds_the_replay_the_model_and_the_poisson_answer():
     (row,) = (row for row in result.report.waits if row.speed == 1)
     waits = replay(times, services)
     assert (row.replay.mean, row.replay.p99) == pytest.approx(
-        (waits.mean(), np.quantile(waits, 0.99))
+        (waits.mean(), np.quantile(waits, 0.99, method="inverted_cdf"))
     )
     assert row.model.mean == pytest.approx(summary(result.model).wait.mean, rel=1e-4)
     load = services.sum() / np.ptp(times)

@@ -126,7 +126,6 @@ def test_a_log_that_nothing_satisfies_and_a_period_with_no_one():
     assert jq.size(ONE, "sojourn.mean<=2", replay=log).replay_periods[1].value == 0
 
 
-IMPATIENT = jq.Model([replace(ONE.classes[0], patience=jq.Exponential(1))])
 RANKED = jq.Model([MODEL.classes[0], replace(MODEL.classes[1], priority=1)], discipline="priority")
 
 
@@ -134,7 +133,6 @@ RANKED = jq.Model([MODEL.classes[0], replace(MODEL.classes[1], priority=1)], dis
     ("model", "objective", "vary", "log", "words"),
     [
         (MODEL, "wait.mean<=1", "arrivals", LOG, "vary servers or speed"),
-        (IMPATIENT, "wait.mean<=1", "servers", LOG, "patience"),
         (MODEL, "web.wait.mean<=1", "servers", LOG[:2], "no row is of the class 'web'"),
         (RANKED, "wait.mean<=1", "servers", LOG[:2], "needs each row's priority"),
         (MODEL, "wait.mean<=1", "servers", (TIMES, -1), "replay.services: must not be negative"),
@@ -144,3 +142,14 @@ RANKED = jq.Model([MODEL.classes[0], replace(MODEL.classes[1], priority=1)], dis
 def test_what_a_replay_cannot_do_is_refused_at_once(model, objective, vary, log, words):
     with pytest.raises(jq.InvalidInputError, match=words):
         jq.stream_size(model, objective, vary=vary, replay=log)
+
+
+def test_a_replay_honours_the_models_patience():
+    """Three come together for 10 each, and no one waits longer than 1."""
+    model = jq.Model([replace(ONE.classes[0], patience=jq.Deterministic(1))])
+    log = (np.repeat(100.0 * np.arange(20), 3), np.full(60, 10.0))
+    needs = [
+        jq.size(model, f"abandoned<={share}", vary="servers", replay=log).replay.value
+        for share in (0.7, 0.4, 0.1)
+    ]
+    assert needs == [1, 2, 3]

@@ -7,20 +7,19 @@ import numpy as np
 import pytest
 
 import jointq_solver as jq
+from jointq_solver import Change, WhatIf
+from jointq_solver._checking.changes import apply
 from jointq_solver._checking.problem import prepare
 from jointq_solver._sizing import (
-    Change,
     GridAxis,
     SweepPlan,
     SweepRow,
     SweepStatistics,
-    WhatIf,
     plan_sweep,
     stream_sweep,
     sweep,
     sweep_row,
 )
-from jointq_solver._sizing.changes import apply
 from tests.random_models import random_model
 
 UNIT = jq.Exponential(1)

@@ -42,6 +42,7 @@ _LIMITS = {
     "SweepRequest.grid": "max_outputs",
     "SweepRequest.what_ifs": "max_outputs",
     "SweepRequest.measures": "max_outputs",
+    "ReplayRequest.what_ifs": "max_outputs",
     "GridAxis.values": "max_outputs",
     "WhatIf.changes": "max_outputs",
 }

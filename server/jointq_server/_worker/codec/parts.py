@@ -1,14 +1,18 @@
 """Cuts a large result into messages under 1 MiB."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
+from google.protobuf.message import Message
 from google.protobuf.wrappers_pb2 import BytesValue
 from numpy.typing import NDArray
 
 from jointq.v1 import solve_pb2 as pb
 
 from ..call import MAX_MESSAGE_BYTES
+
+M = TypeVar("M", bound=Message)
 
 #: Leaves room for a name, a shape and the framing.
 _PAYLOAD_BYTES = MAX_MESSAGE_BYTES - 32 * 1024
@@ -59,11 +63,18 @@ def split_summary(summary: pb.Summary) -> Iterator[pb.Summary]:
         pieces.append(pb.Summary(covariance=summary.covariance[start : start + _CELLS]))
     summary.ClearField("classes")
     summary.ClearField("covariance")
-    part, size = summary, summary.ByteSize()
-    for piece in pieces:
+    yield from merged_in_parts([summary, *pieces])
+
+
+def merged_in_parts(pieces: Iterable[M]) -> Iterator[M]:
+    """Merges consecutive pieces of a message into as few parts as fit. It changes the pieces."""
+    remaining = iter(pieces)
+    part = next(remaining)
+    size = part.ByteSize()
+    for piece in remaining:
         if size + piece.ByteSize() > _PAYLOAD_BYTES:
             yield part
-            part, size = pb.Summary(), 0
+            part, size = type(piece)(), 0
         part.MergeFrom(piece)
         size += piece.ByteSize()
     yield part

@@ -6,6 +6,7 @@ from typing import Any
 from ..call import Call, Outputs
 from .estimate import estimate
 from .fit import fit
+from .replay import replay
 from .simulate import simulate
 from .size import size
 from .solve import solve
@@ -20,4 +21,5 @@ HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {
     "Fit": fit,
     "Size": size,
     "Sweep": sweep,
+    "Replay": replay,
 }

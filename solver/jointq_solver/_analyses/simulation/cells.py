@@ -10,8 +10,7 @@ from jointq_solver._arrays import Floats, Ints
 from jointq_solver._checking.target import Target
 
 from .intervals import from_sums
-from .kernels.tallies import count
-from .station import History
+from .timeline import Timeline
 
 #: No two distributions are further apart than this.
 TRIVIAL_BOUND = 2.0
@@ -26,7 +25,8 @@ class Cells:
         lengths = [1 if cap is None else cap + 1 for cap in target.caps]
         self._shape = self._admit([*lengths, phases] if target.by_phase else lengths)
         self._indices = np.zeros(0, dtype=np.int64)
-        # Y is a cell's weight in a stretch and X that of all states. Rows: Y, ΣY, ΣY², ΣXY.
+        # Y is a cell's weight in a batch, and X that of all states. The rows are Y in the current
+        # batch, and then ΣY, ΣY² and ΣXY over the batches before.
         self._sums = np.zeros((4, 0))
         self._weight = 0.0
         self._weights: list[float] = []
@@ -39,48 +39,48 @@ class Cells:
         self.target.admit(shape, self._limits)
         return tuple(shape)
 
-    def add(self, history: History) -> None:
-        places, weights = self._observe(history)
+    def add(self, timeline: Timeline) -> None:
+        coordinates, weights = self._observe(timeline)
         self._weight += float(weights.sum())
         target = self.target
         kept = weights > 0
-        for place, cap in zip(places, target.caps, strict=False):
+        for coordinate, cap in zip(coordinates, target.caps, strict=False):
             if cap is not None:
-                kept &= place <= cap
+                kept &= coordinate <= cap
         if target.max_total is not None:
-            kept &= sum(places[: len(target.axes)]) <= target.max_total
+            kept &= sum(coordinates[: len(target.axes)]) <= target.max_total
         if not kept.all():
-            places, weights = [place[kept] for place in places], weights[kept]
+            coordinates, weights = [coordinate[kept] for coordinate in coordinates], weights[kept]
         if len(weights):
-            self._grow([int(place.max()) + 1 for place in places])
-            cells = np.ravel_multi_index(places, self._shape) if len(places) > 1 else places[0]
+            self._grow([int(coordinate.max()) + 1 for coordinate in coordinates])
+            cells = (
+                np.ravel_multi_index(coordinates, self._shape)
+                if len(coordinates) > 1
+                else coordinates[0]
+            )
             self._tally(cells, weights)
 
-    def _observe(self, history: History) -> tuple[list[Ints], Floats]:
-        """The states seen, as one array for each dimension, and their weights."""
-        target, steps = self.target, history.steps
-        axis, classes = target.axes[0], len(history.first_counts)
+    def _observe(self, timeline: Timeline) -> tuple[list[Ints], Floats]:
+        """Returns the states seen, as one array for each dimension, and their weights."""
+        target, first_axis = self.target, self.target.axes[0]
         is_plain = len(target.axes) == 1 and target.departing is None and not target.by_phase
-        if is_plain and len(axis) in (1, classes):
-            counts, durations = history.dwelling(axis[0] if len(axis) == 1 else classes)
+        if is_plain and len(first_axis) in (1, self._members.shape[1]):
+            class_index = first_axis[0] if len(first_axis) == 1 else None
+            counts, durations = timeline.time_at_each_count(class_index)
             return [counts], durations
-        leaves = None
-        if target.departing is not None:
-            leaves = (steps["mover"] == target.departing) & (steps["is_served"] > 0)
-        places = []
-        for members in self._members:
-            counts = np.empty(len(steps) + 1, dtype=np.int64)
-            count(steps, members, history.first_counts @ members, counts)
-            places.append(counts[:-1] if leaves is None else counts[1:][leaves])
-        if target.by_phase:
-            places.append(steps["phase"] if leaves is None else steps["phase"][leaves])
-        return places, history.durations if leaves is None else np.ones(len(places[0]))
+        all_counts = [timeline.counts(members) for members in self._members]
+        phases = [timeline.steps["phase"]] if target.by_phase else []
+        if target.departing is None:
+            return [counts[:-1] for counts in all_counts] + phases, timeline.durations
+        departs = timeline.ends_service_of(target.departing)
+        after_steps = [counts[1:] for counts in all_counts] + phases
+        return [values[departs] for values in after_steps], np.ones(np.count_nonzero(departs))
 
     def _grow(self, lengths: list[int]) -> None:
         shape = self._admit([max(pair) for pair in zip(lengths, self._shape, strict=True)])
         if shape != self._shape:
-            places = np.unravel_index(self._indices, self._shape)
-            self._indices, self._shape = np.ravel_multi_index(places, shape), shape
+            coordinates = np.unravel_index(self._indices, self._shape)
+            self._indices, self._shape = np.ravel_multi_index(coordinates, shape), shape
 
     def _tally(self, cells: Ints, weights: Floats) -> None:
         if math.prod(self._shape) <= 8 * len(cells):
@@ -98,7 +98,7 @@ class Cells:
             at = self._indices.searchsorted(cells)
         self._sums[0, at] += totals
 
-    def end_stretch(self) -> None:
+    def end_batch(self) -> None:
         current = self._sums[0]
         self._sums[1:] += [current, current**2, current * self._weight]
         current[:] = 0
@@ -106,7 +106,7 @@ class Cells:
         self._weight = 0.0
 
     def result(self) -> tuple[Distribution, Distribution]:
-        """The estimates and their half-widths."""
+        """Returns the estimates and their half-widths."""
         weights = np.array(self._weights)
         _, y, yy, xy = self._sums
         values, half_widths = from_sums(y, yy, xy, weights.sum(), weights @ weights)

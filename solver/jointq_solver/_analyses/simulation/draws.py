@@ -1,16 +1,21 @@
 """Random batch sizes, service times and patiences."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jointq_solver._api import model
 from jointq_solver._api.errors import LimitError
 from jointq_solver._arrays import Floats
-from jointq_solver._traffic.service import Sampler
+from jointq_solver._traffic.service import Sampler, sampler
 
 from .kernels.draws import absorb
 
-#: Of a phase-type law, in a typical draw and in one call. They keep a run responsive.
-_MOST_MEAN_MOVES, _MOST_MOVES = 10**7, 10**9
+#: A phase-type law that makes more moves than this in a typical draw is refused as too slow.
+_MOST_MEAN_MOVES = 10**7
+#: So is one that happens to make this many in one block, which takes some seconds.
+_MOST_MOVES = 10**9
+_NEVER = Sampler(lambda count: np.full(count, np.inf))
 
 
 class Moves:
@@ -72,8 +77,17 @@ class Samplers:
         return Sampler(draw, float(mean_moves))
 
 
+def patience_samplers(
+    laws: Sequence[model.Service | None], rng: np.random.Generator
+) -> list[Sampler]:
+    """Returns a sampler for each class's patience, or none at all if no class gives up."""
+    if all(law is None for law in laws):
+        return []
+    return [_NEVER if law is None else sampler(law, Samplers(rng)) for law in laws]
+
+
 def draw_each(samplers: list[Sampler], which: np.ndarray, dtype: type = float) -> np.ndarray:
-    """One draw from the sampler at each position in `which`, or 0 where that is −1."""
+    """Returns one draw from the sampler at each position in `which`, or 0 where that is −1."""
     if len(samplers) == 1 and which.min(initial=0) == 0:
         return np.asarray(samplers[0].draw(len(which)), dtype)
     out: np.ndarray = np.zeros(len(which), dtype)

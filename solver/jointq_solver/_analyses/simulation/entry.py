@@ -2,32 +2,24 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
-from numbers import Integral
 from typing import Unpack
 
 from jointq_solver import _timing
 from jointq_solver._api.errors import InvalidInputError, LimitError, Violation
-from jointq_solver._api.faults import Faults, quote
+from jointq_solver._api.faults import Faults
 from jointq_solver._api.model import Exponential, Model, OnOff, PhaseType, Poisson, TrafficClass
-from jointq_solver._api.options import DEFAULT_RELATIVE_HALF_WIDTH, Axis, DistributionSpec, Options
+from jointq_solver._api.options import Axis, DistributionSpec, Options
 from jointq_solver._checking.problem import Problem, prepare
+from jointq_solver._checking.seed import check_seed
 from jointq_solver._numerics.kernels import Kernels
 
-from .intervals import CONFIDENCE, STRETCHES
-from .results import Simulation, SimulationProgress, SimulationStatistics
+from .results import Simulation, SimulationProgress
 from .scales import Scales
 from .scope import require_support
 
 #: What every run needs. The short walks on chains are compiled when a model first has one.
-KERNELS = Kernels(
-    "_analyses.simulation.kernels.station",
-    "_analyses.simulation.kernels.tallies",
-    compile_seconds=4.0,
-)
+KERNELS = Kernels("_engine.loop", "_analyses.simulation.kernels.tallies", compile_seconds=8.0)
 DEFAULT_CUSTOMERS = 1_000_000
-#: Customers spent on filling many servers, at most: a second or two.
-_LONGEST_WARM_UP = 4_000_000
 
 
 def simulate(
@@ -92,8 +84,7 @@ def stream_simulation(
     """
     faults = Faults()
     customers = faults.integer("customers", customers, least=1)
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**64:
-        faults.add("seed", f"must be a whole number from 0 to 2^64 - 1, not {quote(seed)}")
+    check_seed(faults, seed)
     faults.raise_any()
     problem = prepare(model, options)
     require_support(problem)
@@ -111,51 +102,23 @@ def _events(
     problem: Problem, customers: int, seed: int
 ) -> Iterator[SimulationProgress | Simulation]:
     scales = Scales(problem)
-    fill = min(scales.fill, _LONGEST_WARM_UP) if problem.station.servers > 1 else 0
-    warm_up_target = max(customers // 10, int(fill)) + 1
-    total = warm_up_target + customers
+    total = scales.warm_up_for(customers) + customers
     yield SimulationProgress(customers=0, total_customers=total, elapsed_seconds=0.0)
-    from .cautions import cautioned
-    from .run import Run
+    from .fixed_length import FixedLengthSimulation
 
     clock = _Clock(total, problem.options.limits.max_seconds)
-    with Run(problem, scales, seed, DEFAULT_RELATIVE_HALF_WIDTH) as run:
-        # Stretch 0 is the warm-up. Each stretch holds at least one batch.
-        for stretch in range(STRETCHES + 1):
-            end = run.discarded + customers * stretch // STRETCHES if stretch else warm_up_target
-            end = max(end, run.customers + 1)
-            while run.customers < end:
-                run.advance(end)
-                if clock.is_due(run.customers):
-                    yield clock.progress(run.customers)
-            if stretch:
-                run.end_stretch()
-            else:
-                run.measure()
-        figures = run.figures(is_final=True)
+    simulation = FixedLengthSimulation(problem, scales, seed)
+    with simulation.run as run:
+        for _ in simulation.extend_to(customers):
+            if clock.is_due(run.customers):
+                yield clock.progress(run.customers)
+        result = simulation.result()
     yield clock.progress(total)
-    half_widths, cautions = cautioned(figures, problem, is_warm=True)
-    results = [cells.result() for cells in run.tally.cells]
-    yield Simulation(
-        summary=replace(
-            figures.summary, warnings=(*problem.warnings, *cautions, *run.tally.warnings)
-        ),
-        half_widths=half_widths,
-        distributions={estimate.name: estimate for estimate, _ in results},
-        distribution_half_widths={widths.name: widths for _, widths in results},
-        statistics=SimulationStatistics(
-            customers=run.customers - run.discarded,
-            warm_up_customers=run.discarded,
-            simulated_time=figures.duration,
-            seed=seed,
-            confidence=CONFIDENCE,
-            seconds=clock.elapsed(),
-        ),
-    )
+    yield result
 
 
 class _Clock:
-    """Paces the reports, and stops a run that cannot end in time."""
+    """Paces the reports of progress, and stops a run that cannot end in time."""
 
     def __init__(self, total: int, max_seconds: float) -> None:
         self._total, self._max_seconds = total, max_seconds
@@ -167,6 +130,7 @@ class _Clock:
         return time.monotonic() - self._start
 
     def is_due(self, done: int) -> bool:
+        """Says whether to report progress. Raises `LimitError` if the run would take too long."""
         now = time.monotonic()
         # The two longest steps may have been compiling, so they say nothing of the pace.
         shortest, *self._longest = sorted([*self._longest, now - self._last])
@@ -203,10 +167,14 @@ def load_kernels() -> None:
 
 
 def warm_up() -> None:
-    """As `load_kernels`, with those that only some models need."""
+    """Loads `KERNELS`, and also the kernels that only some models need."""
     _exercise(TrafficClass(OnOff(0.5, 1, 1), PhaseType([1], [[-1]]), name="only"))
 
 
 def _exercise(only: TrafficClass) -> None:
-    specs = [DistributionSpec(of or "any", [Axis("only")], of) for of in ("", "only")]
+    """Runs every kernel that a model of this one class needs."""
+    specs = [
+        DistributionSpec("any", [Axis("only")]),
+        DistributionSpec("left", [Axis("only")], after_departure_of="only"),
+    ]
     simulate(Model([only]), customers=1, quantiles=(), distributions=specs)

@@ -1,9 +1,11 @@
-"""From a tally to estimates and half-widths.
+"""Turns a tally into estimates and half-widths.
 
-Each figure is a ratio of sums over the stretches (see `intervals`): a mean count is ∫ N dt / T, and
-a covariance ∫ (N_j − E N_j)(N_k − E N_k) dt / T. What a run never met has no spread, so a share's
-half-width is at least 3 episodes in n customers (the rule of three), and a wait's in proportion.
-The intervals' coverage depends on the constants.
+Each figure is a ratio of sums over the batches (see `intervals.py`). A mean count is ∫ N dt / T,
+and a covariance is ∫ (N_j − E N_j)(N_k − E N_k) dt / T.
+
+Something that a run never met leaves no spread between its batches, yet it may still happen. So a
+share's half-width always allows for three episodes that the run missed (the rule of three), and a
+wait's half-width allows for their waits.
 """
 
 from dataclasses import dataclass
@@ -19,12 +21,12 @@ from .scales import Scales
 from .tally import Sums, Tally
 from .times import SOJOURN, WAIT, WORKLOAD
 
-#: What comes this often on average is missed altogether by one run in twenty.
+#: Something that happens this often in a run, on average, is missed by one run in twenty.
 _RULE_OF_THREE = 3
 #: A start is too low if it lies this many standard errors under the later half of the run. By
 #: chance that happens in under one run in a thousand.
 _TOO_LOW = 5
-#: With fewer stretches than this in the later half, its standard error is too rough to judge by.
+#: With fewer batches than this in the later half, its standard error is too rough to judge by.
 _FEWEST_LATER = 8
 
 
@@ -32,21 +34,27 @@ _FEWEST_LATER = 8
 class Figures:
     summary: Summary
     half_widths: Summary
-    #: For each class: whether it has customers, how many came, and how many were served.
+    #: For each class, whether it has customers at all.
     is_active: np.ndarray
+    #: For each class, how many came and how many were served.
     arrived: Floats
     served: Floats
+    #: The simulated time that was measured.
     duration: float
-    #: What the model remembers, and for how many customers.
+    #: For each cause of correlation, the number of customers over which it lasts.
     memories: dict[str, float]
-    #: For each class: whether its rank had markedly fewer present early in the run than in its
-    #: later half, and whether in all of the earlier half.
+    #: For each class, whether its rank had markedly fewer present in some early part of the run
+    #: than in the later half.
     started_low: np.ndarray
+    #: Whether that holds even for the earlier half as a whole.
     is_growing: np.ndarray
 
 
 def figures_of(tally: Tally, problem: Problem, scales: Scales, *, is_final: bool) -> Figures:
-    """Unless `is_final`, the covariance is just the total's variance, which is far cheaper."""
+    """Returns the figures of the batches so far.
+
+    Unless `is_final`, the covariance holds only the total's variance, which is far cheaper.
+    """
     sums, station, classes = tally.sums, problem.station, len(problem.classes.names)
     durations, served = sums.duration[:, None], tally.times.weights[:, :classes] * scales.is_active
     # From here on, the last entry along the classes is for all together.
@@ -65,13 +73,13 @@ def figures_of(tally: Tally, problem: Problem, scales: Scales, *, is_final: bool
     customers = float(sums.arrived.sum())
     spreads = [(means[1, SOJOURN], variances[0, SOJOURN]), (numbers[1, -1], covariance[0].sum())]
     memories = scales.memories | {
-        "busy periods": 2 * float(sums.places.sum()) / max(customers, 1),
+        "busy periods": 2 * float(sums.busy_runs.sum()) / max(customers, 1),
         "swings of the queue": customers * max(_correlation_share(*pair) for pair in spreads),
     }
     episode = scales.episode(max(memories.values()))
 
     def unseen(count: Floats) -> Floats:
-        """The share that episodes which the run never met may have among so many customers."""
+        """Returns the share of so many customers that episodes the run never met may have."""
         together = np.maximum(episode * count / max(customers, 1), 1)
         return np.minimum(_RULE_OF_THREE * together / np.maximum(count, 1), 1)
 
@@ -90,14 +98,16 @@ def figures_of(tally: Tally, problem: Problem, scales: Scales, *, is_final: bool
     left = _with_total(served + sums.blocked + sums.abandoned)
 
     def share(lost: Floats, is_possible: np.ndarray) -> Floats:
-        estimate, width = skewed(ratio(_with_total(lost), left), most=1)
-        width = np.maximum(width, unseen(left.sum(axis=0)))
-        return np.array([estimate, np.where(np.append(is_possible, is_possible.any()), width, 0)])
+        estimate, half_width = skewed(ratio(_with_total(lost), left), most=1)
+        half_width = np.maximum(half_width, unseen(left.sum(axis=0)))
+        can_happen = np.append(is_possible, is_possible.any())
+        return np.array([estimate, np.where(can_happen, half_width, 0)])
 
     blocked = share(sums.blocked, np.full(classes, station.room is not None))
     abandoned = share(sums.abandoned, ~np.array(problem.classes.is_patient) & (station.room != 0))
 
     def common(side: int, k: int, wait: int) -> dict[str, float]:
+        """Returns the fields that a class shares with the whole. Side 1 has the half-widths."""
         found = {"utilization": loads, "mean_number": numbers}
         found |= {"blocked": blocked, "abandoned": abandoned}
         shares = {"wait_probability": float(positive[side, wait])}
@@ -152,17 +162,20 @@ def _covariance(sums: Sums, means: Floats) -> Floats:
 
 
 def _correlation_share(half_width: float, variance: float) -> float:
-    """The share of the run over which a figure stays correlated.
+    """Returns the share of the run over which a figure stays correlated.
 
     The mean of a process that forgets at the rate 1/τ has the variance 2τσ²/T, and a half-width is
-    about two standard errors. A run that is too short to tell gives at least 1 in 2 × `STRETCHES`.
+    about two standard errors. A run that is too short to tell gives at least 1 in 2 × `BATCHES`.
     """
     is_known = variance > 0 and np.isfinite(half_width)
     return min(float(half_width**2 / variance / 8), 1.0) if is_known else 0.0
 
 
 def _low_starts(sums: Sums, ranks: np.ndarray) -> np.ndarray:
-    """For each start of the run up to half of it, and each class: whether its rank's was low."""
+    """Says whether fewer were present early in the run than in its later half.
+
+    Row b is for the first b + 1 batches, up to half of the run. Column k is for class k's rank.
+    """
     customers = sums.arrived.sum(axis=1)
     half = int(customers.cumsum().searchsorted(customers.sum() / 2, "right"))
     if half < 1 or len(customers) - half < _FEWEST_LATER:

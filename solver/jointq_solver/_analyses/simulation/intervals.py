@@ -1,8 +1,8 @@
-"""Confidence intervals by batch means. A stretch is a batch in that sense, not one of arrivals.
+"""Confidence intervals by batch means. A batch here is a part of a run, not a group of arrivals.
 
-Every estimate is a ratio r = ΣY / ΣX of sums over the stretches. Long stretches are nearly
+Every estimate is a ratio r = ΣY / ΣX of sums over the batches. Long batches are nearly
 independent, so the spread of Y − rX gives r's standard error whatever the correlation within.
-Stretches may differ in length: they count as n = (ΣX)² / ΣX² equal ones (Satterthwaite, 1946).
+Batches may differ in length: they count as n = (ΣX)² / ΣX² equal ones (Satterthwaite, 1946).
 """
 
 import numpy as np
@@ -10,15 +10,19 @@ from scipy.special import stdtrit
 
 from jointq_solver._arrays import Floats
 
-#: In the shortest run.
-STRETCHES = 32
+#: The number of batches in the shortest run.
+BATCHES = 32
 CONFIDENCE = 0.95
-#: A figure made of a single episode has about this relative half-width; more is rounding.
+#: A figure that comes from a single batch has about this relative half-width. Anything wider is
+#: due to rounding.
 _WIDEST = 2.5
 
 
 def _half_width(spread: Floats, x: Floats, xx: Floats) -> Floats:
-    """From the root of the summed squares of (Y − rX) / ΣX. Infinite with too little to compare."""
+    """Returns half-widths, which are infinite if there are too few batches to compare.
+
+    `spread` is the root of the summed squares of (Y − rX) / ΣX, `x` is ΣX, and `xx` is ΣX².
+    """
     count = x * x / np.where(xx > 0, xx, 1)
     freedom = np.maximum(count - 1, 0.5)
     factor = stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(1 + 1 / freedom)
@@ -26,7 +30,10 @@ def _half_width(spread: Floats, x: Floats, xx: Floats) -> Floats:
 
 
 def from_sums(y: Floats, yy: Floats, xy: Floats, x: Floats, xx: Floats) -> Floats:
-    """Estimates of probabilities and their half-widths, stacked. With no data: 0 ± ∞."""
+    """Returns estimates of probabilities and their half-widths, stacked. No data gives 0 ± ∞.
+
+    The arguments are ΣY, ΣY², ΣXY, ΣX and ΣX².
+    """
     divisor = np.where(x > 0, x, 1)
     estimate = y / divisor
     squares = np.maximum(yy - 2 * estimate * xy + estimate**2 * xx, 0)
@@ -34,7 +41,7 @@ def from_sums(y: Floats, yy: Floats, xy: Floats, x: Floats, xx: Floats) -> Float
 
 
 def ratio(y: Floats, x: Floats) -> Floats:
-    """Estimates and half-widths, stacked, from arrays whose first axis is the stretch."""
+    """Returns ΣY / ΣX and its half-width, stacked. The arrays' first axis is the batch."""
     total = x.sum(axis=0)
     divisor = np.where(total > 0, total, 1)
     estimate = y.sum(axis=0) / divisor
@@ -54,7 +61,7 @@ def skewed(figures: Floats, most: float = np.inf) -> Floats:
     expansion of t makes the far side longer by about the factor 1 + r, where r is the relative
     half-width. The factor r + √(1 + r²) goes on from there, and is given to both sides.
     """
-    estimate, width = np.clip(figures[0], 0, most), figures[1]
+    estimate, half_width = np.clip(figures[0], 0, most), figures[1]
     distance = np.maximum(np.minimum(estimate, most - estimate), 1e-300)
-    relative = np.minimum(width, _WIDEST * distance) / distance
-    return np.array([estimate, width * (relative + np.hypot(1, relative))])
+    relative = np.minimum(half_width, _WIDEST * distance) / distance
+    return np.array([estimate, half_width * (relative + np.hypot(1, relative))])

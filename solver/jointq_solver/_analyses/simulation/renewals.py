@@ -15,22 +15,26 @@ from .draws import Samplers
 _GAPS = 4096
 
 
-class Block(NamedTuple):
-    #: For each event: the time since the last, the source of its batch (or −1), the phase after it.
+class Batches(NamedTuple):
+    """Consecutive batches of arrivals, before their sizes are drawn."""
+
+    #: The time since the batch before.
     gaps: Floats
+    #: The index of the source that brings the batch, or −1 where only the phase changes.
     sources: Ints
+    #: The phase after it.
     phases: Ints
 
 
-def renewal_blocks(gaps: Gaps, source: int, rng: np.random.Generator) -> Iterator[Block]:
+def renewal_batches(gaps: Gaps, source: int, rng: np.random.Generator) -> Iterator[Batches]:
     draw, zeros = sampler(gaps.law, Samplers(rng)).draw, np.zeros(_GAPS, np.int64)
     while True:
-        yield Block(draw(_GAPS) / gaps.pace, zeros + source, zeros)
+        yield Batches(draw(_GAPS) / gaps.pace, zeros + source, zeros)
 
 
-def merged(streams: list[Iterator[Block]], most: int) -> Iterator[Block]:
-    """The events of all streams in order of time, in blocks of at most `most`, without phases."""
-    # Each stream's events still to come, timed from the last one given out.
+def merged(streams: list[Iterator[Batches]], most: int) -> Iterator[Batches]:
+    """Yields the batches of all streams in order of time, up to `most` at once, with no phases."""
+    # For each stream: its batches that are still to come, timed from the last one yielded.
     pending = [(np.zeros(0), np.zeros(0, np.int64))] * len(streams)
     while True:
         for index, stream in enumerate(streams):
@@ -39,7 +43,7 @@ def merged(streams: list[Iterator[Block]], most: int) -> Iterator[Block]:
                 block, last = next(stream), times[-1] if len(times) else 0.0
                 times = np.append(times, last + block.gaps.cumsum())
                 pending[index] = times, np.append(sources, block.sources)
-        # Up to here no stream can bring anything more. An empty one has its last event here.
+        # Every stream has been drawn at least this far, so the order up to here is final.
         horizon = min(times[-1] for times, _ in pending)
         cuts = [times.searchsorted(horizon, "right") for times, _ in pending]
         parts = list(zip(pending, cuts, strict=True))
@@ -50,4 +54,4 @@ def merged(streams: list[Iterator[Block]], most: int) -> Iterator[Block]:
         gaps, sources = np.diff(times[order], prepend=0.0), sources[order]
         for start in range(0, len(gaps), most):
             part = slice(start, start + most)
-            yield Block(gaps[part], sources[part], np.zeros_like(sources[part]))
+            yield Batches(gaps[part], sources[part], np.zeros_like(sources[part]))

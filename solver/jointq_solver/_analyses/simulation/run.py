@@ -1,129 +1,178 @@
-"""One run: feeds the traffic to the station, and what happens there to the tally.
+"""One run: it draws arrivals, has the engine serve them, and hands what happens to a recorder.
 
-With more threads the three work side by side on successive pieces. Each still takes the same
-pieces in the same order, so the result does not depend on the threads.
+A run is measured in batches, in the sense of batch means (see `intervals.py`). A stopping rule
+decides where the warm-up and each batch end. The run can be left at any point and taken up again,
+under the same rule or another.
+
+With more threads, the drawing, serving and recording work side by side on successive blocks. Each
+still takes the same blocks in the same order, so the result does not depend on the threads.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import Generic, TypeVar
+from functools import partial
+from itertools import chain
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from jointq_solver._api.faults import enforce
 from jointq_solver._checking.problem import Problem
+from jointq_solver._engine.arrivals import Arrivals
+from jointq_solver._engine.engine import Engine
+from jointq_solver._engine.history import History
 
 from .arrivals import ArrivalStream
-from .figures import Figures, figures_of
-from .piece import Piece
-from .scales import Scales
-from .sizes import fixed_bytes
-from .station import StationState
-from .tally import Tally
 
+#: Blocks that one thread may be ahead of another, so that a slow block does not hold up the rest.
+_BLOCKS_AHEAD = 3
+
+
+class Recorder(Protocol):
+    """Keeps whatever is wanted of a run, batch by batch."""
+
+    @property
+    def memory_bytes(self) -> int: ...
+
+    def add(self, history: History) -> None: ...
+
+    def end_batch(self) -> None: ...
+
+
+_Recorder = TypeVar("_Recorder", bound=Recorder)
 _Result = TypeVar("_Result")
-#: Pieces that a thread may be ahead or behind, so that none waits for another's slow piece.
-_SLACK = 3
+
+
+class Run(ExitStack, Generic[_Recorder]):
+    """A simulation in progress. Use it as a context manager, which ends its threads.
+
+    `new_recorder` makes an empty recorder, which may use the given random numbers. `fixed_bytes`
+    is the memory that the run needs however it goes.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int,
+        new_recorder: Callable[[np.random.Generator], _Recorder],
+        fixed_bytes: int,
+    ) -> None:
+        super().__init__()
+        limits = problem.options.limits
+        self._new_recorder, self._most_bytes = new_recorder, limits.max_memory_bytes
+        self._recorder: _Recorder | None = None
+        self._fixed_bytes, self._engine_bytes = fixed_bytes, 0
+        self._admit_bytes(0)
+        by_phase = [target for target in problem.options.targets if target.by_phase]
+        for target in by_phase:
+            target.admit([problem.classes.phases], limits)
+        self._rng = np.random.Generator(np.random.SFC64(seed))
+        stream = ArrivalStream(problem.classes, problem.station, self._rng, bool(by_phase))
+        # The first block is drawn now, so that any compiling is done before a clock starts.
+        blocks = stream.blocks()
+        first_block = next(blocks)
+        # The engine is half of the work, so a second thread takes both of the other stages.
+        pools = [ThreadPoolExecutor(1) for _ in range(min(limits.threads - 1, 2))]
+        for pool in pools:
+            self.callback(pool.shutdown, cancel_futures=True)
+        self._recording = _Stage[None](pools[0] if pools else None)
+        drawing = _Stage[Arrivals](pools[-1] if pools else None)
+        self.engine = Engine(
+            problem.station,
+            chain([first_block], _drawn_ahead(blocks, drawing)),
+            phase=stream.first_phase,
+            admit_bytes=self._admit_bytes,
+        )
+        #: The customers who came before the measuring began.
+        self.warm_up_customers = 0
+        #: The batches that have been completed since.
+        self.batches = 0
+        self._is_batch_open = False
+
+    @property
+    def customers(self) -> int:
+        """How many have come so far, in the warm-up too."""
+        return self.engine.arrived
+
+    @property
+    def measured_customers(self) -> int:
+        return self.customers - self.warm_up_customers if self._recorder else 0
+
+    @property
+    def memory_bytes(self) -> int:
+        recorded = self._recorder.memory_bytes if self._recorder else 0
+        return self._fixed_bytes + self._engine_bytes + recorded
+
+    @property
+    def recorder(self) -> _Recorder:
+        """What has been measured. Read it only between batches."""
+        self._recording.wait()
+        assert self._recorder is not None
+        return self._recorder
+
+    def follow(self, rule: "StoppingRule[_Recorder]") -> Iterator[None]:
+        """Runs until the rule stops it, and yields every few milliseconds on the way.
+
+        A caller whose time is up stops iterating, and calls `end_batch`.
+        """
+        for end in rule(self):
+            for history in self.engine.run(customers=max(end, self.customers + 1)):
+                if self._recorder:
+                    self._recording.push(partial(self._recorder.add, history))
+                    self._is_batch_open = True
+                self._admit_bytes(self._engine_bytes)
+                yield
+            self.end_batch()
+
+    def start_measuring(self) -> None:
+        """Starts an empty recorder. Everything so far counts as the warm-up."""
+        self._recording.wait()
+        # The old one is dropped first, so that the two are never in memory together.
+        self._recorder = None
+        self._recorder = self._new_recorder(self._rng)
+        self.warm_up_customers, self.batches, self._is_batch_open = self.customers, 0, False
+
+    def end_batch(self) -> None:
+        if self._recorder and self._is_batch_open:
+            self._recording.push(self._recorder.end_batch)
+            self.batches, self._is_batch_open = self.batches + 1, False
+
+    def _admit_bytes(self, engine_bytes: int) -> None:
+        self._engine_bytes = engine_bytes
+        advice = "Cap the counts with max_count, or ask for fewer axes or times."
+        if 2 * engine_bytes > self.memory_bytes:
+            advice = "Too many customers are present at once: limit the room, or lower the load."
+        enforce(self.memory_bytes, self._most_bytes, "Bytes of memory", "max_memory_bytes", advice)
+
+
+#: Given a run, it yields the number of customers at which the warm-up or the next batch ends, and
+#: the run stops when it has no more to yield. In between it may look at the run's recorder, and
+#: it calls `Run.start_measuring` to end the warm-up.
+StoppingRule = Callable[[Run[_Recorder]], Iterator[int]]
 
 
 class _Stage(Generic[_Result]):
-    """Runs tasks in order: on a pool of one thread, or else at once."""
+    """Runs tasks in order: on a pool of one thread if it has one, and otherwise at once."""
 
     def __init__(self, pool: ThreadPoolExecutor | None) -> None:
         self._pool = pool
         self._pending: deque[Future[_Result]] = deque()
 
     def push(self, task: Callable[[], _Result]) -> list[_Result]:
-        """Returns the result of the oldest task, unless there is slack left."""
+        """Starts a task. Returns the oldest task's result, or none while few are pending."""
         if not self._pool:
             return [task()]
         self._pending.append(self._pool.submit(task))
-        return [self._pending.popleft().result()] if len(self._pending) > _SLACK else []
+        return [self._pending.popleft().result()] if len(self._pending) > _BLOCKS_AHEAD else []
 
-    def drain(self) -> None:
+    def wait(self) -> None:
+        """Returns when all tasks are done."""
         while self._pending:
             self._pending.popleft().result()
 
 
-class Run(ExitStack):
-    """A context manager. It warms up until `measure` is called."""
-
-    def __init__(self, problem: Problem, scales: Scales, seed: int, width: float) -> None:
-        super().__init__()
-        self._problem, self._scales, self._width = problem, scales, width
-        options = problem.options
-        self._fixed_bytes, self._station_bytes = fixed_bytes(problem, width), 0
-        self._rng = np.random.Generator(np.random.SFC64(seed))
-        self._tally: Tally | None = None
-        self._admit_bytes(0)
-        by_phase = [target for target in options.targets if target.by_phase]
-        for target in by_phase:
-            target.admit([problem.classes.phases], options.limits)
-        arrivals = ArrivalStream(problem.classes, problem.station, self._rng, bool(by_phase))
-        self.station = StationState(problem.station, arrivals.first_phase, self._admit_bytes)
-        # Drawn now, so that any compiling of the walks comes before a run's clock starts.
-        pieces = arrivals.pieces()
-        self._rest: Piece | None = next(pieces)
-        # The station is half the work, so a second thread takes both the other stages.
-        pools = [ThreadPoolExecutor(1) for _ in range(min(options.limits.threads - 1, 2))]
-        for pool in pools:
-            self.callback(pool.shutdown, cancel_futures=True)
-        self._tallying = _Stage[None](pools[0] if pools else None)
-        drawing = _Stage[Piece](pools[-1] if pools else None)
-        self._pieces = _drawn_ahead(pieces, drawing)
-        #: So far, and before the measuring began.
-        self.customers = self.discarded = 0
-        self._is_open = False
-        self.stretches = 0
-
-    @property
-    def memory_bytes(self) -> int:
-        tallied = self._tally.memory_bytes if self._tally else 0
-        return self._fixed_bytes + self._station_bytes + tallied
-
-    @property
-    def tally(self) -> Tally:
-        self._tallying.drain()
-        assert self._tally is not None
-        return self._tally
-
-    def _admit_bytes(self, station_bytes: int) -> None:
-        self._station_bytes = station_bytes
-        advice = "Cap the counts with max_count, or ask for fewer axes or times."
-        if 2 * station_bytes > self.memory_bytes:
-            advice = "Too many customers are present at once: limit the room, or lower the load."
-        most = self._problem.options.limits.max_memory_bytes
-        enforce(self.memory_bytes, most, "Bytes of memory", "max_memory_bytes", advice)
-
-    def measure(self) -> None:
-        """Starts a fresh tally: all that came before was the warm-up."""
-        self._tallying.drain()
-        self._tally = None
-        self._tally = Tally(self._problem, self._scales, self._rng, self._width)
-        self.discarded, self.stretches, self._is_open = self.customers, 0, False
-
-    def advance(self, end: int) -> None:
-        """Simulates a little further, at most to the batch that brings customer number `end`."""
-        piece, self._rest = (self._rest or next(self._pieces)).split(end - self.customers)
-        history = self.station.play(piece)
-        self.customers += len(piece.owners)
-        if tally := self._tally:
-            self._tallying.push(lambda: tally.add(history))
-            self._is_open = True
-        self._admit_bytes(self._station_bytes)
-
-    def end_stretch(self) -> None:
-        if self._tally and self._is_open:
-            self._tallying.push(self._tally.end_stretch)
-            self.stretches, self._is_open = self.stretches + 1, False
-
-    def figures(self, *, is_final: bool) -> Figures:
-        """Ask only between stretches."""
-        return figures_of(self.tally, self._problem, self._scales, is_final=is_final)
-
-
-def _drawn_ahead(pieces: Iterator[Piece], stage: _Stage[Piece]) -> Iterator[Piece]:
+def _drawn_ahead(blocks: Iterator[Arrivals], stage: _Stage[Arrivals]) -> Iterator[Arrivals]:
     while True:
-        yield from stage.push(lambda: next(pieces))
+        yield from stage.push(lambda: next(blocks))

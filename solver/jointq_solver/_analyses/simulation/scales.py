@@ -1,7 +1,7 @@
 """How long a run must be, as far as the model tells before it starts. Lengths are in customers.
 
-Only the intervals' coverage and the run's time depend on these rules; the slow test of coverage
-is what they were set by.
+A model's memory is the number of customers over which its state stays correlated. Only the run's
+time and its intervals' coverage depend on these rules. They were set by `test_coverage.py`.
 """
 
 import math
@@ -14,21 +14,22 @@ from jointq_solver._checking.problem import Problem
 from jointq_solver._traffic import batch_law
 from jointq_solver._traffic.classes import Chain
 
-from .intervals import STRETCHES
-from .sizes import line_count
+from .intervals import BATCHES
 
-#: A stretch should be this many times longer than anything the model remembers.
-MEMORIES_A_STRETCH = 10
-MEMORIES_A_RUN = MEMORIES_A_STRETCH * STRETCHES
+#: A batch, in the sense of batch means, should be this many times longer than the model's memory.
+MEMORIES_A_BATCH = 10
+MEMORIES_A_RUN = MEMORIES_A_BATCH * BATCHES
 #: A run should meet each phase, and each rare long service or large batch, this often.
 _VISITS = 100
 #: A phase is ignored if it has less than this share of both the time and the work.
 _NEGLIGIBLE_PHASE = 1e-5
-#: Where it is long or infinite, the mean rest of a service counts as this many mean services.
-_LONGEST_REST = 100
-#: The shortfall of c servers decays as c exp(−t), in rests of a service: after log c and this many
-#: more, it is under a hundredth of one server.
-_FILLING_RESTS = 5
+#: The mean residual service time counts as at most this many mean services. It can be infinite.
+_LONGEST_RESIDUAL = 100
+#: When c servers start empty, about c exp(−t) too few are busy after t residual service times.
+#: After log c and this many more, that is under a hundredth of one server.
+_FILLING_RESIDUALS = 5
+#: A run of fixed length spends at most this many customers on filling its servers: a second or two.
+_LONGEST_FILL = 4_000_000
 
 
 class Scales:
@@ -57,7 +58,7 @@ class Scales:
 
     @cached_property
     def phases(self) -> float:
-        """How long the slowest arrival chain takes to forget its phase, or to visit a rare one."""
+        """The memory of the arrivals: until every chain forgets its phase or visits a rare one."""
         times = [
             _chain_memory(chain, work, float(self._problem.loads.sum()))
             for chain, work in zip(self._chains, self._work_rates, strict=True)
@@ -67,24 +68,29 @@ class Scales:
 
     @cached_property
     def _mixed_moments(self) -> Floats:
-        """Of the service time of a customer of any class, in mean services."""
+        """The first three moments of any customer's service time, in units of its mean."""
         moments = self._rates[self.is_active] @ self._moments[self.is_active] / self.rate
         return moments / (self.mean_service or 1.0) ** np.arange(1.0, 4)
 
     @cached_property
     def services(self) -> float:
-        """Who come during the rest of a service. Many servers remember for at least so long."""
-        rest = float(np.clip(self._mixed_moments[1] / 2, 1, _LONGEST_REST))
-        return min(self.rate * self.mean_service, self._problem.station.servers) * rest
+        """The memory of the servers: the customers who come during a residual service time."""
+        residual = float(np.clip(self._mixed_moments[1] / 2, 1, _LONGEST_RESIDUAL))
+        return min(self.rate * self.mean_service, self._problem.station.servers) * residual
 
     @cached_property
     def fill(self) -> float:
-        """Until servers that start empty are within the noise of their steady state."""
-        return self.services * (_FILLING_RESTS + math.log(self._problem.station.servers))
+        """The customers it takes for servers that start empty to get near their steady state."""
+        return self.services * (_FILLING_RESIDUALS + math.log(self._problem.station.servers))
+
+    def warm_up_for(self, customers: int) -> int:
+        """Returns the warm-up for so many measured: a tenth, or enough to fill the servers."""
+        fill = min(self.fill, _LONGEST_FILL) if self._problem.station.servers > 1 else 0
+        return max(customers // 10, int(fill)) + 1
 
     @cached_property
     def _batch_moments(self) -> Floats:
-        """E[G], E[G²] and E[G³] for the size of any batch."""
+        """E[G], E[G²] and E[G³] for the size G of any arrival batch."""
         sources = [(chain.batch_rate(s), s) for chain in self._chains for s in chain.sources]
         weights = np.array([rate for rate, _ in sources])
         laws = [batch_law(source.batch).factorial_moments for _, source in sources]
@@ -92,18 +98,22 @@ class Scales:
         return np.array([one, two + one, three + 3 * two + one])
 
     @property
-    def batch(self) -> float:
-        """The size of a typical customer's batch."""
+    def batch_size(self) -> float:
+        """The size of the arrival batch in which a typical customer comes."""
         return float(self._batch_moments[1] / self._batch_moments[0])
 
     @cached_property
     def rarities(self) -> float:
-        """As a memory: how rare the services or batches are that make up most of the variance.
+        """A memory that stands for the rare long services or large batches behind the variance.
 
         If a share p of values is far larger than the rest, E[X³]² / E[X²]³ is about 1 / p.
         """
         laws = [(1.0, self._mixed_moments), (self._batch_moments[0], self._batch_moments)]
-        spacings = [each * m[2] ** 2 / m[1] ** 3 for each, m in laws if 0 < m[2] < math.inf]
+        spacings = [
+            customers_per_value * third**2 / second**3
+            for customers_per_value, (_, second, third) in laws
+            if 0 < third < math.inf
+        ]
         return float(max(spacings)) * _VISITS / MEMORIES_A_RUN
 
     @property
@@ -115,27 +125,33 @@ class Scales:
         }
 
     def episode(self, memory: float) -> float:
-        """How many customers might wait or be lost together, if a run has seen none that did.
+        """Returns how many customers might wait or be lost together, in an episode never seen.
 
         It is the model's `memory`, or less if even the busiest phase leaves the servers idle:
         then about as many as share a busy period, batch × (1 + c²) / (1 − ρ)².
         """
         peak = sum(work.max() for work in self._work_rates) / self._problem.station.servers
-        busy_period = self.batch * self.variability / (1 - peak) ** 2 if peak < 1 else math.inf
-        return float(max(min(memory, busy_period), self.batch))
+        busy_period = self.batch_size * self.variability / (1 - peak) ** 2 if peak < 1 else math.inf
+        return float(max(min(memory, busy_period), self.batch_size))
 
     @property
     def variability(self) -> float:
         """1 + c², for the coefficient of variation c of the service time."""
-        return float(np.clip(self._mixed_moments[1], 1, 2 * _LONGEST_REST))
+        return float(np.clip(self._mixed_moments[1], 1, 2 * _LONGEST_RESIDUAL))
 
     def wait_in(self, episode: float) -> float:
-        """About how long they would wait: until as many services have ended."""
-        width = self._problem.station.servers / line_count(self._problem.station)
-        return self.mean_service * max(min(episode / width, 1), self.batch / width)
+        """Returns about how long the customers of such an episode would wait."""
+        station = self._problem.station
+        servers_per_line = station.servers / station.lines
+        return (
+            self.mean_service
+            * max(min(episode, servers_per_line), self.batch_size)
+            / servers_per_line
+        )
 
 
 def _chain_memory(chain: Chain, work: Floats, load: float) -> float:
+    """Returns one chain's memory, as a time. `work` is what it brings in each phase."""
     generator, shares = chain.generator, chain.stationary
     decays = np.sort(-np.linalg.eigvals(generator).real)
     relaxation = 1 / max(decays[1], 1e-16 * np.abs(chain.c).max())

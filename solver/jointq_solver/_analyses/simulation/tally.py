@@ -1,58 +1,69 @@
-"""What has been measured since the warm-up, stretch by stretch."""
+"""What has been measured since the warm-up, batch by batch."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jointq_solver._analyses.partial import too_large
 from jointq_solver._api.errors import LimitError
+from jointq_solver._api.events import Distribution
 from jointq_solver._api.notices import Notice
 from jointq_solver._arrays import Floats
 from jointq_solver._checking.problem import Problem
+from jointq_solver._engine.history import CLASS_TOTALS, History
 from jointq_solver._traffic.service import sampler
 
 from .cells import Cells
 from .draws import Samplers
 from .kernels.tallies import integrate
+from .run import Run
 from .scales import Scales
-from .station import History
+from .sizes import fixed_bytes
+from .timeline import Timeline
 from .times import WORKLOAD, Times
 
-#: The workload changes little in a step, so its distribution is read less often.
+#: The workload changes little in one step, so it is probed only once in this many.
 _STEPS_A_PROBE = 16
 
 
 class Sums(NamedTuple):
-    """Over one stretch, or with a first axis for the stretch."""
+    """The sums over one batch or, with a first axis for the batch, over each."""
 
     duration: Floats
-    places: Floats
-    #: These have an axis for the class, and the last has two.
+    #: As in `History`.
+    busy_runs: Floats
+    #: For each class, as in `CLASS_TOTALS`.
     arrived: Floats
     offered: Floats
     blocked: Floats
     abandoned: Floats
+    #: For each class k, ∫ N_k dt, where N_k is the number present.
     areas: Floats
+    #: For each pair of classes, a matrix P such that P + Pᵀ is 2 ∫ N_j N_k dt.
     products: Floats
 
 
 class Tally:
+    """The `Recorder` from which a simulation's summary and distributions are estimated."""
+
     def __init__(
-        self, problem: Problem, scales: Scales, rng: np.random.Generator, width: float
+        self, problem: Problem, scales: Scales, relative_half_width: float, rng: np.random.Generator
     ) -> None:
         self._rng, self._classes = rng, len(problem.classes.names)
         options = problem.options
-        self.times = Times(problem, scales, width)
-        self.cells = [
+        self.times = Times(problem, scales, relative_half_width)
+        self._cells = [
             Cells(target, self._classes, problem.classes.phases, options.limits)
             for target in options.targets
         ]
         self.warnings: list[Notice] = []
         self._wants_probes = len(options.quantiles) + len(options.times) > 0
-        self._stretches: list[Sums] = []
-        self._open = self._zeros()
-        #: Those with no customers, whose wait at one FIFO server is the workload.
+        self._batches: list[Sums] = []
+        self._current = self._zeros()
+        #: The classes with no customers whose times are read from the workload. At one FIFO server,
+        #: the workload is what a customer would wait.
         self.probed = np.flatnonzero(~scales.is_active & _waits_for_workload(problem))
         self._services = [sampler(problem.classes.services[k], Samplers(rng)) for k in self.probed]
         self._speed = problem.station.speed
@@ -64,67 +75,82 @@ class Tally:
     @property
     def memory_bytes(self) -> int:
         # Estimating the covariances takes three more copies of the products.
-        sums = 32 * (self.stretches + 1) * (self._classes + 4) ** 2
-        return sums + sum(cells.memory_bytes for cells in self.cells)
-
-    @property
-    def stretches(self) -> int:
-        return len(self._stretches)
+        sums = 32 * (len(self._batches) + 1) * (self._classes + 4) ** 2
+        return sums + sum(cells.memory_bytes for cells in self._cells)
 
     @property
     def sums(self) -> Sums:
-        return Sums._make(map(np.array, zip(*self._stretches, strict=True)))
+        return Sums._make(map(np.array, zip(*self._batches, strict=True)))
+
+    def distributions(self) -> tuple[dict[str, Distribution], dict[str, Distribution]]:
+        """Returns the estimated distributions and their half-widths, each by name."""
+        results = [cells.result() for cells in self._cells]
+        return (
+            {estimate.name: estimate for estimate, _ in results},
+            {half_widths.name: half_widths for _, half_widths in results},
+        )
 
     def add(self, history: History) -> None:
-        classes, (waits, sojourns) = self._classes, history.times
-        self.times.add(history.served, waits)
-        self.times.add(history.served + classes, sojourns)
+        classes = self._classes
+        self.times.add(history.served_classes, history.waits)
+        self.times.add(history.served_classes + classes, history.sojourns)
         areas, products = np.zeros(classes), np.zeros((classes, classes))
-        wanted = self._wants_probes or len(self.probed) > 0
-        probes = np.zeros(math.ceil(len(history.steps) / _STEPS_A_PROBE) * wanted)
+        needs_probes = self._wants_probes or len(self.probed) > 0
+        probes = np.zeros(math.ceil(len(history.steps) / _STEPS_A_PROBE) * needs_probes)
         counts = history.first_counts.astype(float)
-        idle, active, *powers = integrate(
+        idle, active, *workload_integrals = integrate(
             history.steps, counts, areas, products, self._rng.random(), probes
         )
-        self._add_workload(probes, idle, active, powers)
-        parts = (idle + active, history.places, history.arrived, history.offered, *history.lost)
-        for total, part in zip(self._open, (*parts, areas, products), strict=True):
+        self._add_workload(probes, idle, active, workload_integrals)
+        by_class = (history.by_class[name] for name in CLASS_TOTALS.names or ())
+        parts = (idle + active, history.busy_runs, *by_class, areas, products)
+        for total, part in zip(self._current, parts, strict=True):
             total += np.asarray(part)
-        for cells in list(self.cells):
+        timeline = Timeline(history)
+        for cells in list(self._cells):
             try:
-                cells.add(history)
+                cells.add(timeline)
             except LimitError as error:
                 if not cells.target.optional:
                     raise
-                self.cells.remove(cells)
+                self._cells.remove(cells)
                 self.warnings.append(too_large(cells.target, f"is left out. {error}"))
 
     def _add_workload(
-        self, probes: Floats, idle: float, active: float, powers: list[float]
+        self, probes: Floats, idle: float, active: float, integrals: list[float]
     ) -> None:
+        """Tallies the workload. `integrals` are those of it and of its square, over time."""
         times = self.times
-        moments = times.moments[WORKLOAD] + [idle + active, *powers, active]
-        for works, duration in (
+        moments = times.moments[WORKLOAD] + [idle + active, *integrals, active]
+        for workloads, duration in (
             (probes, active),
             (np.zeros(len(probes) if len(self.probed) else 1), idle),
         ):
-            if not (len(works) and duration):
+            if not (len(workloads) and duration):
                 continue
-            rows, weight = np.zeros(len(works), dtype=np.int64), duration / len(works)
-            times.add(rows + 2 * self._classes, works, weight)
-            for owner, services in zip(self.probed, self._services, strict=True):
-                times.add(rows + owner, works, weight)
-                sojourns = works + services.draw(len(works)) / self._speed
-                times.add(rows + owner + self._classes, sojourns, weight)
-        # The integrals are better than the probes' sums.
+            rows, weight = np.zeros(len(workloads), dtype=np.int64), duration / len(workloads)
+            times.add(rows + 2 * self._classes, workloads, weight)
+            for class_index, services in zip(self.probed, self._services, strict=True):
+                times.add(rows + class_index, workloads, weight)
+                sojourns = workloads + services.draw(len(workloads)) / self._speed
+                times.add(rows + class_index + self._classes, sojourns, weight)
+        # The probes have added to the moments too, but the integrals are more precise.
         times.moments[WORKLOAD] = moments
 
-    def end_stretch(self) -> None:
-        self.times.end_stretch()
-        for cells in self.cells:
-            cells.end_stretch()
-        self._stretches.append(self._open)
-        self._open = self._zeros()
+    def end_batch(self) -> None:
+        self.times.end_batch()
+        for cells in self._cells:
+            cells.end_batch()
+        self._batches.append(self._current)
+        self._current = self._zeros()
+
+
+def tallied_run(
+    problem: Problem, scales: Scales, seed: int, relative_half_width: float
+) -> Run[Tally]:
+    """Returns a run whose histograms are fine enough for this relative half-width."""
+    new_tally = partial(Tally, problem, scales, relative_half_width)
+    return Run(problem, seed, new_tally, fixed_bytes(problem, relative_half_width))
 
 
 def _waits_for_workload(problem: Problem) -> bool:

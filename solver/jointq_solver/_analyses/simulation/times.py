@@ -15,24 +15,28 @@ from .scales import Scales
 WORKLOAD, WAIT, SOJOURN = -3, -2, -1
 #: A quantile has no interval with fewer observations than this on either side.
 _FEWEST_BEYOND = 10
+#: A sum of fixed times may be rounded to just above a time that it equals, by less than this share.
+_ROUNDING = 1e-10
 
 
 class Times:
-    """Each bin of a histogram also keeps its least and greatest value.
+    """A tally of each kind of time, in the rows that `sizes.time_rows` lists.
 
-    So a quantile's interval can cover the binning, and is exact where a bin holds a single value,
-    such as a wait of 0. `width` is the relative half-width that the bins must allow.
+    Quantiles come from histograms, whose bins also keep their least and greatest value. So a
+    quantile's interval can cover its bin, and it is exact where a bin holds a single value, such as
+    a wait of 0.
     """
 
-    def __init__(self, problem: Problem, scales: Scales, width: float) -> None:
+    def __init__(self, problem: Problem, scales: Scales, relative_half_width: float) -> None:
         self._active, self._quantiles = scales.is_active, problem.options.quantiles
         self._order = np.argsort(problem.options.times)
-        self._times = np.nextafter(problem.options.times[self._order] * (1 + sizes.TIE), np.inf)
-        self._shift = 52 - sizes.octave_bits(problem, width)
+        self._times = np.nextafter(problem.options.times[self._order] * (1 + _ROUNDING), np.inf)
+        self._shift = 52 - sizes.octave_bits(problem, relative_half_width)
         least = np.float64((scales.mean_service or 1.0) / 2**sizes.OCTAVES_BELOW)
         self._floor = int(least.view(np.int64)) >> self._shift
-        rows, bins = sizes.time_rows(problem), sizes.bin_count(problem, width)
-        #: Of this stretch: the weight, the sums of the values and squares, the weight above 0.
+        rows, bins = sizes.time_rows(problem), sizes.bin_count(problem, relative_half_width)
+        #: For each row, in the current batch: the total weight, the weighted sums of the values and
+        #: of their squares, and the weight of the values above 0.
         self.moments = np.zeros((rows, 4))
         self._below, self._histogram = (
             np.zeros((rows, len(self._times) + 1)),
@@ -40,7 +44,7 @@ class Times:
         )
         self._extremes = np.zeros((rows, bins, 2))
         self._extremes[..., 0] = np.inf
-        self._stretches: list[Floats] = []
+        self._batches: list[Floats] = []
         self._cdf, self._binned_cdf = np.zeros((3, *self._below.shape)), np.zeros((3, rows, bins))
 
     def add(self, rows: Ints, values: Floats, weight: float = 1.0) -> None:
@@ -49,28 +53,31 @@ class Times:
             self.moments, self._below, self._histogram, self._extremes,
         )  # fmt: skip
 
-    def end_stretch(self) -> None:
+    def end_batch(self) -> None:
         for tally in (self.moments, self._below, self._histogram):
             self._pool(tally, np.add)
         weights = self.moments[:, 0].copy()
         fold(self._below, weights, self._cdf)
         fold(self._histogram, weights, self._binned_cdf)
-        self._stretches.append(self.moments)
+        self._batches.append(self.moments)
         self.moments = np.zeros_like(self.moments)
 
     def _pool(self, tally: Floats, combine: np.ufunc) -> None:
+        """Fills the rows for all customers from those of the classes."""
         classes = len(self._active)
-        for row, own in ((WAIT, tally[:classes]), (SOJOURN, tally[classes : 2 * classes])):
-            combine.reduce(own if self._active.all() else own[self._active], out=tally[row])
+        for row, by_class in ((WAIT, tally[:classes]), (SOJOURN, tally[classes : 2 * classes])):
+            combine.reduce(
+                by_class if self._active.all() else by_class[self._active], out=tally[row]
+            )
 
     @property
     def weights(self) -> Floats:
-        """For each stretch and row. That of a class's rows is its number served."""
-        return np.array(self._stretches)[..., 0]
+        """The total weight by batch and row. In a class's rows, it is the number served."""
+        return np.array(self._batches)[..., 0]
 
     def figures(self) -> tuple[Floats, Floats, Floats]:
-        """The means, variances and shares above 0 of all rows, each with its half-widths."""
-        weight, first, second, positive = np.moveaxis(np.array(self._stretches), 2, 0)
+        """Returns the rows' means, variances and shares above 0, each with its half-widths."""
+        weight, first, second, positive = np.moveaxis(np.array(self._batches), 2, 0)
         means = ratio(first, weight)
         variances = ratio(second - 2 * means[0] * first + means[0] ** 2 * weight, weight)
         return skewed(means), skewed(variances), skewed(ratio(positive, weight), most=1)
@@ -78,7 +85,10 @@ class Times:
     def summaries(
         self, means: Floats, variances: Floats, observations: Floats, unseen: Floats
     ) -> list[tuple[TimeSummary, TimeSummary]]:
-        """Estimates and half-widths for each row. What it never saw may have the share `unseen`."""
+        """Returns the estimates and the half-widths of each row.
+
+        `unseen` is the share that values which the run never met may have.
+        """
         self._pool(self._extremes[..., 0], np.minimum)
         self._pool(self._extremes[..., 1], np.maximum)
         weights = self.weights
@@ -105,7 +115,10 @@ class Times:
     def _quantiles_of(
         self, row: int, x: Floats, xx: Floats, observations: float, unseen: float
     ) -> Floats:
-        """Woodruff's (1952) interval: the CDF's own, carried through the inverse of the CDF."""
+        """Returns one row's quantiles and their half-widths, stacked.
+
+        The interval is Woodruff's (1952): that of the CDF, carried through the CDF's inverse.
+        """
         levels = self._quantiles
         used = np.flatnonzero(np.isfinite(self._extremes[row, :, 0]))
         if not len(used):
@@ -115,16 +128,16 @@ class Times:
         lowest, highest = self._extremes[row, used].T
 
         def inverse(level: Floats) -> tuple[Ints, Floats]:
-            place = np.minimum(cdf.searchsorted(level), len(used) - 1)
-            before = np.append(0, cdf)[place]
-            mass = np.maximum(cdf[place] - before, 1e-300)
+            bin_index = np.minimum(cdf.searchsorted(level), len(used) - 1)
+            before = np.append(0, cdf)[bin_index]
+            mass = np.maximum(cdf[bin_index] - before, 1e-300)
             share = np.clip(level - before, 0, mass) / mass
-            return place, lowest[place] + share * (highest[place] - lowest[place])
+            return bin_index, lowest[bin_index] + share * (highest[bin_index] - lowest[bin_index])
 
-        place, estimate = inverse(levels)
-        margin = np.maximum(spread[place], np.append(0, spread)[place])
-        high = np.maximum(inverse(levels + margin)[1], highest[place])
-        low = np.minimum(inverse(levels - margin)[1], lowest[place])
+        bin_index, estimate = inverse(levels)
+        margin = np.maximum(spread[bin_index], np.append(0, spread)[bin_index])
+        high = np.maximum(inverse(levels + margin)[1], highest[bin_index])
+        low = np.minimum(inverse(levels - margin)[1], lowest[bin_index])
         unknown = np.minimum(levels, 1 - levels) * observations < _FEWEST_BEYOND
         unknown |= np.where(estimate < highest[-1], levels + margin >= 1, levels + unseen >= 1)
         unknown |= np.isinf(margin)

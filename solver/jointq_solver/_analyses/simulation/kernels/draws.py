@@ -10,7 +10,7 @@ from jointq_solver._numerics.jit import kernel, lean_kernel, subroutine
 
 @subroutine
 def first_above(ascending: Floats, low: int, high: int, value: float) -> int:
-    """The first position from `low` whose entry is above `value`, or else `high`."""
+    """Returns the first position from `low` whose entry is above `value`, or else `high`."""
     while low < high:
         middle = (low + high) >> 1
         if ascending[middle] > value:
@@ -27,7 +27,7 @@ def walk(
     targets: Ints,
     labels: Ints,
     rates: Floats,
-    places: Ints,
+    phase_parts: Ints,
     states: Ints,
     tree: Floats,
     keep_hidden: bool,
@@ -38,6 +38,10 @@ def walk(
 ) -> int:
     """Makes one move of the independent arrival chains for each uniform number in `picks`.
 
+    The moves out of a state are those from `starts[state]` to `starts[state + 1]`. Each has its
+    `cumulative` probability, its target state, and as its label the source of its batch, or −1.
+    The joint phase is the sum of the chains' `phase_parts`.
+
     Entry i of `tree` is the sum of entries 2i and 2i + 1, and its second half holds the chains'
     rates in their `states`, so a move costs the logarithm of their number. `gaps` comes with unit
     exponentials. Each event written is the time since the last one, the source of its batch (or
@@ -46,7 +50,7 @@ def walk(
     """
     leaves, count, gap, phase = len(tree) >> 1, 0, 0.0, 0
     for state in states:
-        phase += places[state]
+        phase += phase_parts[state]
     for step in range(len(picks)):
         gap += gaps[step] / tree[1]
         pick, node = picks[step] * tree[1], 1
@@ -59,7 +63,7 @@ def walk(
         move = first_above(cumulative, starts[state], starts[state + 1] - 1, pick / tree[node])
         target = targets[move]
         if target != state:
-            phase += places[target] - places[state]
+            phase += phase_parts[target] - phase_parts[state]
             states[node - leaves], tree[node] = target, rates[target]
             while node > 1:
                 node >>= 1
@@ -83,7 +87,10 @@ def absorb(
     steps: int,
     out: Floats,
 ) -> bool:
-    """The time, or the number of moves, from each of `states` to −1. False if `steps` run out."""
+    """Writes in `out` the time, or the number of moves, from each of `states` to the state −1.
+
+    Returns False if that takes more than `steps` moves in all.
+    """
     for draw in range(len(states)):
         state = states[draw]
         total = 0.0

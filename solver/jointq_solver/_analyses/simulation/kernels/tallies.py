@@ -1,12 +1,12 @@
-"""Sums over what a station did."""
+"""The loops that add up the engine's timeline and the times of those served."""
 
 import numpy as np
 
 from jointq_solver._arrays import Floats, Ints
+from jointq_solver._engine.state import Records
 from jointq_solver._numerics.jit import lean_kernel
 
 from .draws import first_above
-from .parts import Records
 
 
 @lean_kernel
@@ -21,27 +21,27 @@ def integrate(
     """
     idle = active = first = second = 0.0
     for step in steps:
-        duration, mover, change = step["duration"], step["mover"], step["change"]
-        # By parts, ∫ N_k N_j dt needs work only in the row of the class that changes.
+        duration, changed, change = step["duration"], step["class_index"], step["change"]
+        # Integrating N_k N_j by parts leaves work only in the row of the class that changes.
         for other in range(len(counts)):
             areas[other] += counts[other] * duration
-            products[mover, other] -= change * areas[other]
-        counts[mover] += change
+            products[changed, other] -= change * areas[other]
+        counts[changed] += change
         idle += duration * (step["busy"] == 0)
         active += duration * (step["busy"] > 0)
         done = step["busy"] * duration
-        middle = step["work"] - done / 2
+        middle = step["workload"] - done / 2
         first += duration * middle
         second += duration * (middle * middle + done * done / 12)
-    for mover in range(len(counts)):
+    for changed in range(len(counts)):
         for other in range(len(counts)):
-            products[mover, other] += counts[mover] * areas[other]
+            products[changed, other] += counts[changed] * areas[other]
     space = active / max(len(probes), 1)
     ahead, probe = offset * space, 0
     for step in steps:
         duration = step["duration"] * (step["busy"] > 0)
         while ahead < duration and probe < len(probes):
-            probes[probe] = max(step["work"] - step["busy"] * ahead, 0.0)
+            probes[probe] = max(step["workload"] - step["busy"] * ahead, 0.0)
             probe += 1
             ahead += space
         ahead -= duration
@@ -53,27 +53,28 @@ def count(steps: Records, members: Ints, present: int, counts: Ints) -> None:
     """Writes how many of the classes marked 1 in `members` there are before each step, and last."""
     for index in range(len(steps)):
         counts[index] = present
-        present += steps[index]["change"] * members[steps[index]["mover"]]
+        present += steps[index]["change"] * members[steps[index]["class_index"]]
     counts[len(steps)] = present
 
 
 @lean_kernel
-def dwell(steps: Records, places: Ints, since: Floats, spent: Floats) -> None:
+def time_at_counts(steps: Records, positions: Ints, since: Floats, spent: Floats) -> None:
     """Adds up in `spent` how long each class's count, and last the total, had each value.
 
-    Each count moves about its own part of `spent`, from its entry in `places`. `since` starts at 0.
+    Each count has its own part of `spent`, and `positions` holds the entry for its first value.
+    `since` is working space for when each class's count last changed, and must start at 0.
     """
-    now, total = 0.0, places[-1]
+    now, total = 0.0, positions[-1]
     for step in steps:
-        mover = step["mover"]
+        changed = step["class_index"]
         now += step["duration"]
         spent[np.uint64(total)] += step["duration"]
-        spent[np.uint64(places[mover])] += now - since[mover]
+        spent[np.uint64(positions[changed])] += now - since[changed]
         total += step["change"]
-        places[mover] += step["change"]
-        since[mover] = now
-    for mover in range(len(since)):
-        spent[places[mover]] += now - since[mover]
+        positions[changed] += step["change"]
+        since[changed] = now
+    for changed in range(len(since)):
+        spent[positions[changed]] += now - since[changed]
 
 
 @lean_kernel
@@ -105,16 +106,19 @@ def record(
         if len(times):
             below[row, first_above(times, 0, len(times), value)] += weight
         if histogram.shape[1]:
-            among = min(max((bits[index] >> shift) - floor, 1), histogram.shape[1] - 1)
-            place = np.uint64(among * is_positive)
-            histogram[row, place] += weight
-            extremes[row, place, 0] = min(extremes[row, place, 0], value)
-            extremes[row, place, 1] = max(extremes[row, place, 1], value)
+            nearest_bin = min(max((bits[index] >> shift) - floor, 1), histogram.shape[1] - 1)
+            bin_index = np.uint64(nearest_bin * is_positive)
+            histogram[row, bin_index] += weight
+            extremes[row, bin_index, 0] = min(extremes[row, bin_index, 0], value)
+            extremes[row, bin_index, 1] = max(extremes[row, bin_index, 1], value)
 
 
 @lean_kernel
 def fold(counts: Floats, weights: Floats, sums: Floats) -> None:
-    """Empties `counts` into ΣY, ΣY² and ΣXY, where Y is their running sum and X the weight."""
+    """Adds one batch to the `sums` ΣY, ΣY² and ΣXY, and empties its `counts`.
+
+    Y is the running sum of a row's counts, and X is that row's weight.
+    """
     for row in range(len(counts)):
         total = 0.0
         for column in range(counts.shape[1]):

@@ -1,54 +1,20 @@
-"""What-ifs: the model with other servers, more or less traffic, or other batches."""
+"""Checks what-ifs, and applies them to a model."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jointq_solver._api import model as kinds
+from jointq_solver._api.changes import Parameter, WhatIf
 from jointq_solver._api.faults import Faults, list_names, quote
 from jointq_solver._api.model import Model
 from jointq_solver._arrays import Floats
-from jointq_solver._checking.classes import class_names
 
-Parameter = Literal["speed", "arrivals", "mean_batch", "servers"]
-
-
-@dataclass(frozen=True)
-class Change:
-    """One setting of a what-if.
-
-    Parameters
-    ----------
-    parameter : {"speed", "servers", "arrivals", "mean_batch"}
-        "speed" and "servers" replace the model's own. "arrivals" multiplies the rate of batches in
-        every phase and leaves the phases' own process alone. "mean_batch" sets the mean size of a
-        batch and leaves the rate of batches alone; fixed sizes stay as even as they can, and any
-        other law becomes geometric.
-    value : float
-    class_name : str, optional
-        By default, all classes.
-    """
-
-    parameter: Parameter
-    value: float
-    class_name: str = ""
-
-
-@dataclass(frozen=True)
-class WhatIf:
-    """A variant of a model.
-
-    Parameters
-    ----------
-    changes : sequence of Change
-        Factors on arrivals multiply; a class's own mean batch overrides that of all classes.
-    """
-
-    changes: Sequence[Change] = ()
+from .classes import class_names
 
 
 def check_subjects(
@@ -69,10 +35,11 @@ def check_subjects(
         elif (parameter, name) in seen:
             faults.add(path, f"sets {parameter} a second time")
         elif parameter == "mean_batch":
-            for own, entry in zip(names, model.classes, strict=True):
-                if name in ("", own) and isinstance(entry.arrivals, kinds.SharedBySize):
+            for class_name, entry in zip(names, model.classes, strict=True):
+                if name in ("", class_name) and isinstance(entry.arrivals, kinds.SharedBySize):
                     faults.add(
-                        path, f"cannot set the mean batch of {quote(own)}: it is shared_by_size"
+                        path,
+                        f"cannot set the mean batch of {quote(class_name)}: it is shared_by_size",
                     )
         seen.add((parameter, name))
 
@@ -94,7 +61,7 @@ def check_what_if(faults: Faults, field: str, what_if: WhatIf, model: Model) -> 
 
 
 def apply(model: Model, what_if: WhatIf) -> Model:
-    """The changed model. Both arguments must have passed their checks."""
+    """Returns the changed model. Both arguments must have passed their checks."""
     values = {(change.parameter, change.class_name): change.value for change in what_if.changes}
     classes, factors = [], []
     for name, entry in zip(class_names(model), model.classes, strict=True):
@@ -130,9 +97,9 @@ def _scale(model: Model, factors: Sequence[float]) -> Model:
             case kinds.OnOff(rate, mean_on, mean_off):
                 arrivals = kinds.OnOff(rate * factor, mean_on, mean_off)
             case kinds.Independent(c, d):
-                own = _ScaledChain(c)
-                rates = own.scale(d, factor)
-                arrivals = kinds.Independent(own.c(), rates)
+                chain = _ScaledChain(c)
+                rates = chain.scale(d, factor)
+                arrivals = kinds.Independent(chain.c(), rates)
             case kinds.Renewal(gaps, pace):
                 arrivals = kinds.Renewal(gaps, pace * factor)
             case kinds.Shared(d):

@@ -1,0 +1,58 @@
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import jointq_solver as jq
+from jointq.v1 import replay_pb2 as pb
+
+from ..call import Call, Outputs
+from ..codec.decode import Decoder, decode_around_solve
+from ..codec.encode import encode, encode_event
+from ..codec.parts import merged_in_parts
+from .forecast import rough_forecast
+from .trace import decode_trace
+
+#: For each row of the log and each station. Only the advice on when to retry depends on it.
+_ROW_SECONDS = 1e-6
+#: For each row of the log.
+_ROW_BYTES = 300
+#: Stands in for the log while the rest of the request is checked.
+_ONE_ROW = ([0.0], [0.0])
+
+
+def replay(request: pb.ReplayRequest, call: Call) -> Outputs:
+    rows, trace = (
+        len(request.trace.times),
+        decode_trace(Decoder(call.limits), request.trace, "trace"),
+    )
+    request.ClearField("trace")
+
+    def checked(model: jq.Model, **arguments: Any) -> Callable[[], Iterator[object]]:
+        """The log's own checks sort it, so they wait for the call's turn."""
+        try:
+            jq.stream_replay(model, _ONE_ROW, **arguments)
+        except jq.InvalidInputError as error:
+            if any(violation.field != "trace" for violation in error.violations):
+                raise
+        return lambda: jq.stream_replay(model, trace, **arguments)
+
+    with decode_around_solve(request, call, checked) as (start, _, _):
+        seconds = _ROW_SECONDS * rows * (1 + len(request.what_ifs))
+        yield rough_forecast(seconds, min(_ROW_BYTES * rows, call.limits.max_memory_bytes))
+        for event in start():
+            if isinstance(event, jq.Replay):
+                yield from (
+                    pb.ReplayResponse(replay=part) for part in merged_in_parts(_pieces(event))
+                )
+            else:
+                yield from encode_event(event, pb.ReplayResponse)
+
+
+def _pieces(result: jq.Replay) -> Iterator[pb.Replay]:
+    yield encode(replace(result, intervals=(), comparisons=()), pb.Replay)
+    for comparison in result.comparisons:
+        yield pb.Replay(comparisons=[encode(comparison, pb.ReplayComparison)])
+    for interval in result.intervals:
+        yield pb.Replay(intervals=[encode(interval, pb.ReplayInterval)])

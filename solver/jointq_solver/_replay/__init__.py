@@ -1,0 +1,13 @@
+"""Serves a log's own customers at a station, and reports what happened to them."""
+
+from .entry import replay, stream_replay
+from .results import Replay, ReplayComparison, ReplayInterval, ReplayProgress
+
+__all__ = [
+    "Replay",
+    "ReplayComparison",
+    "ReplayInterval",
+    "ReplayProgress",
+    "replay",
+    "stream_replay",
+]
