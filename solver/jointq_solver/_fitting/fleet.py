@@ -21,7 +21,6 @@ No bound depends on any constant here.
 """
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -29,13 +28,16 @@ import numpy as np
 
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
+from jointq_solver._numerics.quantile import quantile
+from jointq_solver._sizing.search import CapacitySearch, sign_only
 from jointq_solver._traffic.trace import Trace
 
 from . import counts
+from .approximation import exponential_tails
 from .chain import Chain, as_model
 from .marks import Marks
 from .target import Target, count_windows, standard_error
-from .waits import drawn, exponential_tails, replayed
+from .waits import drawn, replayed
 
 #: With the fewest servers that are replayed, this share of the customers wait.
 _MOST_WAIT = 0.7
@@ -168,7 +170,7 @@ def fleet_target(trace: Trace, most_servers: int) -> FleetTarget:
     for row, servers in enumerate(server_counts.tolist()):
         waits = replayed(trace.times, trace.services, 1.0, servers)
         levels = 1 - np.array(_TAILS)
-        thresholds[row, :, 2:] = [np.quantile(waits[group], levels) for group in members]
+        thresholds[row, :, 2:] = [quantile(waits[group], levels) for group in members]
         figures[row] = _figures(waits, trace.classes, groups, thresholds[row])
         pooled_waits = replayed(trace.times, trace.services, speed=servers)
         pooled_thresholds[row] = _pooled_thresholds(pooled_waits, members, figures[row])
@@ -221,14 +223,15 @@ def _server_counts(trace: Trace, most: int) -> Ints:
     """
     # A chain's load matches the trace's only to four digits, and it must be stable in every row.
     fewest = math.floor(1.002 * trace.erlangs) + 1
-    choices = range(fewest, max(fewest, min(most, len(trace.times))))
+    most = max(fewest, min(most, len(trace.times)))
 
     def idle_for(share_waiting: float) -> float:
-        def is_enough(servers: int) -> bool:
-            waits = replayed(trace.times, trace.services, 1.0, servers)
-            return bool(np.mean(waits > 0) <= share_waiting)
+        def judge(servers: float) -> list[float]:
+            waits = replayed(trace.times, trace.services, 1.0, int(servers))
+            return sign_only(bool(np.mean(waits > 0) <= share_waiting))
 
-        return fewest + bisect_left(choices, True, key=is_enough) - trace.erlangs
+        search = CapacitySearch(fewest, fewest, most, math.sqrt(fewest), tolerance=None)
+        return (search.run(judge) or most) - trace.erlangs
 
     idle = np.geomspace(idle_for(_MOST_WAIT), idle_for(_FEW_WAIT), _SERVER_COUNTS - 1)
     idle = np.append(idle, idle_for(_FEWEST_WAIT))

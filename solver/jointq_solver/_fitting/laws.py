@@ -18,6 +18,7 @@ from jointq_solver._api.model import (
     Service,
 )
 from jointq_solver._arrays import Floats, Ints
+from jointq_solver._numerics.quantile import quantile
 
 #: Service times with up to so many different values are written as a list of those values.
 _MOST_SERVICE_VALUES = 12
@@ -68,12 +69,12 @@ def _two_moment_law(samples: Floats) -> Deterministic | Gamma:
     return Gamma(rounded(mean), rounded(mean**2 / variance, 3))
 
 
-def _is_gamma(ascending: Floats, shape: float) -> bool:
+def _is_gamma(samples: Floats, shape: float) -> bool:
     """Return whether the distribution function and the third moment are those of a gamma law."""
-    noise = 1 / np.sqrt(len(ascending))
-    scaled = ascending / ascending.mean()
+    noise = 1 / np.sqrt(len(samples))
+    scaled = samples / samples.mean()
     levels = np.linspace(0.005, 0.995, 100)
-    points = scaled[(levels * len(scaled)).astype(np.int64)]
+    points = quantile(scaled, levels)
     distance = np.abs(special.gammainc(shape, shape * points) - levels).max()
     third_moment = (1 + 1 / shape) * (1 + 2 / shape)
     return bool(

@@ -1,6 +1,6 @@
 """The warnings of a fit: where the model or the trace may mislead.
 
-The constants decide only when to warn. `periods.py` has the warnings about drift.
+The constants decide only when to warn. `drift.py` has the warnings about drift.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import numpy as np
 from jointq_solver._api.notices import Notice, warning
 from jointq_solver._traffic.trace import Trace
 
-from . import periods
+from .drift import drift_notices
 from .report import replay_waits
 from .results import FitReport, WaitComparison
 
@@ -32,12 +32,12 @@ _SATURATED_LOAD = 0.7
 _MANY_TIES = 0.05
 
 
-def fit_notices(trace: Trace, report: FitReport) -> tuple[str, ...]:
+def fit_notices(trace: Trace, report: FitReport) -> tuple[Notice, ...]:
     """Return every warning about this fit."""
     return (
         *_overload(trace, report),
         *_disagreement(trace, report),
-        *periods.warnings(trace, report.periods),
+        *drift_notices(trace, report.periods),
         *_few_rows(report),
         *_coarse_clock(trace),
     )

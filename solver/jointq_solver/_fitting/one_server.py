@@ -12,10 +12,11 @@ from jointq_solver._arrays import Floats
 from jointq_solver._traffic.trace import Trace
 
 from . import counts
+from .approximation import approximated
 from .chain import Chain, as_model
 from .marks import Marks
 from .target import Target, count_windows, standard_error
-from .waits import approximated, figures, replayed, solved
+from .waits import figures, replayed, solved
 
 #: The loads of the replays: from where only the worst bursts queue to where most customers do.
 _LOADS = (0.2, 0.35, 0.5, 0.65, 0.8)

@@ -17,6 +17,7 @@ import numpy as np
 
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
+from jointq_solver._numerics.quantile import quantile
 from jointq_solver._traffic.trace import Trace
 
 from . import counts
@@ -71,7 +72,7 @@ class Target(ABC):
     @property
     def uncertainty(self) -> float:
         """How much the replay owes to chance: 0.1 if it is precise, 1 if it rests on few bursts."""
-        return float(np.clip(np.median(self.noise) / _NOISY, _LEAST_UNCERTAINTY, 1))
+        return float(np.clip(quantile(self.noise, 0.5) / _NOISY, _LEAST_UNCERTAINTY, 1))
 
     def errors(self, figures: Floats) -> Floats:
         """Return the log-ratios of a chain's figures to the replays'."""

@@ -64,8 +64,10 @@ def summary(model, speed=1, quantiles=()):
     return jq.solve(replace(model, speed=speed), distributions=(), quantiles=quantiles).summary
 
 
-def warned(result, words):
-    return any(words in warning for warning in result.warnings)
+def fields(result, code):
+    """The fields of the one notice that has this code."""
+    (notice,) = (notice for notice in result.notices if notice.code == code)
+    return notice.fields
 
 
 @pytest.mark.slow
@@ -197,7 +199,7 @@ def test_the_number_of_phases_can_be_set_and_progress_is_streamed(phases):
     assert all(isinstance(event, FitProgress) for event in progress)
     assert (progress[0].stage, progress[-1].stage) == ("estimate", "check")
     assert jq.estimate(result.model, distributions=()).phases == result.report.phases == phases
-    assert warned(result, "only 300 rows")
+    assert fields(result, "few_rows") == {"rows": 300}
 
 
 def test_numpy_dates_count_as_seconds():
@@ -206,14 +208,38 @@ def test_numpy_dates_count_as_seconds():
     assert (only.arrivals, only.service) == (jq.Poisson(2), jq.Deterministic(0.1))
 
 
-def test_warnings_name_overload_drift_disagreement_and_a_coarse_clock():
+def test_an_overload_is_noticed():
+    times, services = poisson_trace(5000, mean_service=2.5)
+    load = pytest.approx(services.sum() / np.ptp(times), rel=1e-3)
+    overload = fields(fit(times, services, phases=1), "trace_overloaded")
+    assert overload == {"utilization": load, "least_servers": 3}
+
+
+def test_a_drifting_rate_is_noticed_with_the_disagreements_that_it_causes():
     times, services = poisson_trace(5000)
-    assert warned(fit(times, 4 * services, phases=1), "unstable")
-    drifting = fit(100 * np.sqrt(times + 200), services, phases=1)
-    assert warned(drifting, "drifts")
-    assert warned(drifting, "disagree")
-    assert warned(fit(times, services * (1 + times / 5000) / 2, phases=1), "mean service time")
-    assert warned(fit(np.floor(times / 3), services / 3, phases=1), "steps of 1")
+    times = 100 * np.sqrt(times + 200)
+    result = fit(times, services, phases=1)
+    rates = np.histogram(times, 4)[0] / (np.ptp(times) / 4)
+    drift = fields(result, "traffic_drifts")
+    assert drift["series"] == "arrival_rate"
+    assert [drift["lowest"], drift["highest"]] == pytest.approx(rates[[0, -1]], rel=0.01)
+    periods = fields(result, "periods_disagree")
+    assert periods["least_capacity"] < 1 < periods["greatest_capacity"]
+    waits = fields(result, "model_disagrees_with_replay")
+    speed = result.report.utilization / waits["utilization"]
+    assert waits["replay_mean"] == pytest.approx(replay(times, services, speed).mean())
+    assert waits["model_mean"] == pytest.approx(summary(result.model, speed).wait.mean, rel=1e-3)
+
+
+def test_drifting_services_a_coarse_clock_and_a_rare_class_are_noticed():
+    times, services = poisson_trace(5000)
+    slowing = fit(times, services * (1 + times / 5000) / 2, phases=1)
+    assert fields(slowing, "traffic_drifts")["series"] == "mean_service"
+    assert fields(fit(np.floor(times / 3), services / 3, phases=1), "coarse_clock") == {"step": 1}
+    names = np.where(np.arange(5000) % 500, "usual", "rare")
+    assert fields(fit(times, services, names, phases=1), "few_rows_in_class") == {
+        "classes": ("rare",)
+    }
 
 
 TIMES = np.arange(20.0)

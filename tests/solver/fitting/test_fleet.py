@@ -62,6 +62,19 @@ def test_a_chain_is_measured_more_closely_than_its_sample_could():
         assert [mean, share] == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.parametrize("most", [1000, 20, 1])
+def test_the_replays_span_from_where_most_wait_to_where_hardly_any_do(most):
+    times, services, classes = bursty_log(300)
+    trace = checked_trace(times, services, classes, jq.Limits())
+    stable = int(trace.erlangs) + 1
+    needed = [
+        servers_needed(times, services, lambda waits, share=share: np.mean(waits > 0) <= share)
+        for share in (0.7, 0.001)
+    ]
+    expected = np.maximum(np.minimum(needed, most), stable)
+    assert fleet_target(trace, most).servers[[0, -1]].tolist() == expected.tolist()
+
+
 def test_each_period_is_replayed_alone():
     times, services, result = poisson_fit()
     assert sum(period.customers for period in result.report.periods) == len(times)
@@ -94,8 +107,8 @@ def test_the_limit_on_servers_holds():
 
 
 def disagree(times, services, classes=None):
-    warnings = jq.fit(times, services, classes, phases=1).warnings
-    return any("The periods disagree" in warning for warning in warnings)
+    notices = jq.fit(times, services, classes, phases=1).notices
+    return any(notice.code == "periods_disagree" for notice in notices)
 
 
 def test_periods_disagree_when_a_class_grows_behind_the_bursts_of_another():

@@ -54,6 +54,14 @@ def test_the_report_says_how_far_to_trust_the_model(fit):
     assert "# Warning: " in Path("model.yaml").read_text()
 
 
+def test_the_warnings_come_over_grpc_with_codes_and_fields(fit):
+    result = Parse(fit(HEADER + "".join(ROWS[:200]), "--json").stdout, Fit())
+    assert [notice.text for notice in result.notices] == list(result.warnings)
+    by_code = {notice.code: notice for notice in result.notices}
+    assert "other" not in by_code
+    assert by_code["few_rows"].fields["rows"] == 200
+
+
 @pytest.mark.parametrize("out", ["model.yaml", "model.json"])
 def test_the_file_holds_the_model_that_was_reported_on(fit, out):
     batches = LOG + "".join(ROWS[::3])
