@@ -31,12 +31,8 @@ _CONNECTION_FAULTS = {
         "it closed the connection. It may need TLS, or a client certificate that it trusts"
     ),
 }
-# Refusals of a large request whose figures are only in their text: that of gRPC itself, and those
-# of a server that leaves them out of its `ErrorInfo`.
-_SIZE_REFUSALS = (
-    r"larger than max \((?P<size>\d+) vs\. (?P<most>\d+)\)",
-    r"(?P<size>\d[\d,]*)\D+\((?P<limit>max_request_bytes|max_samples)\)\D+(?P<most>\d[\d,]*)",
-)
+# gRPC refuses a large message before any server sees it, and gives the sizes only in its text.
+_TOO_LARGE = re.compile(r"larger than max \((?P<size>\d+) vs\. (?P<most>\d+)\)")
 
 
 class Attempts:
@@ -76,8 +72,8 @@ class Attempts:
                 retry_after = retry.retry_delay.ToTimedelta().total_seconds()
             elif detail.Unpack(info := error_details_pb2.ErrorInfo()):
                 metadata.update(info.metadata)
-        if code == _Code.RESOURCE_EXHAUSTED and "limit" not in metadata:
-            metadata |= _size_limit(message)
+        if code == _Code.RESOURCE_EXHAUSTED and (sizes := _TOO_LARGE.search(message)):
+            metadata = {"limit": "grpc.max_receive_message_length"} | sizes.groupdict() | metadata
 
         if code == _Code.DEADLINE_EXCEEDED and self.seconds_left() < _timing.DEADLINE_SLACK:
             message = f"No whole answer came within the deadline of {self._timeout:g} s."
@@ -94,15 +90,6 @@ def _why_unreachable(message: str) -> str:
         if re.search(words, cause):
             return ours
     return cause
-
-
-def _size_limit(message: str) -> dict[str, str]:
-    """The `limit`, `size` and `most` of a request that was too large; empty for other failures."""
-    for pattern in _SIZE_REFUSALS:
-        if match := re.search(pattern, message):
-            found = {name: text.replace(",", "") for name, text in match.groupdict().items()}
-            return {"limit": "grpc.max_receive_message_length"} | found
-    return {}
 
 
 def _is_transient(error: CallError) -> bool:

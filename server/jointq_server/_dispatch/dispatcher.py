@@ -145,7 +145,8 @@ class Dispatcher:
                 f"The request has {request_bytes:,} bytes, and the limit (max_request_bytes) is "
                 f"{most:,}. Send fewer samples or phases."
             )
-            raise CallError(Failure("RESOURCE_EXHAUSTED", "LIMIT", message))
+            facts = {"limit": "max_request_bytes", "size": str(request_bytes), "most": str(most)}
+            raise CallError(Failure("RESOURCE_EXHAUSTED", "LIMIT", message, facts=facts))
         if not self.pool.has_idle and self.pool.waiting >= self._settings.max_waiting:
             raise busy(
                 f"the line for a worker is full, with {self.pool.waiting} waiting",

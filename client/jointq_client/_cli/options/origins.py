@@ -36,9 +36,10 @@ class Origins:
         except CallError as error:
             sentences = [self._locate(*violation) for violation in error.violations]
             if not sentences:
-                first, space, rest = error.message.partition(" ")
-                message = f"{self._name(first) or first}{space}{rest} {_HINTS.get(error.code, '')}"
-                sentences = message.rstrip().split("\n")
+                message, path = error.message, error.metadata.get("field")
+                if path and (name := self._name(path)):
+                    message = message.replace(path, name, 1)
+                sentences = f"{message} {_HINTS.get(error.code, '')}".rstrip().split("\n")
             elif left_out := int(error.metadata.get("violations_left_out", 0)):
                 named = len(sentences)
                 sentences.append(

@@ -13,6 +13,7 @@ import jointq_solver as jq
 from jointq.v1 import solve_pb2
 
 from ..call import Call
+from .errors import TooManyEntriesError
 from .names import (
     Field,
     attribute,
@@ -87,10 +88,7 @@ class Decoder:
             return self._value(field, value, path)
         limit = _LIMITS.get(f"{field.containing_type.name}.{field.name}")
         if limit and len(value) > (most := getattr(self._limits, limit)):
-            raise jq.LimitError(
-                f"{path} has {len(value):,} entries, and the limit ({limit}) is {most:,}. "
-                "Use fewer."
-            )
+            raise TooManyEntriesError(path, len(value), limit, most)
         if field.message_type or field.enum_type:
             return [self._value(field, entry, f"{path}[{i}]") for i, entry in enumerate(value)]
         is_array = field.type != field.TYPE_STRING and limit != "max_outputs"

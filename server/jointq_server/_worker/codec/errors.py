@@ -10,6 +10,18 @@ from ..._common.failure import Failure, internal_failure, shorten
 _MOST_VIOLATIONS = 200
 
 
+class TooManyEntriesError(jq.LimitError):
+    """A list in a request is longer than the limit of this name allows."""
+
+    def __init__(self, field: str, size: int, limit: str, most: int) -> None:
+        super().__init__(field, size, limit, most)
+        self.facts = {"field": field, "size": str(size), "limit": limit, "most": str(most)}
+
+    def __str__(self) -> str:
+        field, size, limit, most = self.args
+        return f"{field} has {size:,} entries, and the limit ({limit}) is {most:,}. Use fewer."
+
+
 def to_failure(error: Exception) -> Failure:
     match error:
         case jq.InvalidInputError():
@@ -29,6 +41,8 @@ def to_failure(error: Exception) -> Failure:
                 "critical_speed": repr(float(error.critical_speed)),
             }
             return Failure("FAILED_PRECONDITION", "UNSTABLE", str(error), facts=facts)
+        case TooManyEntriesError():
+            return Failure("RESOURCE_EXHAUSTED", "LIMIT", str(error), facts=error.facts)
         case jq.LimitError():
             return Failure("RESOURCE_EXHAUSTED", "LIMIT", str(error))
         case jq.AccuracyError():
