@@ -21,6 +21,7 @@ _COMMANDS = {
     "fit": "Turn a log of arrivals into a request, and say how far to trust it.",
     "size": "Find the fewest servers, least speed or most traffic that meets objectives.",
     "sweep": "Solve a grid or a list of what-ifs, one row each.",
+    "replay": "Serve a log's own requests at a station, interval by interval.",
     "example": "List the starter requests, or print one.",
     "serve": "Run the gRPC server.",
 }

@@ -5,6 +5,7 @@ from importlib import import_module
 from jointq_client._errors import JointqError
 from jointq_client._report.curves import size_curve_request, solve_curve_request
 from jointq_client._report.pages.fit import fit_report
+from jointq_client._report.pages.replay import replay_report
 from jointq_client._report.pages.size import size_report
 from jointq_client._report.pages.solve import solve_report
 from jointq_client._report.pages.sweep import sweep_report
@@ -13,6 +14,7 @@ from jointq_client._report.report import Report
 __all__ = [
     "Report",
     "fit_report",
+    "replay_report",
     "require_plotting",
     "size_curve_request",
     "size_report",

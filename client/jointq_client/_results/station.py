@@ -2,6 +2,7 @@
 
 from jointq.v1 import model_pb2
 from jointq.v1.model_pb2 import Model
+from jointq.v1.solve_pb2 import ClassSummary, Summary
 from jointq_client._wording import plural
 
 WAITS_COUNT_THE_SERVED = (
@@ -77,3 +78,8 @@ def _ranks(model: Model) -> str:
     if len(ranks) < 2 or len(model.classes) > _MOST_RANKED:
         return ""
     return f" ({', then '.join(' and '.join(ranks[rank]) for rank in sorted(ranks))})"
+
+
+def all_are_lost(figures: Summary | ClassSummary) -> bool:
+    """Says whether no one was served, so that the times measure nothing."""
+    return figures.blocked + figures.abandoned > 1 - 1e-12

@@ -9,12 +9,13 @@ import grpc
 from numpy.typing import ArrayLike
 
 from jointq.v1.fit_pb2 import Fit, FitProgress, Trace
+from jointq.v1.replay_pb2 import Replay, ReplayProgress
 from jointq.v1.simulate_pb2 import SimulationProgress
 from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
-from jointq_client._files.logs.message import Log, fit_request, with_replay
+from jointq_client._files.logs.message import Log, fit_request, replay_request, with_replay
 from jointq_client._files.requests import (
     Grid,
     Request,
@@ -297,6 +298,56 @@ class AsyncClient:
         SweepPlan, SweepRow or SweepStatistics
         """
         exchange = exchanges.Sweep(sweep_request(request, grid, what_ifs, measures))
+        return self._run(exchange, timeout)
+
+    async def replay(
+        self,
+        request: Request,
+        log: Log,
+        *,
+        what_ifs: WhatIfs = (),
+        every: float | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Replay:
+        """Serve a log's own customers at a model's station.
+
+        Parameters
+        ----------
+        request, log, what_ifs, every, seed, timeout
+            As for `Client.replay`, whose errors it also raises.
+
+        Returns
+        -------
+        Replay
+        """
+        events = self.stream_replay(
+            request, log, what_ifs=what_ifs, every=every, seed=seed, timeout=timeout
+        )
+        return exchanges.result(Replay, [event async for event in events])
+
+    def stream_replay(
+        self,
+        request: Request,
+        log: Log,
+        *,
+        what_ifs: WhatIfs = (),
+        every: float | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> AsyncGenerator[ReplayProgress | Replay, None]:
+        """Replay a log, with word of its progress.
+
+        Parameters
+        ----------
+        request, log, what_ifs, every, seed, timeout
+            As for `Client.stream_replay`, whose errors it also raises.
+
+        Yields
+        ------
+        ReplayProgress or Replay
+        """
+        exchange = exchanges.Replay(replay_request(request, log, what_ifs, every, seed))
         return self._run(exchange, timeout)
 
     async def close(self) -> None:

@@ -8,12 +8,13 @@ import grpc
 from numpy.typing import ArrayLike
 
 from jointq.v1.fit_pb2 import Fit, FitProgress, Trace
+from jointq.v1.replay_pb2 import Replay, ReplayProgress
 from jointq.v1.simulate_pb2 import SimulationProgress
 from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
-from jointq_client._files.logs.message import Log, fit_request, with_replay
+from jointq_client._files.logs.message import Log, fit_request, replay_request, with_replay
 from jointq_client._files.requests import (
     Grid,
     Request,
@@ -412,6 +413,79 @@ class Client:
             The plan first, each row once in any order, and the statistics last.
         """
         exchange = exchanges.Sweep(sweep_request(request, grid, what_ifs, measures))
+        return self._run(exchange, timeout)
+
+    def replay(
+        self,
+        request: Request,
+        log: Log,
+        *,
+        what_ifs: WhatIfs = (),
+        every: float | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Replay:
+        """Serve a log's own customers at a model's station.
+
+        Parameters
+        ----------
+        request : SolveRequest or dict
+            Gives the station, each class's priority and patience, and the quantiles to report.
+            Its arrivals and service laws are not used, and may be unstable.
+        log : tuple or jointq.v1.fit_pb2.Trace
+            Times, services and perhaps classes, as for `fit`. Services are work at speed 1.
+            Classes are the model's by name, unless the model has only one.
+        what_ifs : sequence of WhatIf or dict
+            Such as `{"changes": [{"parameter": "servers", "value": 12}]}`; `speed` may change
+            too. The first gives the result's `summary` and `intervals`, and all are compared.
+        every : float, optional
+            The length of an interval. Default: a round one that gives at most 24.
+        seed : int, default 0
+            For each customer's patience, and a dispatch's random choices.
+        timeout : float, optional
+            Seconds for this call, in place of the client's.
+
+        Returns
+        -------
+        Replay
+            Figures for the whole log, each class and each interval. They are facts about this
+            log, and no claim about another.
+
+        Raises
+        ------
+        RequestError
+            If the arguments do not make a request.
+        CallError
+            If the server refuses, cannot be reached, or misses the deadline.
+        """
+        events = self.stream_replay(
+            request, log, what_ifs=what_ifs, every=every, seed=seed, timeout=timeout
+        )
+        return exchanges.result(Replay, events)
+
+    def stream_replay(
+        self,
+        request: Request,
+        log: Log,
+        *,
+        what_ifs: WhatIfs = (),
+        every: float | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Generator[ReplayProgress | Replay, None, None]:
+        """Replay a log, with word of its progress.
+
+        Parameters
+        ----------
+        request, log, what_ifs, every, seed, timeout
+            As for `replay`, whose errors it also raises.
+
+        Yields
+        ------
+        ReplayProgress or Replay
+            The Replay comes last, and whole.
+        """
+        exchange = exchanges.Replay(replay_request(request, log, what_ifs, every, seed))
         return self._run(exchange, timeout)
 
     def close(self) -> None:

@@ -139,4 +139,5 @@ def column_names(field: str, paths: Sequence[str]) -> dict[str, str]:
     """What to call the columns of the trace in this field of a request."""
     columns = {"times": "time", "services": "service", "classes": "class", "class_names": "class"}
     file = source_name(paths[0])
-    return {f"{field}.{name}": f"{file}, the {word} column" for name, word in columns.items()}
+    names = {f"{field}.{name}": f"{file}, the {word} column" for name, word in columns.items()}
+    return names | {field: file}

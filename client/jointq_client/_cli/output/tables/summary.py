@@ -13,6 +13,9 @@ from jointq_client._wording import estimate, number, percentile
 #: A covariance matrix of more classes would not fit a terminal.
 MOST_CLASSES_ACROSS = 6
 
+#: Stands for the times of a class of which no one was served.
+_NO_TIME = TimeSummary(mean=math.nan, variance=math.nan)
+
 _Times = list[tuple[str, TimeSummary, TimeSummary]]
 
 
@@ -79,12 +82,15 @@ def _shares(summary: Summary, widths: Summary, losses: list[str]) -> str:
         (own.name, own, width) for own, width in zip(summary.classes, widths.classes, strict=True)
     ]
     owners += [("(all)", summary, widths)] * (len(owners) > 1)
-    rows = [
-        [name, *(estimate(getattr(own, field), getattr(width, field)) for field in fields)]
-        for name, own, width in owners
-    ]
+    rows = [[name, *(_share(own, width, field) for field in fields)] for name, own, width in owners]
     text = table(["Share", *(field.replace("_", " ") for field in fields)], rows)
     return f"{text}\n{station.WAITS_COUNT_THE_SERVED}" if losses else text
+
+
+def _share(figures: Summary | ClassSummary, widths: Summary | ClassSummary, field: str) -> str:
+    if field == "wait_probability" and station.all_are_lost(figures):
+        return "-"
+    return estimate(getattr(figures, field), getattr(widths, field))
 
 
 def _covariance(summary: Summary, widths: Summary) -> str:
@@ -103,7 +109,11 @@ def _times(summary: Summary, widths: Summary) -> _Times:
         rows.append((kind, getattr(summary, kind), getattr(widths, kind)))
         if len(summary.classes) > 1:
             rows += [
-                (f"  {own.name}", getattr(own, kind), getattr(width, kind))
+                (
+                    f"  {own.name}",
+                    _NO_TIME if station.all_are_lost(own) else getattr(own, kind),
+                    getattr(width, kind),
+                )
                 for own, width in zip(summary.classes, widths.classes, strict=True)
             ]
     return rows + [("workload", summary.workload, widths.workload)] * summary.HasField("workload")

@@ -1,0 +1,129 @@
+"""`jointq replay`."""
+
+from functools import partial
+from typing import Any
+
+import click
+
+from jointq_client._cli.options.common import (
+    csv_destination,
+    length_of_time,
+    no_progress_option,
+    option,
+    repeated_option,
+    seed_option,
+)
+from jointq_client._cli.options.connection import Target, connection_options
+from jointq_client._cli.options.logs import column_names, explained, log_options
+from jointq_client._cli.options.pictures import Pictures, picture_options
+from jointq_client._cli.options.what_ifs import what_if
+from jointq_client._cli.output.files import check_apart, write_file
+from jointq_client._cli.output.progress import progress_bar
+from jointq_client._cli.output.terminal import tell, warn
+from jointq_client._files.logs.options import LogOptions
+from jointq_client._files.text import source_name
+from jointq_client._wording import printable
+
+
+@click.command("replay")
+@click.argument("file", metavar="MODEL")
+@click.argument("logs", metavar="LOG...", nargs=-1, required=True)
+@repeated_option(
+    "--what-if",
+    "what_ifs",
+    partial(what_if, parameters=("servers", "speed")),
+    "CHANGES",
+    "Serve the log at a changed station, such as 'servers=12,speed=1.5'. Repeat it to compare "
+    "more; the first is shown in full.",
+)
+@option(
+    "--every",
+    type=length_of_time,
+    metavar="TIME",
+    help="The length of an interval, such as 15min, 1h or 90. Default: one that gives up to 24.",
+)
+@option("--json", "as_json", is_flag=True, help="Print the whole Replay as JSON.")
+@option("--out", "-o", metavar="FILE.csv", help="Also write the intervals; - prints them instead.")
+@log_options
+@seed_option
+@picture_options
+@no_progress_option
+@connection_options
+def command(
+    file: str,
+    logs: tuple[str, ...],
+    what_ifs: list[dict[str, Any]],
+    every: float | None,
+    as_json: bool,
+    out: str | None,
+    log_options: LogOptions,
+    seed: int,
+    pictures: Pictures,
+    no_progress: bool,
+    target: Target,
+) -> None:
+    """Serve the requests in each LOG at the station of MODEL, and say how they fare.
+
+    MODEL is a request file. It gives the servers, the order of service, the room and each class's
+    patience; its arrivals and service times are not used. The log is read as by `jointq fit`, as
+    written by that station. The figures are facts about this log, and no claim about another.
+
+    \b
+    Examples:
+      jointq replay model.yaml access.log --every 15min
+      jointq replay model.yaml access.log --what-if servers=12 --what-if speed=1.5
+      jointq replay model.yaml access.log.*.gz --out intervals.csv --report replay.html
+    """
+    from jointq.v1.replay_pb2 import Replay
+    from jointq_client._cli.options.origins import read_request
+    from jointq_client._cli.options.station_log import read_at_station
+    from jointq_client._cli.output import json_output
+    from jointq_client._cli.output.interval_csv import csv_lines
+    from jointq_client._cli.output.tables.replay import replay_text
+    from jointq_client._results.notices import notices_of, set_notices
+    from jointq_client._results.replays import ReplayedLog
+
+    out, prints_csv = csv_destination(out, as_json)
+    if [file, *logs].count("-") > 1:
+        raise click.UsageError("Only one of MODEL and the logs can be standard input.")
+    for path in (file, *logs):
+        check_apart(path, out, *pictures.paths)
+    flags = {"what_ifs": "--what-if", "every": "--every", **column_names("trace", logs)}
+    request, origins = read_request(file, flags, servers=log_options.servers)
+    reading = read_at_station(logs, log_options, request.model)
+    tell(*reading.lines)
+    warn(each.text for each in reading.warnings)
+
+    with (
+        origins.blamed(),
+        explained(reading),
+        target.client() as client,
+        progress_bar(not no_progress) as show,
+    ):
+        for event in client.stream_replay(
+            request, reading.trace, what_ifs=what_ifs, every=every, seed=seed
+        ):
+            if isinstance(event, Replay):
+                replay = event
+            else:
+                label = f"Replaying: {event.customers:,} of {event.total_customers:,} customers"
+                show(label, event.customers, event.total_customers, "")
+
+    warn(replay.summary.warnings)
+    # The reader's warnings bear on the figures, so the JSON and the report keep them.
+    set_notices(replay.summary, [*reading.warnings, *notices_of(replay.summary)])
+    replayed = ReplayedLog(request, replay, reading.calendar.timeline)
+    try:
+        if out is not None:
+            write_file(out, "\n".join([*csv_lines(replayed), ""]).encode())
+    finally:  # A full disk must not cost the answer.
+        if as_json:
+            json_output.print_json(replay)
+        elif prints_csv:
+            click.echo("\n".join(map(printable, csv_lines(replayed))))
+        else:
+            click.echo(replay_text(replayed))
+    if pictures.paths:
+        from jointq_client._report import replay_report
+
+        pictures.write(replay_report(replayed, list(map(source_name, logs))))
