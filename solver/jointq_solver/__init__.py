@@ -59,6 +59,7 @@ from ._api.model import (
 )
 from ._api.notices import Notice
 from ._api.options import Axis, DistributionSpec, Limits, Method, Options
+from ._api.trace import Trace
 from ._numerics.kernels import is_compiled
 
 if TYPE_CHECKING:
@@ -183,6 +184,7 @@ __all__ = [
     "SweepStatistics",
     "TimeDistribution",
     "TimeSummary",
+    "Trace",
     "TrafficClass",
     "Uniform",
     "UnstableError",

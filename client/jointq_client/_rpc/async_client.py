@@ -8,14 +8,20 @@ from typing import Literal, Self, Unpack
 import grpc
 from numpy.typing import ArrayLike
 
-from jointq.v1.fit_pb2 import Fit, FitProgress, Trace
+from jointq.v1.fit_pb2 import Fit, FitProgress
 from jointq.v1.replay_pb2 import Replay, ReplayProgress
 from jointq.v1.simulate_pb2 import SimulationProgress
 from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
-from jointq_client._files.logs.message import Log, fit_request, replay_request, with_replay
+from jointq_client._files.logs.message import (
+    Log,
+    WholeTrace,
+    fit_request,
+    replay_request,
+    with_replay,
+)
 from jointq_client._files.requests import (
     Grid,
     Request,
@@ -154,7 +160,7 @@ class AsyncClient:
 
     async def fit(
         self,
-        times: ArrayLike | Trace,
+        times: ArrayLike | WholeTrace,
         services: ArrayLike | None = None,
         classes: Sequence[str] | None = None,
         *,
@@ -181,7 +187,7 @@ class AsyncClient:
 
     def stream_fit(
         self,
-        times: ArrayLike | Trace,
+        times: ArrayLike | WholeTrace,
         services: ArrayLike | None = None,
         classes: Sequence[str] | None = None,
         *,

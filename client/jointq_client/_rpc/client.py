@@ -7,14 +7,20 @@ from typing import Literal, Self, Unpack
 import grpc
 from numpy.typing import ArrayLike
 
-from jointq.v1.fit_pb2 import Fit, FitProgress, Trace
+from jointq.v1.fit_pb2 import Fit, FitProgress
 from jointq.v1.replay_pb2 import Replay, ReplayProgress
 from jointq.v1.simulate_pb2 import SimulationProgress
 from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
-from jointq_client._files.logs.message import Log, fit_request, replay_request, with_replay
+from jointq_client._files.logs.message import (
+    Log,
+    WholeTrace,
+    fit_request,
+    replay_request,
+    with_replay,
+)
 from jointq_client._files.requests import (
     Grid,
     Request,
@@ -212,7 +218,7 @@ class Client:
 
     def fit(
         self,
-        times: ArrayLike | Trace,
+        times: ArrayLike | WholeTrace,
         services: ArrayLike | None = None,
         classes: Sequence[str] | None = None,
         *,
@@ -225,7 +231,7 @@ class Client:
 
         Parameters
         ----------
-        times : array_like or jointq.v1.fit_pb2.Trace
+        times : array_like, Trace or jointq.v1.fit_pb2.Trace
             When each customer arrived. NumPy dates count as seconds. A message holds all three
             columns, and comes alone.
         services : array_like or float
@@ -260,7 +266,7 @@ class Client:
 
     def stream_fit(
         self,
-        times: ArrayLike | Trace,
+        times: ArrayLike | WholeTrace,
         services: ArrayLike | None = None,
         classes: Sequence[str] | None = None,
         *,
@@ -305,7 +311,7 @@ class Client:
             Such as "web.wait.p99<=2". All must hold.
         vary : {"servers", "speed", "arrivals"}, default "speed"
             What to change.
-        replay : tuple or jointq.v1.fit_pb2.Trace, optional
+        replay : tuple, Trace or jointq.v1.fit_pb2.Trace, optional
             A log's times, services and perhaps classes, as for `fit`. The result then also says
             what the log and each quarter of it need.
         timeout : float, optional
@@ -432,7 +438,7 @@ class Client:
         request : SolveRequest or dict
             Gives the station, each class's priority and patience, and the quantiles to report.
             Its arrivals and service laws are not used, and may be unstable.
-        log : tuple or jointq.v1.fit_pb2.Trace
+        log : tuple, Trace or jointq.v1.fit_pb2.Trace
             Times, services and perhaps classes, as for `fit`. Services are work at speed 1.
             Classes are the model's by name, unless the model has only one.
         what_ifs : sequence of WhatIf or dict

@@ -73,6 +73,19 @@ class Trace(_message.Message):
     SERVICES_FIELD_NUMBER: _builtins.int
     CLASSES_FIELD_NUMBER: _builtins.int
     CLASS_NAMES_FIELD_NUMBER: _builtins.int
+    ABANDONED_FIELD_NUMBER: _builtins.int
+    WAITS_FIELD_NUMBER: _builtins.int
+    ENDS_FIELD_NUMBER: _builtins.int
+    SERVED_BY_FIELD_NUMBER: _builtins.int
+    SERVER_NAMES_FIELD_NUMBER: _builtins.int
+    ORIGIN_FIELD_NUMBER: _builtins.int
+    ZONE_FIELD_NUMBER: _builtins.int
+    origin: _builtins.float
+    """The moment at which `times` is 0, in seconds since 1970 UTC. Times are then seconds."""
+    zone: _builtins.str
+    """The zone of the log's clock: "Europe/Paris", "UTC" or "+01:00". If it is empty, `origin`
+    read as UTC is what that clock showed.
+    """
     @_builtins.property
     def times(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """From any origin, in the same unit as `services`."""
@@ -87,6 +100,30 @@ class Trace(_message.Message):
 
     @_builtins.property
     def class_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def abandoned(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """Each of the next four columns is empty, or has one entry for each row.
+
+        True for a customer who left, or was turned away, before its service began. It is
+        demand all the same, and its entry in `services` estimates the work that it brought.
+        """
+
+    @_builtins.property
+    def waits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """As logged: from the arrival until service began or the customer left. NaN where unknown."""
+
+    @_builtins.property
+    def ends(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """When the customer left, served or not, from the origin of `times`. NaN where unknown."""
+
+    @_builtins.property
+    def served_by(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The server that took the customer, as a position in `server_names`."""
+
+    @_builtins.property
+    def server_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """An empty name stands for no server, or an unknown one."""
+
     def __init__(
         self,
         *,
@@ -94,12 +131,21 @@ class Trace(_message.Message):
         services: _abc.Iterable[_builtins.float] | None = ...,
         classes: _abc.Iterable[_builtins.int] | None = ...,
         class_names: _abc.Iterable[_builtins.str] | None = ...,
+        abandoned: _abc.Iterable[_builtins.bool] | None = ...,
+        waits: _abc.Iterable[_builtins.float] | None = ...,
+        ends: _abc.Iterable[_builtins.float] | None = ...,
+        served_by: _abc.Iterable[_builtins.int] | None = ...,
+        server_names: _abc.Iterable[_builtins.str] | None = ...,
+        origin: _builtins.float | None = ...,
+        zone: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "origin", b"origin"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["class_names", b"class_names", "classes", b"classes", "services", b"services", "times", b"times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "abandoned", b"abandoned", "class_names", b"class_names", "classes", b"classes", "ends", b"ends", "origin", b"origin", "served_by", b"served_by", "server_names", b"server_names", "services", b"services", "times", b"times", "waits", b"waits", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__origin: _TypeAlias = _typing.Literal["origin"]  # noqa: Y015
+    _WhichOneofArgType__origin: _TypeAlias = _typing.Literal["_origin", b"_origin"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__origin) -> _WhichOneofReturnType__origin | None: ...
 
 Global___Trace: _TypeAlias = Trace  # noqa: Y015
 

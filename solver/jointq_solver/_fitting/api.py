@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.faults import enforce
 from jointq_solver._api.options import Limits
-from jointq_solver._traffic.log import invalid
+from jointq_solver._api.trace import Trace
+from jointq_solver._traffic.columns import invalid
 from jointq_solver._traffic.trace import checked_trace
 
 from . import estimate, waits
@@ -30,8 +31,8 @@ _DEFAULT_LIMITS = Limits()
 
 
 def fit(
-    times: ArrayLike,
-    services: ArrayLike,
+    times: ArrayLike | Trace,
+    services: ArrayLike | None = None,
     classes: Sequence[str] | ArrayLike | None = None,
     *,
     servers: int = 1,
@@ -43,11 +44,12 @@ def fit(
 
     Parameters
     ----------
-    times : array_like
+    times : array_like or Trace
         The arrival times. NumPy dates count as seconds. Customers of one class with equal times
         form a batch.
     services : array_like
-        The service times, in the same unit, or one number for all.
+        The service times, in the same unit, or one number for all. A `Trace` holds them, and the
+        classes.
     classes : sequence of str, optional
     servers : int, optional
         How many served the trace, from one line. The model has as many. With more than one, it is
@@ -85,8 +87,8 @@ def fit(
 
 
 def stream_fit(
-    times: ArrayLike,
-    services: ArrayLike,
+    times: ArrayLike | Trace,
+    services: ArrayLike | None = None,
     classes: Sequence[str] | ArrayLike | None = None,
     *,
     servers: int = 1,

@@ -12,12 +12,14 @@ from jointq_solver._api.errors import InvalidInputError
 from jointq_solver._api.faults import enforce, list_names
 from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Limits
+from jointq_solver._api.trace import Trace
 from jointq_solver._arrays import Floats
 from jointq_solver._checking import features
 from jointq_solver._checking.problem import Problem
 from jointq_solver._engine.arrivals import BLOCK_LENGTH, RANDOM_DISPATCHES, Arrivals
 from jointq_solver._station import Station
-from jointq_solver._traffic.log import Columns, Log, checked_log, invalid
+from jointq_solver._traffic.columns import invalid
+from jointq_solver._traffic.log import Columns, Log, as_trace, checked_log
 
 #: For each row: the log and its sorting, its record, and the columns of one outcome.
 _ROW_BYTES = 300
@@ -35,10 +37,11 @@ class Customers:
     def __init__(self, columns: Columns, problem: Problem, seed: int, field: str) -> None:
         features.require_support(problem, SUPPORTED, "to be replayed")
         self._problem, self._seed = problem, seed
-        self.log = log = _checked(columns, problem.options.limits, field)
+        trace = as_trace(columns, field)
+        self.log = log = _checked(trace, problem.options.limits, field)
         self.admit_bytes(0)
         model_names = problem.classes.names
-        self.has_classes = len(columns) == 3 and columns[2] is not None
+        self.has_classes = trace.classes is not None
         if not self.has_classes:
             self.log = replace(log, names=model_names if len(model_names) == 1 else (_UNNAMED,))
         #: For each of the log's classes, the index of the model's class that describes it, or None.
@@ -108,11 +111,9 @@ class Customers:
         return draw_each(samplers, self.log.classes) if samplers else _NOTHING
 
 
-def _checked(columns: Columns, limits: Limits, field: str) -> Log:
-    if not isinstance(columns, tuple | list) or len(columns) not in (2, 3):
-        raise invalid(field, "must be (times, services) or (times, services, classes)")
+def _checked(trace: Trace, limits: Limits, field: str) -> Log:
     try:
-        return checked_log(*columns[:2], columns[2] if len(columns) == 3 else None, limits)
+        return checked_log(trace, limits)
     except InvalidInputError as error:
         violations = [fault._replace(field=f"{field}.{fault.field}") for fault in error.violations]
         raise InvalidInputError(violations) from None

@@ -52,7 +52,7 @@ def replay(
     model : Model
         It gives the station, and each class's priority and patience. Its arrivals and service laws
         are not used, so it may be unstable or have no classes.
-    trace : tuple
+    trace : tuple or Trace
         The log's times, services and perhaps classes, as for `fit`. Services are at speed 1. The
         classes are the model's by name; if the model has only one, that stands for them all.
     what_ifs : sequence of WhatIf, optional

@@ -23,7 +23,8 @@ from jointq_solver._replay.occupancy import time_at_each_count
 from jointq_solver._replay.outcome import Outcome, serve
 from jointq_solver._replay.summaries import shares, times_of_the_served
 from jointq_solver._station import Station
-from jointq_solver._traffic.log import LARGEST, Columns, invalid
+from jointq_solver._traffic.columns import LARGEST, invalid
+from jointq_solver._traffic.log import Columns
 
 from .objectives import SHARES, Measure, Objective
 from .results import ObjectiveResult, ReplayedPeriod, SizeProgress, Sizing

@@ -37,7 +37,7 @@ def size(
         `[CLASS.]wait|sojourn|count.mean|median|pNN` or
         `[CLASS.]blocked|abandoned|wait_probability`.
     vary : {"speed", "servers", "arrivals"}, optional
-    replay : tuple, optional
+    replay : tuple or Trace, optional
         A log's times, services and perhaps classes, as for `fit`. The result then also says what
         the log and each quarter of it need at the model's station. Not with "arrivals".
     **options

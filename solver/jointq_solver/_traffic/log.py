@@ -7,19 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jointq_solver._api.errors import InvalidInputError, LimitError, Violation
+from jointq_solver._api.errors import LimitError
 from jointq_solver._api.options import Limits
+from jointq_solver._api.trace import Trace
 from jointq_solver._arrays import Floats, Ints
+
+from .columns import LARGEST, invalid, numbers, refuse_first
+from .details import Details, checked_details
 
 #: Times, services and perhaps classes, as a caller gives them.
 Columns = (
-    tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | ArrayLike | None]
+    tuple[ArrayLike, ArrayLike]
+    | tuple[ArrayLike, ArrayLike, Sequence[str] | ArrayLike | None]
+    | Trace
 )
 
 #: A log is compared by quarters: shorter periods would each hold too few of its bursts.
 PERIODS = 4
-#: Times and loads beyond this or its inverse would overflow in moments and rates.
-LARGEST = 1e30
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +38,7 @@ class Log:
     logged_services: Floats
     #: From the first arrival to one mean gap after the last. If all come at once, their total work.
     duration: float
+    details: Details
 
     @property
     def erlangs(self) -> float:
@@ -52,19 +57,17 @@ class Log:
         return [(edges[n], edges[n + 1], slice(rows[n], rows[n + 1])) for n in range(PERIODS)]
 
 
-def invalid(field: str, description: str) -> InvalidInputError:
-    return InvalidInputError([Violation(field, description)])
+def as_trace(columns: Columns, field: str) -> Trace:
+    if isinstance(columns, Trace):
+        return columns
+    if not isinstance(columns, tuple | list) or len(columns) not in (2, 3):
+        raise invalid(field, "must be (times, services) or (times, services, classes), or a Trace")
+    return Trace(*columns)
 
 
-def checked_log(
-    times: ArrayLike,
-    services: ArrayLike,
-    classes: Sequence[str] | ArrayLike | None,
-    limits: Limits,
-    fewest_times: int = 1,
-) -> Log:
+def checked_log(trace: Trace, limits: Limits, fewest_times: int = 1) -> Log:
     """Raises `InvalidInputError` or `LimitError`. It needs `fewest_times` different times."""
-    instants = _numbers("times", times)
+    given_times = instants = numbers("times", trace.times)
     if instants.ndim != 1:
         raise invalid("times", "must be a flat list with one time for each customer")
     if len(instants) > limits.max_samples:
@@ -72,8 +75,8 @@ def checked_log(
             f"The trace has {len(instants):,} rows and the limit is {limits.max_samples:,}. "
             "Choose a shorter period."
         )
-    work = _services(services, len(instants))
-    names, labels = _classes(classes, len(instants), limits)
+    work = _services(trace.services, len(instants))
+    names, labels = _classes(trace.classes, len(instants), limits)
     order = np.argsort(instants, kind="stable")
     instants = _from_first(instants[order])
     distinct = np.count_nonzero(np.diff(instants, prepend=-1))
@@ -89,6 +92,7 @@ def checked_log(
         classes=labels[order],
         logged_services=work[order],
         duration=mean_gap * distinct,
+        details=checked_details(trace, given_times, order, limits),
     )
 
 
@@ -110,31 +114,9 @@ def _from_first(times: Floats) -> Floats:
     return rounded if np.abs(rounded - shifted).max() <= blur else shifted
 
 
-def _numbers(field: str, values: ArrayLike) -> Floats:
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind in "Mm":
-            # A plain cast would give ticks of whatever unit the array happens to have.
-            origin = array.min() if array.dtype.kind == "M" else np.timedelta64(0, "s")
-            array = (array - origin) / np.timedelta64(1, "s")
-        numbers = array.astype(
-            np.float64, casting="same_kind" if array.dtype != object else "unsafe"
-        )
-    except (TypeError, ValueError, OverflowError):
-        raise invalid(field, "must be numbers") from None
-    _refuse_first(field, numbers, ~(np.abs(numbers) < LARGEST), "must be finite and below 1e30")
-    return numbers
-
-
-def _refuse_first(field: str, numbers: Floats, wrong: ArrayLike, rule: str) -> None:
-    if (rows := np.flatnonzero(wrong)).size:
-        path = f"{field}[{rows[0]}]" if numbers.ndim else field
-        raise invalid(path, f"{rule}, but is {numbers.flat[rows[0]]:g}")
-
-
 def _services(services: ArrayLike, rows: int) -> Floats:
-    work = _numbers("services", services)
-    _refuse_first("services", work, work < 0, "must not be negative")
+    work = numbers("services", services)
+    refuse_first("services", work, work < 0, "must not be negative")
     if work.shape not in ((), (1,), (rows,)):
         raise invalid("services", f"must be one number, or one for each of the {rows:,} times")
     return np.broadcast_to(work, rows)
@@ -157,5 +139,5 @@ def _classes(
             f"The trace has {len(names):,} classes and the limit is {limits.max_classes:,}. "
             "Merge some, or leave the class column out."
         )
-    numbers = {name: number for number, name in enumerate(names)}
-    return tuple(names), np.array([numbers[label] for label in labels], np.int64)
+    indices = {name: number for number, name in enumerate(names)}
+    return tuple(names), np.array([indices[label] for label in labels], np.int64)

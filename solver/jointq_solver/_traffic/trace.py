@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jointq_solver._api import trace as api
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 
-from .log import LARGEST, Log, checked_log, invalid
+from .columns import LARGEST, invalid
+from .log import Log, checked_log
 
 #: With fewer different times than this, nothing can be said about their gaps.
 MIN_INSTANTS = 10
@@ -30,9 +32,19 @@ class Trace(Log):
 
 
 def checked_trace(
-    times: ArrayLike, services: ArrayLike, classes: Sequence[str] | ArrayLike | None, limits: Limits
+    times: ArrayLike | api.Trace,
+    services: ArrayLike | None,
+    classes: Sequence[str] | ArrayLike | None,
+    limits: Limits,
 ) -> Trace:
-    log = checked_log(times, services, classes, limits, MIN_INSTANTS)
+    if isinstance(times, api.Trace):
+        if services is not None or classes is not None:
+            raise invalid("services", "must be left out, as must classes, since a Trace holds both")
+    elif services is None:
+        raise invalid("services", "must be given: one for each time, or one for all")
+    else:
+        times = api.Trace(times, services, classes)
+    log = checked_log(times, limits, MIN_INSTANTS)
     instants, work, labels = log.times, log.logged_services, log.classes
     instant_numbers = np.cumsum(np.diff(instants, prepend=0) > 0)
     mean_gap = float(instants[-1] / instant_numbers[-1])

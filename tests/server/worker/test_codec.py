@@ -42,6 +42,7 @@ def filled(descriptor, path, variant):
     whole = message = message_factory.GetMessageClass(descriptor)()
     # Names and positions must agree before the solver is asked.
     trace = fit_pb2.Trace(times=[0], classes=[0], class_names=["x", "y", "z"])
+    trace.MergeFrom(fit_pb2.Trace(served_by=[0], server_names=["x", "y", "z"]))
     if descriptor.name in ("FitRequest", "ReplayRequest"):
         whole.trace.MergeFrom(trace)
     if path[0].name == "replay":
@@ -77,7 +78,7 @@ def test_every_field_of_a_request_reaches_the_solver(method, monkeypatch):
         # A request with a log is first checked without it.
         if is_of_log and "replay" not in keywords:
             return iter(())
-        if path_is_trace and isinstance(arguments[1][0], list):
+        if path_is_trace and isinstance(arguments[1], tuple):
             return iter(())
         raise ReachedError(repr((arguments, keywords)))
 
@@ -119,7 +120,7 @@ def test_every_message_and_its_class_have_the_same_fields():
         messages_in(method.output_type, messages_in(method.input_type, found))
     pairs = {m: names.solver_class(m) for m in found if not names.is_choice(m)}
     # These are spread over a function's arguments, or are parts of a list.
-    classless = {"SolveRequest", "Accuracy", "Trace", "Entry", "Segment"}
+    classless = {"SolveRequest", "Accuracy", "Entry", "Segment"}
     assert {message.name for message, cls in pairs.items() if cls is None} == classless
     for message, cls in pairs.items():
         if cls is not None:
@@ -127,6 +128,8 @@ def test_every_message_and_its_class_have_the_same_fields():
             theirs = set(names.attributes(message))
             if cls is jq.Distribution:
                 ours, theirs = ours - {"indices", "values"}, theirs - {"segments"}
+            if cls is jq.Trace:
+                theirs -= {"class_names", "server_names"}
             assert ours <= theirs, message.name
             assert all(hasattr(cls, name) for name in theirs - ours), message.name
 

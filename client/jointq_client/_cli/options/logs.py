@@ -49,6 +49,12 @@ _OPTIONS = (
     option("--latency-column", metavar="NAME", help="The column of times from arrival to end."),
     option("--class-column", metavar="NAME", help="The column of classes."),
     option("--count-column", metavar="NAME", help="How many requests each row stands for."),
+    option("--server-column", metavar="NAME", help="The server that took each request."),
+    option(
+        "--abandoned-column",
+        metavar="NAME",
+        help="Says yes or no to whether a request left unserved. Or a condition, as for --where.",
+    ),
     option(
         "--service",
         metavar="TIME",
@@ -64,6 +70,11 @@ _OPTIONS = (
         "--date-order",
         type=click.Choice(["day-first", "month-first"], case_sensitive=False),
         help="How to read 01/02/2024, if no other date settles it.",
+    ),
+    option(
+        "--zone",
+        metavar="NAME",
+        help="The zone of the log's clock, such as Europe/Paris or +01:00. It settles summer time.",
     ),
     option(
         "--where",

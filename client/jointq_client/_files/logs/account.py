@@ -27,7 +27,7 @@ def of_files(files: Sequence[LogFile], rows: int, options: LogOptions) -> list[s
 
 def _columns(file: LogFile, options: LogOptions) -> str:
     parts = []
-    for role in ("time", "start", "end", "latency", "wait", "service", "count", "class"):
+    for role in ("time", "start", "end", "latency", "wait", "service", "count", "class", "server"):
         if role in file.fields:
             parts.append(f"{_LABELS.get(role, role)}: {' + '.join(map(str, file.fields[role]))}")
         elif role in file.roles:
@@ -46,6 +46,11 @@ def notes(files: Sequence[LogFile], requests: Requests, options: LogOptions) -> 
     if dropped:
         counts = (f"{plural(count, 'row')} {why}" for why, count in dropped.items())
         yield f"Left out {', '.join(counts)}."
+    if requests.abandoned is not None and (lost := int(requests.abandoned.sum())):
+        yield (
+            f"{lost:,} of the requests ({lost / len(requests.times):.1%}) left unserved. They "
+            "count as arrivals, with service times drawn from those of their class."
+        )
     for file in files:
         yield from (*file.table.notes, *file.notes, *file.roles.notes)
         if file.layout and file.layout.note:

@@ -35,7 +35,7 @@ def assign(table: Table, layout: Layout | None, options: LogOptions) -> Roles:
         faults = (fault for block in table.blocks([]) for fault in block.faults)
         raise next(faults, FileError(table.path, "there are no rows below the header."))
     roles = Roles()
-    for role in ("time", "end", "service", "latency", "class", "count"):
+    for role in ("time", "end", "service", "latency", "class", "count", "server"):
         if (name := getattr(options, f"{role}_column")) is not None:
             roles.take(role, column_called(table, name))
             roles.named.add(role)
@@ -57,6 +57,9 @@ def assign(table: Table, layout: Layout | None, options: LogOptions) -> Roles:
     _check(table, roles, options)
     compare.with_spare_columns(table, roles, options)
     _drop_the_needless(roles, options.service is not None)
+    if options.abandoned_column and not roles.columns.keys() & {"wait", "start", "latency", "end"}:
+        for name in guess.duration_candidates(table, roles).get("wait", [])[:1]:
+            roles.take("wait", name)
     return roles
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Cells = NDArray[np.bytes_]
+Codes = NDArray[np.int32]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]

@@ -4,13 +4,18 @@ import re
 import unicodedata
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jointq_client._files.logs.cells import Cells, as_texts, distinct, matrix, shapes_of, shortened
+from jointq_client._files.logs.cells import (
+    Cells,
+    Codes,
+    as_texts,
+    distinct,
+    matrix,
+    shapes_of,
+    shortened,
+)
 from jointq_client._files.logs.values.column import Column
 from jointq_client._wording import listed, plural
-
-Codes = NDArray[np.int32]
 
 #: Up to this many classes from a column that the user chose are all kept.
 _MOST_CHOSEN = 100
@@ -19,6 +24,27 @@ _USUAL = 8
 #: Beyond this many names, new ones go straight to the merged class, which bounds the memory.
 _MOST_NAMES = 100_000
 _OTHER = "other"
+#: As a server allows.
+_LONGEST_NAME = 200
+_NO_SERVER = ("-", "<NOSRV>", "null", "None", "NO_SERVER")
+
+
+class Servers:
+    """Numbers the servers as their names come. "" stands for none."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, int] = {}
+
+    def codes(self, cells: Cells) -> Codes:
+        cells, places = distinct(cells)
+        # After a retry a proxy lists every server that it tried, and the last one answered.
+        names = (re.split(", | : ", text)[-1] for text in as_texts(cells))
+        known = [self._code("" if name in _NO_SERVER else name[-_LONGEST_NAME:]) for name in names]
+        return np.array(known, np.int32)[places]
+
+    def _code(self, name: str) -> int:
+        is_room = name in self.names or len(self.names) < _MOST_NAMES
+        return self.names.setdefault(name if is_room else "", len(self.names))
 
 
 class Classes:

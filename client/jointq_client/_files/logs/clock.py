@@ -97,4 +97,4 @@ def _scatter(requests: Requests, step: float, rng: np.random.Generator) -> None:
     times *= step
     times += requests.times
     times.sort()
-    requests.times = times
+    requests.times, requests.spread_over = times, step

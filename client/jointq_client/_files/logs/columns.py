@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 
 from jointq_client._errors import FileError
 from jointq_client._files.logs.assign import column_called
-from jointq_client._files.logs.cells import Floats
-from jointq_client._files.logs.classes import Classes
-from jointq_client._files.logs.fields import fields_by_role
+from jointq_client._files.logs.cells import Floats, Mask
+from jointq_client._files.logs.classes import Classes, Servers
+from jointq_client._files.logs.fields import Field, fields_by_role
 from jointq_client._files.logs.layouts import Layout
-from jointq_client._files.logs.options import SECONDS, LogOptions
+from jointq_client._files.logs.options import SECONDS, LogOptions, zone_called
 from jointq_client._files.logs.roles import STAMPS, Roles
 from jointq_client._files.logs.selection import Selection
 from jointq_client._files.logs.sources.table import Block, Table
 from jointq_client._files.logs.values import numbers
 from jointq_client._files.logs.values.column import Column, Rows, Spelling
 from jointq_client._files.logs.values.stamps import Stamps
+from jointq_client._files.logs.values.zones import LocalClock
 from jointq_client._notices import warning
 from jointq_client._wording import plural
 
@@ -85,10 +86,20 @@ def _read_ahead(table: Table, names: list[str]) -> Iterator[Block]:
             yield block
 
 
+def _is_local(field: Field, stamps: Stamps) -> bool:
+    return field.is_dated and field.kind != "epoch" and stamps.offset is None
+
+
 class LogFile:
     def __init__(
-        self, table: Table, layout: Layout | None, roles: Roles, options: LogOptions
+        self,
+        table: Table,
+        layout: Layout | None,
+        roles: Roles,
+        options: LogOptions,
+        servers: Servers,
     ) -> None:
+        self._servers = servers
         self.table, self.layout, self.roles, self._options = table, layout, roles, options
         self.fields = fields_by_role(table, roles.columns, layout, options)
         self.stamp = next(self.fields[role][0] for role in STAMPS if role in roles)
@@ -159,10 +170,13 @@ class LogFile:
     def _pass(self, classes: Classes) -> Arrays:
         arrays = Arrays()
         self.selection.dropped.clear()
+        zone = self._options.zone
+        self._clock = LocalClock(zone_called(zone)) if zone else None
         names = [name for own in self.roles.columns.values() for name in own]
         names += [each.day for own in self.fields.values() for each in own if each.day]
         names += [name for _, name in self.terms if name]
-        for block in _read_ahead(self.table, list(dict.fromkeys(names + self.selection.columns))):
+        names = list(dict.fromkeys(names + self.selection.columns))
+        for block in _read_ahead(self.table, names):
             arrays.refuse(len(block.faults), block.faults[0] if block.faults else None)
             if not (kept := self.selection.kept(block)).all():
                 block = Block(block.lines[kept], {name: block.cells[name][kept] for name in names})
@@ -177,7 +191,16 @@ class LogFile:
         rows = Rows(self.table.path, block.lines, np.zeros(len(block.lines), bool), self.spelling)
         stamps = self.stamp.stamps(block, rows)
         lacks_time = bool(rows.bad[-1])
-        found: dict[str, Any] = self._durations(block, rows, stamps)
+        if self._clock and _is_local(self.stamp, stamps):
+            stamps.seconds = self._clock.in_order(stamps.seconds, ~rows.bad)
+        lost = self.selection.abandoned(block)
+        found: dict[str, Any] = (
+            self._durations(block, rows, stamps)
+            if lost is None
+            else self._with_losses(block, rows, stamps, lost)
+        )
+        if "server" in self.roles:
+            found["server"] = self._servers.codes(block.cells[self.roles["server"]])
         duration = found.get("service", found.get("latency"))
         arrays.closing = duration[-1] if lacks_time and duration is not None else None
         if "count" in self.roles:
@@ -193,7 +216,7 @@ class LogFile:
             arrays.origin, arrays.offset = int(stamps.seconds[good][0]), stamps.offset
         found["stamp"] = (stamps.seconds - (arrays.origin or 0)) + stamps.fractions
         if self.stamp.role == "start":
-            found["stamp"] -= found["latency"] - found["service"]
+            found["stamp"] -= np.nan_to_num(found["latency"] - found["service"])
             stamps.decimals = max(stamps.decimals, 9)
         if self.stamp.kind == "clock" and not self.stamp.day:
             before = arrays.parts["stamp"].values[-1:]
@@ -210,6 +233,25 @@ class LogFile:
     def _column(self, role: str, block: Block, rows: Rows) -> Column:
         return Column(role, block.cells[self.roles[role]], rows)
 
+    def _with_losses(self, block: Block, rows: Rows, stamps: Stamps, lost: Mask) -> dict[str, Any]:
+        """A row that abandoned needs no durations, and whichever it has is its wait."""
+        served = np.flatnonzero(~lost)
+        part = Block(block.lines[served], {name: own[served] for name, own in block.cells.items()})
+        checked = Rows(rows.path, part.lines, rows.bad[served], self.spelling)
+        if len(served):
+            times = Stamps(stamps.seconds[served], stamps.fractions[served])
+            self._durations(part, checked, times)
+        if checked.first_fault:
+            rows.refuse(served[checked.bad], checked.first_fault)
+        unchecked = Rows(rows.path, block.lines, rows.bad.copy(), self.spelling)
+        found = self._durations(block, unchecked, stamps)
+        if "latency" in found:
+            waits = found.get("wait", np.where(lost, found["latency"], np.nan))
+            waits = np.where(lost & (waits <= 0), found["latency"], waits)
+            found["wait"] = np.where(lost & (waits <= 0), np.nan, waits)
+            found["latency"] = np.where(lost, found["wait"], found["latency"])
+        return found | {"abandoned": lost}
+
     def _durations(self, block: Block, rows: Rows, stamps: Stamps) -> dict[str, Floats]:
         """The latency, the service or both, from whichever columns there are."""
         found: dict[str, Floats] = {}
@@ -217,7 +259,10 @@ class LogFile:
             if role not in STAMPS:
                 found[role] = np.sum([each.durations(block, rows) for each in own], axis=0)
             elif own[0] is not self.stamp:
-                later = own[0].stamps(block, rows).since(stamps)
+                moments = own[0].stamps(block, rows)
+                if self._clock and _is_local(own[0], moments):
+                    moments.seconds = self._clock.after(moments.seconds, stamps.seconds)
+                later = moments.since(stamps)
                 if own[0].kind == "clock":
                     later = np.where(later < -_DAY / 2, later + _DAY, later)
                 early = np.flatnonzero(later < 0)
@@ -226,7 +271,7 @@ class LogFile:
                 found["wait" if role == "start" else lasting] = later
         if self.terms:
             found["service"] = self._computed(block, rows)
-        wait = found.pop("wait", None)
+        wait = found.get("wait")
         if wait is not None and "service" in found:
             found["latency"] = wait + found["service"]
         elif wait is not None:

@@ -35,7 +35,7 @@ def with_spare_columns(table: Table, roles: Roles, options: LogOptions) -> None:
     spare_unit = heading(names.get("latency", "")).unit
     if options.service_unit and spare_unit and spare_unit != options.service_unit:
         del names["latency"]  # The flag is for the service, but would override this unit too.
-    names |= {role: roles[role] for role in roles.columns.keys() - {"class"}}
+    names |= {role: roles[role] for role in roles.columns.keys() - {"class", "server"}}
     _check_service(table, roles, _fields(table, names, options), options)
     if "service" in names and "wait" in names:
         names.pop("latency", None)
@@ -80,7 +80,11 @@ def _is_the_rule(holds: Mask, stamps: Floats) -> bool:
 def _include_wait(table: Table, roles: Roles, options: LogOptions) -> None:
     """A bare wait may have the duration's unit, and so be a part of it. Only a queue shows that:
     a browser's or ab's "wait" lasts until the first byte."""
-    if not roles.is_revised or roles.columns.keys() - {"class"} != {"time", "wait", "service"}:
+    if not roles.is_revised or roles.columns.keys() - {"class", "server"} != {
+        "time",
+        "wait",
+        "service",
+    }:
         return
     fields = _fields(table, {role: roles[role] for role in ("time", "wait", "service")}, options)
     values = _sample(table, fields, options)

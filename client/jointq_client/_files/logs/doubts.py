@@ -257,7 +257,7 @@ def about_order(file: LogFile, requests: Requests, servers: int) -> Iterator[Not
     durations = requests.latencies if requests.services is None else requests.services
     if file.stamp.is_dated or durations is None:
         return
-    span, work = float(stamps.max()), float(durations.sum()) / servers
+    span, work = float(stamps.max()), float(np.nansum(durations)) / servers
     cells, first = file.table.values(file.stamp.name), file.table.first_block
     if file.stamp.is_assumed and work > 20 * span > 0 and all(map(is_day_number, cells)):
         reason = (
@@ -290,7 +290,11 @@ def about_order(file: LogFile, requests: Requests, servers: int) -> Iterator[Not
                     column=file.stamp.name,
                 )
             )
-    elif 0 < (restarts := int(np.sum(steps < -max(span / 2, durations.max())))) < len(steps) / 10:
+    elif (
+        0
+        < (restarts := int(np.sum(steps < -max(span / 2, np.nanmax(durations)))))
+        < len(steps) / 10
+    ):
         yield (
             warning(
                 "log_times_restart",

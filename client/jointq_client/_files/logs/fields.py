@@ -93,7 +93,7 @@ def fields_by_role(
             for name in names
         ]
         for role, names in columns.items()
-        if role not in ("class", "count")
+        if role not in ("class", "count", "server")
     }
     # No flag gives a wait's unit, so a bare one has that of the duration beside it.
     beside = fields.get("latency") or fields.get("service")

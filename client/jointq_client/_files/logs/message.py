@@ -1,6 +1,7 @@
 """The columns of a trace as a message."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,19 +10,20 @@ from jointq.v1 import fit_pb2
 from jointq.v1.replay_pb2 import ReplayRequest
 from jointq.v1.size_pb2 import SizeRequest
 from jointq_client._errors import RequestError
+from jointq_client._files.logs.trace import Trace
 from jointq_client._files.requests import Request, WhatIfs, as_request, filled
 
-#: Times, services and perhaps classes; or the message that holds them.
-Log = (
-    tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | None] | fit_pb2.Trace
-)
+#: What `read_trace` gives, or the message.
+WholeTrace = Trace | fit_pb2.Trace
+#: Or times, services and perhaps classes.
+Log = tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | None] | WholeTrace
 
 #: As Python's floats, a whole long column would take four times its own memory.
 _ROWS_AT_ONCE = 100_000
 
 
 def fit_request(
-    times: ArrayLike | fit_pb2.Trace,
+    times: ArrayLike | WholeTrace,
     services: ArrayLike | None,
     classes: Sequence[str] | None = None,
     *,
@@ -29,10 +31,10 @@ def fit_request(
     phases: int | None = None,
     seed: int = 0,
 ) -> fit_pb2.FitRequest:
-    if isinstance(times, fit_pb2.Trace):
+    if isinstance(times, Trace | fit_pb2.Trace):
         if services is not None or classes is not None:
-            raise RequestError("A Trace message holds the services and classes, so give neither.")
-        trace = times
+            raise RequestError("A Trace holds the services and classes, so give neither.")
+        trace = _log_as_trace("times", times)
     elif services is None:
         raise RequestError("services is missing: give one time for each customer, or one for all.")
     else:
@@ -57,6 +59,8 @@ def replay_request(
 def _log_as_trace(argument: str, log: Log) -> fit_pb2.Trace:
     if isinstance(log, fit_pb2.Trace):
         return log
+    if isinstance(log, Trace):
+        return _whole(log)
     if not isinstance(log, tuple | list) or len(log) not in (2, 3):
         raise RequestError(f"{argument} must be (times, services) or (times, services, classes).")
     return as_trace(*log)
@@ -68,26 +72,34 @@ def as_trace(
     """`services` may be one number. NumPy dates and durations count as seconds."""
     trace = fit_pb2.Trace(times=_column("times", times), services=_column("services", services))
     if classes is not None:
-        positions: dict[str, int] = {}
-        trace.classes.extend([positions.setdefault(str(name), len(positions)) for name in classes])
-        trace.class_names.extend(positions)
+        _number(classes, trace.classes, trace.class_names)
     return trace
 
 
-def trace_message(
-    times: NDArray[np.float64],
-    services: NDArray[np.float64],
-    classes: NDArray[np.int32] | None,
-    class_names: Sequence[str],
-) -> fit_pb2.Trace:
-    trace = fit_pb2.Trace(class_names=class_names)
-    for start in range(0, len(times), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        trace.times.extend(times[rows].tolist())
-        trace.services.extend(services[rows].tolist())
-        if classes is not None:
-            trace.classes.extend(classes[rows].tolist())
+def trace_message(columns: Mapping[str, NDArray[Any] | None], **others: Any) -> fit_pb2.Trace:
+    """Both arguments go by the names of the message's fields."""
+    trace = fit_pb2.Trace(**others)
+    for name, column in columns.items():
+        for start in range(0, 0 if column is None else len(column), _ROWS_AT_ONCE):
+            assert column is not None
+            getattr(trace, name).extend(column[start : start + _ROWS_AT_ONCE].tolist())
     return trace
+
+
+def _whole(log: Trace) -> fit_pb2.Trace:
+    """With every column that `read_trace` gave."""
+    trace = as_trace(log.times, log.services, log.classes)
+    columns = {"abandoned": log.abandoned, "waits": log.waits, "ends": log.ends}
+    trace.MergeFrom(trace_message(columns, origin=log.origin, zone=log.zone))
+    _number(log.served_by or (), trace.served_by, trace.server_names)
+    return trace
+
+
+def _number(names: Iterable[str], positions: Any, distinct: Any) -> None:
+    """Fills two fields of a message: each name once, and each row's position among them."""
+    found: dict[str, int] = {}
+    positions.extend([found.setdefault(str(name), len(found)) for name in names])
+    distinct.extend(found)
 
 
 def _column(name: str, values: ArrayLike) -> list[float]:

@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
 from fractions import Fraction
 from typing import Literal, get_args
+from zoneinfo import ZoneInfo
 
 from jointq_client._errors import RequestError
 from jointq_client._files.logs.layouts import FORMATS
@@ -58,10 +60,13 @@ class LogOptions:
     service_column: str | None = None
     latency_column: str | None = None
     count_column: str | None = None
+    server_column: str | None = None
+    abandoned_column: str | None = None
     service: float | str | None = None
     time_unit: TimeUnit | None = None
     service_unit: TimeUnit | None = None
     date_order: DateOrder | None = None
+    zone: str | None = None
     servers: int | None = None
     no_wait: bool = False
     no_spread: bool = False
@@ -88,6 +93,8 @@ class LogOptions:
         for name, count in (("servers", self.servers), ("classes", self.keep_classes)):
             if count is not None and not (count >= 1 and count % 1 == 0):
                 raise RequestError(f"The number of {name} must be a whole number from 1.")
+        if self.zone is not None:
+            zone_called(self.zone)
         self.conditions()
         self.formula()
 
@@ -122,6 +129,20 @@ class LogOptions:
         if not (math.isfinite(constant) and constant > 0):
             raise RequestError(f"The service time must be a number above 0, not {constant:g}.")
         return [(constant, None)]
+
+
+def zone_called(name: str) -> tzinfo:
+    if name == "UTC":
+        return UTC
+    if fixed := re.fullmatch(r"([-+])([01]\d|2[0-3]):([0-5]\d)", name):
+        return timezone(int(f"{fixed[1]}1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3])))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise RequestError(
+            f"The zone must be a name such as Europe/Paris, or an offset such as +01:00; not "
+            f"{quoted(name)}."
+        ) from None
 
 
 def number_and_unit(text: str) -> tuple[float, str] | None:

@@ -1,17 +1,18 @@
 """--from and --until, and the busiest period that a server's limits allow."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from jointq_client._errors import RequestError
 from jointq_client._files.logs.cells import Floats, as_cells
-from jointq_client._files.logs.options import SECONDS
+from jointq_client._files.logs.options import SECONDS, zone_called
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.sources.table import kind_of, rough_number
 from jointq_client._files.logs.values import numbers, stamps
 from jointq_client._files.logs.values.column import Column, Rows, Spelling
+from jointq_client._files.logs.values.zones import offset_of
 from jointq_client._timeline import NO_CLOCK, Timeline
 from jointq_client._wording import figure, quoted
 
@@ -27,9 +28,14 @@ class Calendar:
     #: "date", "clock" or "number"; and the unit of numbers.
     kind: str
     unit: str
-    #: Seconds ahead of UTC, as in the log's first row.
-    offset: int
+    #: The name of the clock's zone, as given or as the first row's offset; None if unknown.
+    zone: str | None
     date_order: str | None
+
+    @property
+    def moment(self) -> float | None:
+        """Our time 0 in seconds since 1970, if the log has a clock."""
+        return None if self.kind == "number" else self.origin
 
     @property
     def timeline(self) -> Timeline:
@@ -39,7 +45,14 @@ class Calendar:
         return Timeline(self._on_the_logs_clock(0), has_dates=self.kind == "date")
 
     def _on_the_logs_clock(self, time: float) -> datetime:
-        return datetime(1970, 1, 1) + timedelta(seconds=self.origin + time + self.offset)
+        moment = datetime(1970, 1, 1) + timedelta(seconds=self.origin + time)
+        if self.zone is None:
+            return moment
+        return moment.replace(tzinfo=UTC).astimezone(zone_called(self.zone)).replace(tzinfo=None)
+
+    def day(self, time: float) -> int:
+        """The date on the log's clock, in days since 1970."""
+        return (self._on_the_logs_clock(time) - datetime(1970, 1, 1)).days
 
     def written(self, time: float) -> str:
         """As --from takes it."""
@@ -68,10 +81,11 @@ class Calendar:
             time = number * SECONDS[unit] - self.origin if unit else first + number
         elif kind == "clock" or (kind == "date" and self.kind == "date"):
             read = stamps.from_clocks(column) if kind == "clock" else stamps.from_dates(column)
-            offset = self.offset if read.offset is None else 0
-            time = float(read.seconds[0] - offset - self.origin + read.fractions[0])
-            if kind == "clock":
-                time += _DAY * ((self.origin + after + self.offset) // _DAY)
+            shown = int(read.seconds[0]) + (_DAY * self.day(after) if kind == "clock" else 0)
+            if read.offset is None and self.zone and not rows.first_fault:
+                clock = datetime(1970, 1, 1) + timedelta(seconds=shown)
+                shown -= offset_of(zone_called(self.zone), clock)
+            time = float(shown - self.origin + read.fractions[0])
         if time is None or rows.first_fault or (spelling.answers("order") and not self.date_order):
             raise RequestError(
                 f"{flag} takes a time such as {self.written(first)}, or one after the "
@@ -98,7 +112,7 @@ def choose_period(
         text = str(until).strip()
         stop = calendar.time_of(text, "--until", first, max(start, first))
         is_early = kind_of(text) == "clock" and stop <= max(start, first)
-        if is_early and _passes_midnight(calendar, first, last):
+        if is_early and calendar.day(first) < calendar.day(last):
             stop += _DAY
     low, high = times.searchsorted([start, stop])
     whole = f"{calendar.written(first)} to {calendar.written(last)}"
@@ -111,11 +125,6 @@ def choose_period(
         f"Kept {high - low:,} of {len(times):,} requests, from {calendar.written(times[low])} to "
         f"{calendar.written(times[high - 1])}. The log runs from {whole}."
     )
-
-
-def _passes_midnight(calendar: Calendar, first: float, last: float) -> bool:
-    shift = calendar.origin + calendar.offset
-    return (shift + first) // _DAY < (shift + last) // _DAY
 
 
 def busiest(times: Floats, calendar: Calendar, rows: int) -> str:

@@ -12,10 +12,10 @@ import numpy as np
 from jointq.v1 import fit_pb2
 from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import FileError, RequestError
-from jointq_client._files.logs import account, clock, doubts, period
+from jointq_client._files.logs import account, clock, doubts, losses, period
 from jointq_client._files.logs.assign import alike, assign
-from jointq_client._files.logs.cells import Floats
-from jointq_client._files.logs.classes import Classes, Codes
+from jointq_client._files.logs.cells import Codes, Floats, Mask
+from jointq_client._files.logs.classes import Classes, Servers
 from jointq_client._files.logs.columns import Arrays, LogFile
 from jointq_client._files.logs.message import trace_message
 from jointq_client._files.logs.options import LogOptions
@@ -29,6 +29,8 @@ from jointq_client._wording import figure
 Path = str | os.PathLike[str]
 #: About what a server takes by default, at 17 bytes a row in 32 MiB.
 _USUAL_MOST_ROWS = 1_900_000
+#: That limit, less room for the names and the rest of a request.
+_USUAL_MOST_BYTES = (32 << 20) - (64 << 10)
 #: More files are closed until their turn, since a process may be allowed as few as 256.
 _MOST_OPEN = 20
 
@@ -41,6 +43,12 @@ class Reading:
     services: Floats
     classes: Codes | None
     class_names: list[str]
+    #: As in the `Trace` message, and None where the log does not give them.
+    abandoned: Mask | None
+    waits: Floats | None
+    latencies: Floats | None
+    served_by: Codes | None
+    server_names: list[str]
     #: As given, or as the overlap of latencies suggested; None if neither.
     servers: int | None
     #: Whether `services` were worked out from latencies, and not given as such.
@@ -52,9 +60,26 @@ class Reading:
     notes: list[str]
     warnings: list[Notice]
 
+    @property
+    def ends(self) -> Floats | None:
+        return None if self.latencies is None else self.times + self.latencies
+
     @cached_property
     def trace(self) -> fit_pb2.Trace:
-        return trace_message(self.times, self.services, self.classes, self.class_names)
+        """Columns that only add detail are left out if they alone would pass the usual limit."""
+        columns = {"times": self.times, "services": self.services, "classes": self.classes}
+        details = {
+            name: getattr(self, name) for name in ("abandoned", "served_by", "waits", "ends")
+        }
+        if not _size(columns) <= _USUAL_MOST_BYTES < _size(columns | details):
+            columns |= details
+        return trace_message(
+            columns,
+            class_names=self.class_names,
+            server_names=self.server_names,
+            origin=self.calendar.moment,
+            zone=self.calendar.zone,
+        )
 
     @property
     def lines(self) -> list[str]:
@@ -72,12 +97,18 @@ class Reading:
         )
 
 
+def _size(columns: dict[str, Any]) -> int:
+    """In a message, where a time takes 8 bytes and a flag or a small number 1."""
+    present = (column for column in columns.values() if column is not None)
+    return sum(len(column) * (8 if column.dtype.kind == "f" else 1) for column in present)
+
+
 def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     """Raises FileError for what cannot be read, and RequestError for options that do not fit."""
-    classes = Classes()
-    files, arrays = _read_files(paths, options, classes)
+    classes, server_names = Classes(), Servers()
+    files, arrays = _read_files(paths, options, classes, server_names)
     file = files[0]
-    requests, counts, calendar = _joined(files, arrays)
+    requests, counts, calendar = _joined(files, arrays, options)
     requests.account += account.of_files(files, len(requests.times), options)
     requests.notes += account.notes(files, requests, options)
     for each in files:
@@ -91,7 +122,8 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     names: list[str] = []
     is_declared = "class" in file.roles.declared
 
-    servers = _served(requests, file, options)
+    with losses.set_aside(requests, options.seed):
+        servers = _served(requests, file, options)
     if options.since is not None or options.until is not None:
         period.choose_period(requests, calendar, options.since, options.until)
     if requests.classes is not None:
@@ -107,6 +139,11 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
         services=requests.services,
         classes=requests.classes,
         class_names=names,
+        abandoned=requests.abandoned,
+        waits=requests.waits,
+        latencies=requests.latencies,
+        served_by=requests.served_by,
+        server_names=list(server_names.names),
         servers=servers,
         is_from_latencies="service" not in file.roles and options.service is None,
         assumes_one_line=requests.assumes_one_line,
@@ -131,7 +168,7 @@ def _served(requests: Requests, file: LogFile, options: LogOptions) -> int | Non
 
 
 def _read_files(
-    paths: Sequence[Path], options: LogOptions, classes: Classes
+    paths: Sequence[Path], options: LogOptions, classes: Classes, servers: Servers
 ) -> tuple[list[LogFile], list[Arrays]]:
     if not paths:
         raise RequestError("Give at least one log.")
@@ -151,7 +188,7 @@ def _read_files(
             if len(paths) > _MOST_OPEN:
                 stream.release()
         for log in alike(logs):
-            file = LogFile(*log, options)
+            file = LogFile(*log, options, servers)
             if (own := file.read(classes)).rows:
                 files.append(file)
                 arrays.append(own)
@@ -162,9 +199,12 @@ def _read_files(
     return files, arrays
 
 
-def _joined(files: list[LogFile], arrays: list[Arrays]) -> tuple[Requests, Floats | None, Calendar]:
+def _joined(
+    files: list[LogFile], arrays: list[Arrays], options: LogOptions
+) -> tuple[Requests, Floats | None, Calendar]:
     def form(file: LogFile, own: Arrays) -> tuple[object, ...]:
         zones = [zone for zone, _ in file.spelling.answers("zone")] or ["known"]
+        zones = ["known"] if options.zone else zones
         return set(own.parts), file.stamp.role, file.stamp.is_dated, zones
 
     first, stamp = arrays[0], files[0].stamp
@@ -192,14 +232,19 @@ def _joined(files: list[LogFile], arrays: list[Arrays]) -> tuple[Requests, Float
     scale = 10.0 ** max(own.decimals for own in arrays)
     if (times.max() + abs(earliest)) * scale < 2**49:
         np.divide(np.rint(np.multiply(times, scale, out=times), out=times), scale, out=times)
-    requests = Requests(
-        times, stamp.role == "end", whole("latency"), whole("service"), whole("class")
-    )
+    roles = ("latency", "service", "class", "abandoned", "wait", "server")
+    requests = Requests(times, stamp.role == "end", *map(whole, roles))
+    zone = options.zone if stamp.is_dated else None
+    if zone is None and (first.offset is not None or stamp.kind == "epoch"):
+        hours, minutes = divmod(abs(first.offset or 0) // 60, 60)
+        zone = (
+            f"{'-' if first.offset < 0 else '+'}{hours:02}:{minutes:02}" if first.offset else "UTC"
+        )
     calendar = Calendar(
         origin=(first.origin or 0) + earliest,
         kind="date" if stamp.is_dated else "clock" if stamp.kind == "clock" else "number",
         unit=stamp.unit or "s",
-        offset=first.offset or 0,
+        zone=zone,
         date_order=files[0].spelling.date_order,
     )
     return requests, whole("count"), calendar

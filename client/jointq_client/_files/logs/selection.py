@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jointq_client._errors import FileError
 from jointq_client._files.logs.assign import column_called
 from jointq_client._files.logs.cells import Mask, as_texts, distinct
 from jointq_client._files.logs.layouts import Layout
@@ -16,6 +17,7 @@ from jointq_client._files.logs.sources.table import Block, Table
 from jointq_client._wording import listed, quoted
 
 _WHERE = "by --where"
+_YES, _NO = "y|yes|t|true|1", "n|no|f|false|0"
 
 
 @dataclass
@@ -46,6 +48,17 @@ class Selection:
             self._tests.append(_Test(column, re.compile(pattern), equal, _WHERE))
         self.columns = [test.column for test in self._tests]
         self.dropped = Counter[str]()
+        self._lost = None
+        if options.abandoned_column is not None:
+            self._lost = _abandoned(table, options.abandoned_column)
+            self.columns.append(self._lost.column)
+
+    def abandoned(self, block: Block) -> Mask | None:
+        if self._lost is None:
+            return None
+        cells, places = distinct(block.cells[self._lost.column])
+        matches = [bool(self._lost.pattern.fullmatch(_composed(text))) for text in as_texts(cells)]
+        return (np.array(matches) == self._lost.keeps)[places]
 
     def kept(self, block: Block) -> Mask:
         kept = np.ones(len(block.lines), bool)
@@ -67,6 +80,23 @@ class Selection:
         ]
         advice = "" if self.dropped[_WHERE] else " For a table, --format csv takes every row."
         return f"every row was left out: {counts}.{''.join(seen[-1:])}{advice}"
+
+
+def _abandoned(table: Table, text: str) -> _Test:
+    if "=" in text and text not in table.headings:
+        ((name, equal, value),) = LogOptions(where=[text]).conditions()
+        pattern = re.escape(_composed(value)).replace(r"\*", ".*")
+        return _Test(column_called(table, name), re.compile(pattern), equal, "")
+    column = column_called(table, text)
+    values = set(table.sample(column))
+    if odd := sorted(value for value in values if not re.fullmatch(f"(?i){_YES}|{_NO}|", value)):
+        reason = (
+            f"{quoted(column)} holds {listed(odd)}, and not only yes or no. Say which rows "
+            f"abandoned, as in --abandoned-column {quoted(f'{column}={odd[0]}')}."
+        )
+        raise FileError(table.path, reason)
+    is_inverse = re.match("(?i)(is|was)?.?(answered|served|handled)", column)
+    return _Test(column, re.compile(f"(?i){_NO if is_inverse else _YES}"), True, "")
 
 
 def _composed(text: str) -> str:

@@ -53,7 +53,6 @@ def serve(requests: Requests, options: LogOptions, roles: Roles) -> int | None:
             )
         )
     requests.to_arrivals()
-    requests.latencies = None
     if not (options.no_wait or options.service is not None):
         slack = step + clock.step_of(requests.services)
         count = waits.queue_behind(requests.times, requests.services, slack)
@@ -83,7 +82,7 @@ def _with_logged_waits(requests: Requests, step: float, given: int | None) -> in
     assert services is not None
     if np.array_equal(latencies, services):
         # A proxy that never queued says nothing about the queue behind it.
-        requests.services = None
+        requests.services = requests.waits = None
         return given
     requests.account.append("Service is the latency less the wait that the log gives.")
     ends = requests.times if requests.are_ends else requests.times + latencies
@@ -168,13 +167,12 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
             is_fine = Overlap(requests.times, requests.latencies, 0).needed.max() <= servers
         if is_fine:
             _check_servers(requests, overlap, options.servers, servers)
-            requests.latencies -= min(slack, services.mean() / 10)
-            waited = np.mean(services < requests.latencies)
+            waited = np.mean(requests.latencies - services > min(slack, services.mean() / 10))
             requests.account.append(
                 "Service is the latency less the wait in one line for "
                 f"{plural(servers, 'server')}; {waited:.0%} waited."
             )
-            requests.services, requests.latencies = services, None
+            requests.services = services
             requests.assumes_one_line = True
             return servers
         del overlap, services
@@ -213,7 +211,6 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
                 share=estimate.share,
             )
         )
-    requests.latencies = None
     return options.servers
 
 
@@ -223,9 +220,7 @@ def _order_ties(requests: Requests) -> None:
     rows = np.flatnonzero(np.append(tied, False) | np.append(False, tied))
     # Complex numbers sort by one part and then the other, and fast where nearly in order.
     order = rows[np.argsort(requests.times[rows] + 1j * requests.latencies[rows], kind="stable")]
-    requests.latencies[rows] = requests.latencies[order]
-    if requests.classes is not None:
-        requests.classes[rows] = requests.classes[order]
+    requests.move(rows, order)
 
 
 def _contradiction(overlap: Overlap, servers: int) -> str:

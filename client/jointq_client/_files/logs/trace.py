@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jointq_client._files.logs.options import DateOrder, LogOptions, TimeUnit
-from jointq_client._files.logs.reading import Path, read_log
+
+Path = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,17 @@ class Trace:
         What was assumed in reading it and what looks wrong, as sentences to show the user.
     servers : int or None
         As given, or as the log's latencies suggest.
+    abandoned : ndarray of bool or None
+        Who left before service began. Their `services` are drawn from those of their class.
+    waits, ends : ndarray or None
+        As logged: seconds in the queue, and the end in seconds since the first arrival. NaN
+        where a row does not say.
+    served_by : list of str or None
+        The server that took each customer, or "" for none.
+    origin : float or None
+        The first arrival in seconds since 1970 UTC, if the log has dates or times of day.
+    zone : str or None
+        Of the log's clock. If None, `origin` read as UTC is what that clock showed.
     """
 
     times: NDArray[np.float64]
@@ -32,6 +44,13 @@ class Trace:
     classes: list[str] | None
     notes: tuple[str, ...]
     servers: int | None = None
+    _: KW_ONLY
+    abandoned: NDArray[np.bool_] | None = None
+    waits: NDArray[np.float64] | None = None
+    ends: NDArray[np.float64] | None = None
+    served_by: list[str] | None = None
+    origin: float | None = None
+    zone: str | None = None
 
 
 def read_trace(
@@ -45,10 +64,13 @@ def read_trace(
     service_column: str | None = None,
     latency_column: str | None = None,
     count_column: str | None = None,
+    server_column: str | None = None,
+    abandoned_column: str | None = None,
     service: float | str | None = None,
     time_unit: TimeUnit | None = None,
     service_unit: TimeUnit | None = None,
     date_order: DateOrder | None = None,
+    zone: str | None = None,
     servers: int | None = None,
     no_wait: bool = False,
     no_spread: bool = False,
@@ -73,12 +95,19 @@ def read_trace(
         The column of times in service, or of times from arrival to end.
     count_column : str, optional
         How many requests each row stands for.
+    server_column : str, optional
+        The server that took each request.
+    abandoned_column : str, optional
+        A column that says yes or no to whether a request left unserved, or a condition such as
+        "outcome=hangup".
     service : float or str, optional
         One service time for every row, or a sum such as "0.01 + 0.02*output_length".
     time_unit, service_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
         Default: as the layout, the heading or an epoch time shows, or seconds.
     date_order : {"day-first", "month-first"}, optional
         How to read 01/02/2024, if no other date settles it.
+    zone : str, optional
+        Of the log's clock, such as "Europe/Paris" or "+01:00". It settles summer time.
     servers : int, optional
         How many served the log from one FIFO line, to take the waits out of latencies.
     no_wait : bool, default False
@@ -119,9 +148,24 @@ def read_trace(
     [0.75, 0.125]
     """
     options = LogOptions(**{name: value for name, value in locals().items() if name != "path"})
+    # Here, so that a client that only sends a Trace does not load the reader.
+    from jointq_client._files.logs.reading import read_log
+
     log = read_log([path] if isinstance(path, str | os.PathLike) else path, options)
-    classes = None
-    if log.classes is not None:
-        classes = np.array(log.class_names, dtype=object)[log.classes].tolist()
-    notes = (*log.notes, *(each.text for each in log.warnings))
-    return Trace(log.times, log.services, classes, notes, log.servers)
+    return Trace(
+        log.times,
+        log.services,
+        _named(log.classes, log.class_names),
+        (*log.notes, *(each.text for each in log.warnings)),
+        log.servers,
+        abandoned=log.abandoned,
+        waits=log.waits,
+        ends=log.ends,
+        served_by=_named(log.served_by, log.server_names),
+        origin=log.calendar.moment,
+        zone=log.calendar.zone,
+    )
+
+
+def _named(codes: NDArray[np.int32] | None, names: list[str]) -> list[str] | None:
+    return None if codes is None else np.array(names, dtype=object)[codes].tolist()

@@ -16,8 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jointq_client._files.logs.cells import Floats, Ints
-from jointq_client._files.logs.classes import Codes
+from jointq_client._files.logs.cells import Codes, Floats, Ints
 
 #: Evidence is gathered from at most this many requests. Only speed depends on it.
 _EXAMINED = 50_000

@@ -29,7 +29,7 @@ def fit(request: pb.FitRequest, call: Call) -> Outputs:
         rows, width = len(trace.times), min(request.phases or _MOST_CHOSEN_PHASES, _MOST_PHASES)
         memory = rows * (200 + 16 * width) + _SAMPLE_BYTES * (request.servers > 1)
         yield rough_forecast(5 + 2e-5 * rows, min(memory, limits.max_memory_bytes))
-        for event in jq.stream_fit(*columns, **arguments, limits=limits):
+        for event in jq.stream_fit(columns, **arguments, limits=limits):
             yield from encode_event(event, pb.FitResponse)
 
 

@@ -12,39 +12,43 @@ from ..codec.decode import Decoder, nested
 
 #: As in a model.
 _LONGEST_NAME = 200
+#: The columns of positions, and the lists of names that they are positions in.
+_NAMED = {"classes": "class_names", "served_by": "server_names"}
 
 
-def decode_trace(decoder: Decoder, trace: pb.Trace, path: str) -> tuple[Any, Any, Any]:
-    """Times, services and classes."""
+def decode_trace(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Trace:
     columns: dict[str, Any] = {"times": np.zeros(0), "services": np.zeros(0)}
     columns |= decoder.arguments(trace, path)
-    positions = np.asarray(columns.get("classes", []), np.int64)
     with nested(path, pb.Trace):
-        classes = _classes(columns.get("class_names", []), positions, len(trace.times))
-    return columns["times"], columns["services"], classes
+        for column, names in _NAMED.items():
+            positions = np.asarray(columns.get(column, []), np.int64)
+            columns[column] = _by_name(column, columns.pop(names, []), positions, len(trace.times))
+    return jq.Trace(**columns)
 
 
-def _classes(
-    names: list[str], positions: NDArray[np.int64], rows: int
+def _by_name(
+    column: str, names: list[str], positions: NDArray[np.int64], rows: int
 ) -> NDArray[np.object_] | None:
-    """Each row's class name."""
+    """Returns each row's name."""
+    field, shortest, seen = _NAMED[column], int(column == "classes"), set()
     faults = []
     if not names and not positions.size:
         return None
     for index, name in enumerate(names):
-        if not 0 < len(name) <= _LONGEST_NAME:
-            text = f"must have from 1 to {_LONGEST_NAME} characters"
-            faults.append(jq.Violation(f"class_names[{index}]", text))
-        elif name in names[:index]:
-            faults.append(jq.Violation(f"class_names[{index}]", "repeats an earlier name"))
+        if not shortest <= len(name) <= _LONGEST_NAME:
+            text = f"must have from {shortest} to {_LONGEST_NAME} characters"
+            faults.append(jq.Violation(f"{field}[{index}]", text))
+        elif name in seen:
+            faults.append(jq.Violation(f"{field}[{index}]", "repeats an earlier name"))
+        seen.add(name)
     if len(names) == 1 and not positions.size:
         positions = np.zeros(rows, np.int64)
     if len(positions) != rows:
         text = f"must have one entry for each of the {rows:,} times"
-        faults.append(jq.Violation("classes", f"{text}, not {len(positions):,}"))
+        faults.append(jq.Violation(column, f"{text}, not {len(positions):,}"))
     elif (beyond := np.flatnonzero(positions >= len(names))).size:
-        text = f"must be a position among the {len(names)} class_names, counting from 0"
-        faults.append(jq.Violation(f"classes[{beyond[0]}]", f"{text}, not {positions[beyond[0]]}"))
+        text = f"must be a position among the {len(names)} {field}, counting from 0"
+        faults.append(jq.Violation(f"{column}[{beyond[0]}]", f"{text}, not {positions[beyond[0]]}"))
     if faults:
         raise jq.InvalidInputError(faults)
     return np.array(names, dtype=object)[positions]

@@ -1,0 +1,122 @@
+"""What a log may record besides arrivals, services and classes, checked and sorted."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from numbers import Real
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jointq_solver._api.errors import LimitError
+from jointq_solver._api.options import Limits
+from jointq_solver._api.trace import Trace
+from jointq_solver._arrays import Floats, Ints
+
+from .columns import invalid, numbers, refuse_first
+
+#: Seconds from 1970 to about the year 5000, well within the dates that Python can write.
+_LATEST_ORIGIN = 1e11
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Details:
+    """The arrays are in the log's order of arrival. Each field is None if the log lacks it."""
+
+    abandoned: NDArray[np.bool_] | None = None
+    #: From the arrival to the start of service, and to the end. NaN where unknown.
+    waits: Floats | None = None
+    latencies: Floats | None = None
+    #: Each customer's index in `server_names`, which are sorted; -1 for no server.
+    served_by: Ints | None = None
+    server_names: tuple[str, ...] = ()
+    #: The first arrival in seconds since 1970 UTC, and the zone of the log's clock.
+    origin: float | None = None
+    zone: tzinfo | None = None
+
+
+def checked_details(trace: Trace, times: Floats, order: Ints, limits: Limits) -> Details:
+    """`times` are the trace's as numbers, in the order given, and `order` sorts them."""
+    rows = len(times)
+    abandoned = waits = latencies = served_by = None
+    names: list[str] = []
+    if trace.abandoned is not None:
+        flags = numbers("abandoned", _one_a_row("abandoned", trace.abandoned, rows))
+        refuse_first("abandoned", flags, (flags != 0) & (flags != 1), "must be true or false")
+        abandoned = flags[order] == 1
+    if trace.waits is not None:
+        waits = numbers("waits", _one_a_row("waits", trace.waits, rows), may_be_unknown=True)
+        refuse_first("waits", waits, waits < 0, "must not be negative")
+    if trace.ends is not None:
+        latencies = _latencies(trace, times)
+        if waits is not None:
+            # Each was rounded by the log on its own, and the times again in floating point.
+            is_late = waits > 1.02 * latencies + 4 * np.spacing(np.abs(times))
+            refuse_first("waits", waits, is_late, "must not last past the customer's end")
+    if trace.served_by is not None:
+        given = _one_a_row("served_by", np.asarray(trace.served_by, dtype=object), rows)
+        labels = ["" if label is None else str(label) for label in given]
+        names = sorted(set(labels) - {""})
+        if len(names) > limits.max_servers:
+            raise LimitError(
+                f"The trace names {len(names):,} servers and the limit is {limits.max_servers:,}."
+            )
+        indices = {name: index for index, name in enumerate(["", *names], -1)}
+        served_by = np.array([indices[label] for label in labels], np.int64)[order]
+    return Details(
+        abandoned=abandoned,
+        waits=None if waits is None else waits[order],
+        latencies=None if latencies is None else latencies[order],
+        served_by=served_by,
+        server_names=tuple(names),
+        origin=_first_arrival(trace, times),
+        zone=_zone(trace.zone),
+    )
+
+
+def _one_a_row(field: str, values: ArrayLike, rows: int) -> NDArray[np.generic]:
+    try:
+        if (array := np.asarray(values)).shape == (rows,):
+            return array
+    except ValueError:
+        pass
+    raise invalid(field, f"must have one entry for each of the {rows:,} times")
+
+
+def _latencies(trace: Trace, times: Floats) -> Floats:
+    assert trace.ends is not None
+    ends, arrivals = _one_a_row("ends", trace.ends, len(times)), np.asarray(trace.times)
+    if (ends.dtype.kind == "M") != (arrivals.dtype.kind == "M"):
+        raise invalid("ends", "must be dates if the times are, and numbers if they are not")
+    given = ends - arrivals.min() if ends.dtype.kind == "M" else ends
+    moments = numbers("ends", given, may_be_unknown=True)
+    refuse_first("ends", moments, moments < times, "must not be before the customer's arrival")
+    return moments - times
+
+
+def _first_arrival(trace: Trace, times: Floats) -> float | None:
+    if trace.origin is None:
+        if (dates := np.asarray(trace.times)).dtype.kind != "M":
+            return None
+        return float((dates.min() - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+    is_number = isinstance(trace.origin, Real)
+    if not (is_number and all(abs(trace.origin + t) < _LATEST_ORIGIN for t in _range(times))):
+        raise invalid("origin", "must be seconds since 1970, and put every time within 1e11 of it")
+    return float(trace.origin + times.min())
+
+
+def _range(times: Floats) -> tuple[float, float]:
+    return float(times.min()), float(times.max())
+
+
+def _zone(name: str | None) -> tzinfo | None:
+    if not name:
+        return None
+    try:
+        if fixed := re.fullmatch(r"UTC|([-+])([01]\d|2[0-3]):([0-5]\d)", name):
+            offset = timedelta(hours=int(fixed[2] or 0), minutes=int(fixed[3] or 0))
+            return timezone(-offset if fixed[1] == "-" else offset)
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError, TypeError):
+        raise invalid("zone", "must be a name such as Europe/Paris, or UTC, or +01:00") from None
