@@ -159,11 +159,16 @@ class TrafficClass(_message.Message):
     SERVICE_FIELD_NUMBER: _builtins.int
     PRIORITY_FIELD_NUMBER: _builtins.int
     PATIENCE_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique. Default "class1", "class2", ..."""
     priority: _builtins.int
     """Lower goes first; equals go in order of arrival. Refused under a discipline
     that ignores it.
+    """
+    weight: _builtins.int
+    """What one customer holds while it waits or is served, such as megabytes or
+    connections. Its sum over those present is "held". Default 1.
     """
     @_builtins.property
     def shared(self) -> Global___SharedArrivals: ...
@@ -203,17 +208,22 @@ class TrafficClass(_message.Message):
         service: Global___Service | None = ...,
         priority: _builtins.int | None = ...,
         patience: Global___Service | None = ...,
+        weight: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "arrivals", b"arrivals", "batch", b"batch", "independent", b"independent", "on_off", b"on_off", "patience", b"patience", "poisson", b"poisson", "priority", b"priority", "renewal", b"renewal", "service", b"service", "shared", b"shared", "shared_by_size", b"shared_by_size"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "_weight", b"_weight", "arrivals", b"arrivals", "batch", b"batch", "independent", b"independent", "on_off", b"on_off", "patience", b"patience", "poisson", b"poisson", "priority", b"priority", "renewal", b"renewal", "service", b"service", "shared", b"shared", "shared_by_size", b"shared_by_size", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "arrivals", b"arrivals", "batch", b"batch", "independent", b"independent", "name", b"name", "on_off", b"on_off", "patience", b"patience", "poisson", b"poisson", "priority", b"priority", "renewal", b"renewal", "service", b"service", "shared", b"shared", "shared_by_size", b"shared_by_size"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "_weight", b"_weight", "arrivals", b"arrivals", "batch", b"batch", "independent", b"independent", "name", b"name", "on_off", b"on_off", "patience", b"patience", "poisson", b"poisson", "priority", b"priority", "renewal", b"renewal", "service", b"service", "shared", b"shared", "shared_by_size", b"shared_by_size", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__priority: _TypeAlias = _typing.Literal["priority"]  # noqa: Y015
     _WhichOneofArgType__priority: _TypeAlias = _typing.Literal["_priority", b"_priority"]  # noqa: Y015
+    _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
+    _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
     _WhichOneofReturnType_arrivals: _TypeAlias = _typing.Literal["shared", "shared_by_size", "poisson", "on_off", "independent", "renewal"]  # noqa: Y015
     _WhichOneofArgType_arrivals: _TypeAlias = _typing.Literal["arrivals", b"arrivals"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__priority) -> _WhichOneofReturnType__priority | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_arrivals) -> _WhichOneofReturnType_arrivals | None: ...
 

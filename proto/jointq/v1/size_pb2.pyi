@@ -96,7 +96,8 @@ class SizeRequest(_message.Message):
     @_builtins.property
     def objectives(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Each is [CLASS.]QUANTITY.STATISTIC, then <= or <, then a number. QUANTITY is
-        wait, sojourn or count; STATISTIC is mean, median or a percentile. Examples:
+        wait, sojourn, count or held (the sum of the weights of those present);
+        STATISTIC is mean, median or a percentile. Examples:
         "conv.wait.p99<=2", "all.sojourn.p99.9<=3", "count.mean<4". The shares
         blocked, abandoned and wait_probability take no statistic: "web.blocked<=0.01".
         """

@@ -82,7 +82,8 @@ class SolveRequest(_message.Message):
     @_builtins.property
     def distributions(self) -> _containers.RepeatedCompositeFieldContainer[Global___DistributionSpec]:
         """Empty: "total", one named after each class, and, for two or three classes,
-        "joint" (left out with a warning if it would pass the limits).
+        "joint"; if a class's `weight` is not 1, also "held". The last two are left
+        out with a warning if they would pass the limits.
         """
 
     @_builtins.property
@@ -193,18 +194,26 @@ class DistributionSpec(_message.Message):
 
         CLASSES_FIELD_NUMBER: _builtins.int
         MAX_COUNT_FIELD_NUMBER: _builtins.int
+        WEIGHTS_FIELD_NUMBER: _builtins.int
         max_count: _builtins.int
         @_builtins.property
         def classes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+        @_builtins.property
+        def weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+            """One for each of `classes`. The axis then counts the sum of weight times
+            count, and `max_count` and `max_total` cap that sum. Empty: all 1.
+            """
+
         def __init__(
             self,
             *,
             classes: _abc.Iterable[_builtins.str] | None = ...,
             max_count: _builtins.int | None = ...,
+            weights: _abc.Iterable[_builtins.int] | None = ...,
         ) -> None: ...
         _HasFieldArgType: _TypeAlias = _typing.Literal["_max_count", b"_max_count", "max_count", b"max_count"]  # noqa: Y015
         def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-        _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_count", b"_max_count", "classes", b"classes", "max_count", b"max_count"]  # noqa: Y015
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_count", b"_max_count", "classes", b"classes", "max_count", b"max_count", "weights", b"weights"]  # noqa: Y015
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         _WhichOneofReturnType__max_count: _TypeAlias = _typing.Literal["max_count"]  # noqa: Y015
         _WhichOneofArgType__max_count: _TypeAlias = _typing.Literal["_max_count", b"_max_count"]  # noqa: Y015

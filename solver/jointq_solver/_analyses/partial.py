@@ -70,19 +70,24 @@ def make_agenda(
         try:
             cost, allowed = cost_of(target), options.limits.max_seconds - seconds
         except LimitError as error:
-            if not target.is_default:
+            # Sampling helps where the model is too large, but not where the answer is.
+            is_hopeless = target.is_implied and not isinstance(error, OutOfReachError)
+            if not (target.is_default or is_hopeless):
                 raise
             warnings.append(too_large(target, f"is left out. {error}"))
             continue
         if target.is_default:
             # The defaults share one allowance, since there may be hundreds.
             allowed = min(allowed, _timing.EXACT_STATION - (seconds - summary.seconds))
+        elif target.is_implied:
+            allowed = min(allowed, _timing.EXACT_STATION)
         if excess := _excess(problem, cost, allowed if options.time_limit is None else None):
             text = f"would {excess}."
+            if target.is_implied:
+                raise OutOfReachError(f"An exact {quote(target.name)} {text}")
             if not target.is_default:
-                raise LimitError(
-                    f"{quote(target.name)} {text} Cap its counts with max_count, or use fewer axes."
-                )
+                advice = f"Cap its counts with max_count, or use fewer axes.{target.weights_advice}"
+                raise LimitError(f"{quote(target.name)} {text} {advice}")
             warnings.append(too_large(target, f"{text} It is left out unless asked for by name."))
             continue
         targets.append(target)

@@ -371,6 +371,9 @@ class TrafficClass:
         "preemptive".
     patience : Service, optional
         A customer whose service has not begun after this time leaves. `speed` does not divide it.
+    weight : int, optional
+        What one customer holds while it waits or is served, such as megabytes or connections. Its
+        sum over those present is "held", a default distribution and a measure. Default 1.
     """
 
     arrivals: Arrivals
@@ -379,6 +382,7 @@ class TrafficClass:
     name: str = ""
     priority: int = 0
     patience: Service | None = None
+    weight: int = 1
 
 
 Dispatch = Literal["shared", "random", "round_robin", "least_loaded"]

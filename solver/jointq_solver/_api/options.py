@@ -21,10 +21,14 @@ class Axis:
         The classes that are counted together.
     max_count : int, optional
         The highest count to compute. By default, as far as the probability reaches.
+    weights : sequence of int, optional
+        One for each of `classes`. The axis then counts the sum of weight times count, and
+        `max_count` and `max_total` cap that sum. By default all are 1, whatever a class's `weight`.
     """
 
     classes: Sequence[str] | str
     max_count: int | None = None
+    weights: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -103,8 +107,8 @@ class Options(TypedDict, total=False):
         The most that a distribution's `error_bound` may be; under the published method, that
         procedure's ε instead. Default 1e-6.
     distributions : sequence of DistributionSpec
-        Default: "total", one named after each class and, for two or three classes, "joint". An
-        empty sequence asks for the summary alone.
+        Default: "total", one named after each class and, for two or three classes, "joint". If a
+        class's `weight` is not 1, also "held". An empty sequence asks for the summary alone.
     quantiles : sequence of float
         Of waits, sojourns and workload. Default 0.5, 0.9, 0.99, 0.999; may be empty.
     times : sequence of float

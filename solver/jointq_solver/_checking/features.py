@@ -201,6 +201,13 @@ COUNTS_BY_PHASE = _define(
     advice="no distribution by phase",
     part_of=NAMED_DISTRIBUTIONS,
 )
+WEIGHTED_COUNTS = _define(
+    "weighted_counts",
+    "Axis.weights",
+    "TrafficClass.weight",
+    is_used=lambda problem: any(target.is_weighted for target in problem.options.targets),
+    advice="no weights",
+)
 
 
 def unsupported(problem: Problem, supported: Collection[Feature]) -> list[Feature]:

@@ -1,7 +1,7 @@
 """Checks what is asked of a model."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -23,6 +23,7 @@ from jointq_solver._arrays import Floats
 
 from .classes import check_name
 from .target import Target
+from .weights import check_weight, weighted
 
 #: Below this, rounding alone passes the tolerance for any model.
 LEAST_EPSILON = 1e-13
@@ -44,8 +45,10 @@ class CheckedOptions:
     simulation_seconds: float
 
 
-def check_options(faults: Faults, options: Options, names: Sequence[str]) -> CheckedOptions:
-    """The result is usable only if `faults` stays empty."""
+def check_options(
+    faults: Faults, options: Options, names: Sequence[str], weights: Sequence[int]
+) -> CheckedOptions:
+    """`weights` are the classes' own. The result is usable only if `faults` stays empty."""
     for unknown in options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {unknown!r}")
     limits = options.get("limits", Limits())
@@ -58,7 +61,7 @@ def check_options(faults: Faults, options: Options, names: Sequence[str]) -> Che
         max_total = faults.integer("accuracy.max_total", max_total, least=0)
     specs = options.get("distributions")
     if specs is None:
-        targets = _default_targets(faults, names, max_total)
+        targets = _default_targets(faults, names, weights, max_total, method)
     else:
         enforce(len(specs), limits.max_outputs, "Distributions", "max_outputs")
         targets = _targets(faults, specs, names, max_total)
@@ -112,7 +115,11 @@ def _points(faults: Faults, field: str, values: object, limits: Limits) -> Float
 
 
 def _default_targets(
-    faults: Faults, names: Sequence[str], max_total: int | None
+    faults: Faults,
+    names: Sequence[str],
+    weights: Sequence[int],
+    max_total: int | None,
+    method: Method | None,
 ) -> tuple[Target, ...]:
     count = len(names)
 
@@ -130,7 +137,12 @@ def _default_targets(
 
     total = [target("total", [range(count)])]
     joint = [target("joint", [[k] for k in range(count)], True)] if count in (2, 3) else []
-    reserved = {default.name for default in total + joint}
+    held = []
+    if any(weight != 1 for weight in weights):
+        # Giving weights asks for it: it is sampled before it is left out, unless a method is named.
+        asked = replace(target("held", [range(count)], True), is_default=method is not None)
+        held.append(weighted(asked, dict(enumerate(weights))))
+    reserved = {default.name for default in total + held + joint}
     marginals = []
     for index, name in enumerate(names):
         if isinstance(name, str) and name in reserved:
@@ -139,7 +151,7 @@ def _default_targets(
             field, text = f"model.classes[{index}].name", f"its distribution is called {name!r}."
             faults.warn(notices.note("distribution_renamed", text, field=field, distribution=name))
         marginals.append(target(name, [[index]]))
-    return (*total, *marginals, *joint)
+    return (*total, *marginals, *held, *joint)
 
 
 def _targets(
@@ -157,44 +169,56 @@ def _targets(
         elif len(spec.axes) > _MAX_AXES:
             faults.add(f"{field}.axes", f"must hold at most {_MAX_AXES} axes")
             continue
-        counted: set[int] = set()
+        weights: dict[int, int] = {}
         axes = [
-            _axis(faults, f"{field}.axes[{position}]", axis, names, counted)
+            _axis(faults, f"{field}.axes[{position}]", axis, names, weights)
             for position, axis in enumerate(spec.axes)
         ]
         departing = None
         if spec.after_departure_of:
             departing = _find(faults, f"{field}.after_departure_of", spec.after_departure_of, names)
-        targets.append(
-            Target(
-                name=name,
-                axes=tuple(members for members, _ in axes),
-                caps=tuple(cap for _, cap in axes),
-                max_total=max_total,
-                departing=departing,
-                by_phase=bool(spec.by_phase),
-            )
+        target = Target(
+            name=name,
+            axes=tuple(members for members, _ in axes),
+            caps=tuple(cap for _, cap in axes),
+            max_total=max_total,
+            departing=departing,
+            by_phase=bool(spec.by_phase),
         )
+        targets.append(weighted(target, weights))
     return tuple(targets)
 
 
 def _axis(
-    faults: Faults, field: str, axis: Axis, names: Sequence[str], counted: set[int]
+    faults: Faults, field: str, axis: Axis, names: Sequence[str], counted: dict[int, int]
 ) -> tuple[tuple[int, ...], int | None]:
+    """Returns its classes and its cap, and adds each class to `counted` with its weight."""
     listed = [axis.classes] if isinstance(axis.classes, str) else axis.classes
     if not listed:
         faults.add(f"{field}.classes", "must name at least one class")
-    members = []
+    members, weights = [], _axis_weights(faults, f"{field}.weights", axis.weights, len(listed))
     for position, name in enumerate(listed):
         owner = _find(faults, f"{field}.classes[{position}]", name, names)
         if owner in counted:
             faults.add(f"{field}.classes[{position}]", f"counts {quote(name)} a second time")
         elif owner is not None:
-            counted.add(owner)
+            counted[owner] = weights[position]
             members.append(owner)
     if axis.max_count is None:
         return tuple(members), None
     return tuple(members), faults.integer(f"{field}.max_count", axis.max_count, least=0)
+
+
+def _axis_weights(faults: Faults, field: str, given: object, classes: int) -> list[int]:
+    """One for each class: ones if none are given, or after a fault in their number."""
+    listed = given.tolist() if isinstance(given, np.ndarray) else given
+    if isinstance(listed, str) or not isinstance(listed, Sequence):
+        faults.add(field, f"must be a list of whole numbers, not {quote(given)}")
+    elif len(listed) == classes:
+        return [check_weight(faults, f"{field}[{i}]", weight) for i, weight in enumerate(listed)]
+    elif listed:
+        faults.add(field, f"must have one entry for each class, {classes}, not {len(listed)}")
+    return [1] * classes
 
 
 def _find(faults: Faults, field: str, name: str, names: Sequence[str]) -> int | None:

@@ -17,6 +17,7 @@ from .classes import check_classes, class_names
 from .options import CheckedOptions, check_options
 from .renewal import weigh_gaps
 from .station import check_station
+from .weights import class_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ def check_request(faults: Faults, model: Model, options: Options) -> Problem:
     station = check_station(faults, model, limits)
     if not faults.violations:
         classes = weigh_gaps(faults, classes, station)
-    checked = check_options(faults, options, class_names(model))
+    checked = check_options(faults, options, class_names(model), class_weights(faults, model))
     check_claims(faults, model, options)
     return Problem(classes, station, checked, tuple(faults.warnings))
 

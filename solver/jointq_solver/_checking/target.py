@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,35 @@ from jointq_solver._arrays import Floats, Ints
 from jointq_solver._traffic import Traffic
 
 
+class Scaling(NamedTuple):
+    """The common factors of weights, by which computed cells map to those that were asked for."""
+
+    #: On each axis, the common factor that was divided out of the weights.
+    units: tuple[int, ...]
+    #: The caps as the caller gave them.
+    caps: tuple[int | None, ...]
+
+    def shape(self, computed: Sequence[int]) -> tuple[int, ...]:
+        """The caller's shape. A last dimension for the phase stays as it is."""
+        axes = zip(computed, self.units, self.caps, strict=False)
+        lengths = [(n - 1) * unit + 1 if cap is None else cap + 1 for n, unit, cap in axes]
+        return (*lengths, *computed[len(lengths) :])
+
+    def indices(self, computed: tuple[int, ...], indices: Ints) -> Ints:
+        """Row-major positions in the shape `computed`, as positions in the caller's."""
+        places = list(np.unravel_index(indices, computed))
+        for axis, unit in enumerate(self.units):
+            places[axis] = places[axis] * unit
+        return np.asarray(np.ravel_multi_index(places, self.shape(computed)), dtype=np.int64)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """A checked `DistributionSpec`, with classes by position."""
+    """A checked `DistributionSpec`, with classes by position.
+
+    Weights, caps and cells have the weights' common factor divided out. Only `from_cells` puts it
+    back, so every result must be made there.
+    """
 
     name: str
     axes: tuple[tuple[int, ...], ...]
@@ -24,6 +51,10 @@ class Target:
     max_total: int | None = None
     departing: int | None = None
     by_phase: bool = False
+    #: By class, the cells that one customer moves along its axis. Empty if all move one.
+    weights: tuple[int, ...] = ()
+    #: None if no factor was divided out.
+    scaling: Scaling | None = None
     #: Nobody asked for it by name, so it is left out if it would pass the limits.
     optional: bool = False
     #: One of the defaults, which an analysis that cannot give it exactly leaves out, saying so.
@@ -40,6 +71,28 @@ class Target:
     @property
     def is_capped(self) -> bool:
         return any(bound is not None for bound in self.bounds)
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.weights or self.scaling)
+
+    @property
+    def is_implied(self) -> bool:
+        """Whether the model's weights ask for it. It is then sampled rather than left out."""
+        return self.optional and not self.is_default
+
+    @property
+    def weights_advice(self) -> str:
+        """A sentence to end a refusal of its size with. Empty if it has no weights."""
+        return " Weights in a larger unit need fewer cells." if self.is_weighted else ""
+
+    def weight(self, class_index: int) -> int:
+        """The cells that one customer of the class moves along its axis."""
+        return self.weights[class_index] if class_index < len(self.weights) else 1
+
+    def part(self, axes: tuple[tuple[int, ...], ...], caps: tuple[int | None, ...]) -> "Target":
+        """Returns a target with other axes that helps to compute this one, in the same units."""
+        return replace(self, axes=axes, caps=caps, scaling=None)
 
     def axis_of(self, owner: int) -> int | None:
         return next((axis for axis, members in enumerate(self.axes) if owner in members), None)
@@ -60,7 +113,8 @@ class Target:
 
     def admit(self, shape: Sequence[int], limits: Limits) -> None:
         what = f"Cells of {quote(self.name)}"
-        advice = "Cap its counts with max_count, or use fewer axes."
+        advice = "Cap its counts with max_count, or use fewer axes." + self.weights_advice
+        shape = self.scaling.shape(shape) if self.scaling else shape
         enforce(math.prod(shape), limits.max_cells, what, "max_cells", advice)
 
     def from_cells(
@@ -70,6 +124,8 @@ class Target:
         if (indices[1:] < indices[:-1]).any():
             order = np.argsort(indices, kind="stable")
             indices, values = indices[order], values[order]
+        if self.scaling:
+            shape, indices = self.scaling.shape(shape), self.scaling.indices(shape, indices)
         return Distribution(
             name=self.name,
             shape=shape,

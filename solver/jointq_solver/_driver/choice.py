@@ -1,5 +1,6 @@
 """Which analysis answers a problem: the first exact one that can, or else the simulator."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pkgutil import resolve_name
 
@@ -34,9 +35,7 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
         text = f"{_SAMPLED}, as was asked."
         return _sampling(problem, notices.note("sampled", text, cause="asked", features=()))
     refusals, too_large = [], None
-    for name in EXACT:
-        kind: type[Analysis] = resolve_name(f"jointq_solver._analyses.{name}")
-        analysis = kind(problem)
+    for analysis in _exact_analyses(problem):
         if refusal := analysis.refusal():
             refusals.append(refusal)
             continue
@@ -50,6 +49,8 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
             raise too_large
         text = f"{_SAMPLED}. {too_large}"
         return _sampling(problem, notices.note("sampled", text, cause="too_large", features=()))
+    if reason := _sampled_for_held(problem):
+        return _sampling(problem, reason)
     nearest = _nearest(problem, refusals)
     ways = dict.fromkeys(" and ".join(refusal.changes) for refusal in nearest)
     advice = f"It would be exact with {'; or with '.join(ways)}."
@@ -63,6 +64,28 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
     text = f"{_SAMPLED}. {advice}"
     reason = notices.note("sampled", text, cause="unsupported", features=tuple(names))
     return _sampling(problem, reason)
+
+
+def _exact_analyses(problem: Problem) -> Iterator[Analysis]:
+    for name in EXACT:
+        kind: type[Analysis] = resolve_name(f"jointq_solver._analyses.{name}")
+        yield kind(problem)
+
+
+def _sampled_for_held(problem: Problem) -> Notice | None:
+    """The reason for sampling, if only "held", which nobody named, prevents an exact answer."""
+    others = tuple(target for target in problem.options.targets if not target.is_implied)
+    if len(others) == len(problem.options.targets):
+        return None
+    rest = replace(problem, options=replace(problem.options, targets=others))
+    if all(analysis.refusal() for analysis in _exact_analyses(rest)):
+        return None
+    text = (
+        f"{_SAMPLED}, as no exact method gives the distribution of what is held at this station. "
+        "It would be exact with the summary only, or with no weights."
+    )
+    names = (features.WEIGHTED_COUNTS.name,)
+    return notices.note("sampled", text, cause="unsupported", features=names)
 
 
 def _nearest(problem: Problem, refusals: list[Refusal]) -> list[Refusal]:

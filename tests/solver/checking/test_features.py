@@ -159,6 +159,8 @@ def spec(**more):
         (jq.Model([web(patience=jq.Deterministic(1))], room=0), {}, "limited_room patience"),
         (jq.Model([web(), web(service=jq.Exponential(2))]), {}, "general_service"),
         (jq.Model([web(service=jq.Uniform(0, 1))]), {}, "general_service non_phase_type_service"),
+        (jq.Model([web(), web(weight=2)]), {}, "named_distributions weighted_counts"),
+        (jq.Model([web(), web(weight=2)]), {"distributions": ()}, ""),
         (jq.Model([web()]), spec(by_phase=True), "named_distributions counts_by_phase"),
         (
             jq.Model([web()]),

@@ -17,12 +17,12 @@ from jointq_solver._analyses.partial import (
     make_agenda,
 )
 from jointq_solver._api.events import Event, Plan, Progress
-from jointq_solver._arrays import ROUNDOFF, Floats
+from jointq_solver._arrays import Floats
 from jointq_solver._checking import features
 from jointq_solver._checking.target import Target
 from jointq_solver._traffic.exponential import common_rate, patience_rate
 
-from .counts import share_counted, thinned, thinning_cost
+from .counts import shares_counted, thinned, thinning_cost, thinning_error
 from .levels import Levels
 from .line import Line
 from .summary import RARE_BATCH, Places, find_places, summarize
@@ -50,6 +50,7 @@ class Erlang(Analysis):
             features.PATIENCE,
             features.NAMED_DISTRIBUTIONS,
             features.COUNTS_BY_PHASE,
+            features.WEIGHTED_COUNTS,
         }
     )
     advice: ClassVar = {features.COUNTS_AFTER_DEPARTURES: _ONLY_THE_TOTAL}
@@ -67,16 +68,17 @@ class Erlang(Analysis):
         summary = yield from summarize(problem, line, places, error, meter)
         yield summary
         for target in self._agenda.targets:
-            share = share_counted(problem.classes, target) or 0.0
-            cells = yield from thinned(probabilities, share, target.name, meter)
+            shares = shares_counted(problem.classes, target) or {}
+            cells = yield from thinned(probabilities, shares, target.name, meter)
             if cells is None:
                 yield target.empty(problem.traffic, problem.options.limits)
                 continue
             tails = np.cumsum(cells.sum(axis=1)[::-1])
             # A room that is ever filled is shown to its end.
-            is_whole = line.is_full_at(len(cells) - 1) or target.is_capped
+            is_whole = line.is_full_at(len(probabilities) - 1) or target.is_capped
             spare = 0 if is_whole else int(tails.searchsorted(_TRIMMED * problem.options.epsilon))
-            bound = error + (tails[spare - 1] if spare else 0) + (share < 1) * ROUNDOFF * len(cells)
+            bound = error + (tails[spare - 1] if spare else 0)
+            bound += thinning_error(shares, len(probabilities))
             yield distribution(problem, target, cells[: len(cells) - spare], bound)
         yield meter.statistics()
 
@@ -115,7 +117,7 @@ class Erlang(Analysis):
         return self._line.first_top(self.problem.classes)
 
     def _is_exact(self, target: Target) -> bool:
-        return share_counted(self.problem.classes, target) is not None
+        return shares_counted(self.problem.classes, target) is not None
 
     def _cost(self, top: int) -> Forecast:
         traffic, options = self.problem.traffic, self.problem.options
@@ -133,8 +135,9 @@ class Erlang(Analysis):
         admit_summary(problem, summary := self._cost(top), _ADVICE)
 
         def cost_of(target: Target) -> Forecast:
-            target.shape(problem.traffic, [1], problem.options.limits)
-            share = share_counted(problem.classes, target)
-            return thinning_cost(share, top, problem.traffic.phases)
+            shares = shares_counted(problem.classes, target) or {}
+            length = top * max(shares, default=1) if target.is_weighted else 1
+            target.shape(problem.traffic, [length], problem.options.limits)
+            return thinning_cost(shares, top, problem.traffic.phases)
 
         return make_agenda(problem, "recursion", summary, self._is_exact, cost_of)

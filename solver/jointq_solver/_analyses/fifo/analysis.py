@@ -13,7 +13,7 @@ from jointq_solver._checking.target import Target
 from jointq_solver._numerics.machine import slowness
 
 from . import scope
-from .planning import Planned, make_plans
+from .planning import Planned, can_give, make_plans
 from .summary import summarize
 from .workload import Workload, idle_seconds
 
@@ -21,6 +21,13 @@ from .workload import Workload, idle_seconds
 class Fifo(Analysis):
     methods = ("recursion", "transform", "published")
     supports = scope.SUPPORTED
+
+    def further_changes(self) -> list[str]:
+        options = self.problem.options
+        named = [target for target in options.targets if not target.is_default]
+        if all(can_give(options.method, target) for target in named):
+            return []
+        return ["the method recursion or transform, which take unequal weights"]
 
     @cached_property
     def _plans(self) -> list[Planned]:

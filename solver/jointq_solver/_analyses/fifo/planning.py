@@ -9,6 +9,7 @@ from functools import reduce
 
 from jointq_solver import _timing
 from jointq_solver._analyses.partial import too_large
+from jointq_solver._api import notices
 from jointq_solver._api.errors import LimitError, singular_as_inaccurate
 from jointq_solver._api.events import Plan
 from jointq_solver._api.faults import quote
@@ -66,6 +67,11 @@ def make_plans(problem: Problem) -> list[Planned]:
     return [transform, recursion] if is_standby else [transform]
 
 
+def can_give(method: Method | None, target: Target) -> bool:
+    """Whether the method takes the target's weights. The published procedure has none."""
+    return method != "published" or not target.weights
+
+
 def _solver(method: Method) -> type[Solver]:
     if method == "published":
         from .published import PublishedSolver
@@ -81,6 +87,11 @@ def _plan_with(method: Method, problem: Problem, scales: Scales) -> Planned:
     before = summary.seconds + idle_seconds(traffic)
     targets, compiled = [], Cost(0, summary.memory_bytes)
     for target in options.targets:
+        if not can_give(method, target):
+            text = f"{quote(target.name)} is left out: the {method} method takes no weights."
+            names = (target.name,)
+            warnings.append(notices.warning("distributions_not_exact", text, distributions=names))
+            continue
         try:
             cost = solver.cost(target)
             _admit(problem, scales, target, cost, before + compiled.seconds)
@@ -122,6 +133,7 @@ def _admit(problem: Problem, scales: Scales, target: Target, cost: Cost, before:
     limits = problem.options.limits
     target.shape(problem.traffic, [int(length) for length in scales.lengths(target)], limits)
     advice = "Cap its counts with max_count, use fewer axes, raise epsilon or try another method."
+    advice += target.weights_advice
     if cost.memory_bytes > limits.max_memory_bytes:
         raise LimitError(
             f"{quote(target.name)} would need about {cost.memory_bytes / 2**20:,.0f} MiB, and the "

@@ -1,7 +1,6 @@
 """Rough sizes of a queue, found without solving it. They steer forecasts and first guesses only."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ _LOG_Z = np.geomspace(1e-14, 30, 140)
 
 
 class Counting(NamedTuple):
-    """The arrivals of some classes together."""
+    """The arrivals of some classes together, each customer counted by its weight."""
 
     rate: float
     #: The variance of the count in a long time t is (batching + modulation) · t.
@@ -25,6 +24,8 @@ class Counting(NamedTuple):
     rate_variance: float
     #: The count in the system that is passed with probability about epsilon / 4.
     length: float
+    #: The most that one batch adds, but for that same probability.
+    reach: int
 
     def variance(self, times: Floats) -> Floats:
         slow = np.minimum(self.modulation * times, self.rate_variance * times**2)
@@ -37,7 +38,7 @@ class Scales:
         self._tail = epsilon / 4
         #: How many factors of e lie between the head of a distribution and its negligible tail.
         self.depth = -math.log(self._tail)
-        self._countings: dict[tuple[int, ...], Counting] = {}
+        self._countings: dict[tuple[tuple[int, int], ...], Counting] = {}
 
     @cached_property
     def decay(self) -> float:
@@ -90,7 +91,7 @@ class Scales:
         capped = list(zip(target.axes, target.caps, strict=True))
         capped.append((sum(target.axes, ()), target.max_total))
         for members, cap in capped:
-            if cap is not None and (counting := self.counting(members)).rate > 0:
+            if cap is not None and (counting := self.counting(target, members)).rate > 0:
                 spread = 2 * self.depth * (counting.batching + counting.modulation) / 2
                 root = math.sqrt(spread) + math.sqrt(spread + 4 * counting.rate * (cap + 1))
                 time = (root / (2 * counting.rate)) ** 2
@@ -102,39 +103,45 @@ class Scales:
         time = np.array(self.layers(target) / self._traffic.uniform_rate)
         lengths = []
         for members, bound in zip(target.axes, target.bounds, strict=True):
-            counting = self.counting(members)
+            counting = self.counting(target, members)
             length = counting.length
             if target.is_capped:
                 spread = math.sqrt(2 * self.depth * counting.variance(time))
-                length = min(length, counting.rate * time + spread + 2 * self.batch_reach(members))
+                length = min(length, counting.rate * time + spread + 2 * counting.reach)
             lengths.append(float(length if bound is None else min(length, bound + 1)))
         return lengths
 
-    def batch_reach(self, members: Sequence[int]) -> int:
-        return max((s.batch.reach(self._tail) for s in self._streams(members)), default=0)
+    def counting(self, target: Target, members: tuple[int, ...]) -> Counting:
+        """Of the classes `members`, with their weights in the target."""
+        key = tuple((owner, target.weight(owner)) for owner in members)
+        if key not in self._countings:
+            streams = [stream for stream in self._traffic.streams if stream.owner in members]
+            self._countings[key] = self._count([(s, target.weight(s.owner)) for s in streams])
+        return self._countings[key]
 
-    def _streams(self, members: Sequence[int]) -> list[Stream]:
-        return [stream for stream in self._traffic.streams if stream.owner in members]
-
-    def counting(self, members: tuple[int, ...]) -> Counting:
-        if members not in self._countings:
-            self._countings[members] = self._count(self._streams(members))
-        return self._countings[members]
-
-    def _count(self, streams: list[Stream]) -> Counting:
-        if not streams:
-            return Counting(0, 0, 0, 0, 1)
-        pi = self._traffic.stationary
-        customers = np.sum([stream.batch.mean * stream.rates for stream in streams], axis=0)
+    def _count(self, weighted: list[tuple[Stream, int]]) -> Counting:
+        if not weighted:
+            return Counting(0, 0, 0, 0, 1, 0)
+        pi, streams = self._traffic.stationary, [stream for stream, _ in weighted]
+        customers = np.sum([w * s.batch.mean * s.rates for s, w in weighted], axis=0)
         by_phase = customers.sum(axis=1)
         rate = float(pi @ by_phase)
-        batching = rate + sum(s.batch_rate * s.batch.factorial_moments[1] for s in streams)
+        batching = rate + sum(s.batch_rate * weighted_pairs(s, w) for s, w in weighted)
         modulation = max(2 * pi @ customers @ self._traffic.deviation @ (by_phase - rate), 0)
         # The count's tail falls like z^−n, where the count's growth rate at z equals η.
-        growth = np.expm1(np.minimum([s.batch.log_generating(_LOG_Z) for s in streams], 200))
+        logs = [s.batch.log_generating(w * _LOG_Z) for s, w in weighted]
+        growth = np.expm1(np.minimum(logs, 200))
         typical = [stream.batch_rate for stream in streams] @ growth
         peak = [stream.rates.sum(axis=1).max() for stream in streams] @ growth
         growth_rate = np.minimum(typical * (1 + modulation / (2 * rate**2) * typical), peak)
         log_z = _LOG_Z[max(int(np.count_nonzero(growth_rate < self.decay)) - 1, 0)] * 1.13
-        length = max(self.depth / log_z, max(s.batch.reach(self._tail) for s in streams)) + 2
-        return Counting(rate, batching, modulation, float(pi @ (by_phase - rate) ** 2), length)
+        reach = max(w * s.batch.reach(self._tail) for s, w in weighted)
+        length = max(self.depth / log_z, reach) + 2
+        rate_variance = float(pi @ (by_phase - rate) ** 2)
+        return Counting(rate, batching, modulation, rate_variance, length, reach)
+
+
+def weighted_pairs(stream: Stream, weight: float) -> float:
+    """E[X(X − 1)], where X is the weight times the size of one of the stream's batches."""
+    mean, pairs, _ = stream.batch.factorial_moments
+    return float(weight * (weight * pairs + (weight - 1) * mean))

@@ -14,6 +14,7 @@ SUPPORTED = frozenset(
         features.NAMED_DISTRIBUTIONS,
         features.COUNTS_AFTER_DEPARTURES,
         features.COUNTS_BY_PHASE,
+        features.WEIGHTED_COUNTS,
     }
 )
 

@@ -46,6 +46,7 @@ class Priority(Analysis):
             features.NAMED_DISTRIBUTIONS,
             features.COUNTS_AFTER_DEPARTURES,
             features.COUNTS_BY_PHASE,
+            features.WEIGHTED_COUNTS,
         }
     )
     advice: ClassVar = dict.fromkeys(features.DISCIPLINE.values(), "priorities")

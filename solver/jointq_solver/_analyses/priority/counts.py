@@ -14,7 +14,6 @@ up to a cap adds at most a. The true cells are real, so the imaginary part measu
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -24,7 +23,7 @@ from scipy import fft
 from jointq_solver._analyses.fifo.scales import Scales
 from jointq_solver._analyses.fifo.waiting.views import arrivals
 from jointq_solver._analyses.partial import Forecast
-from jointq_solver._arrays import ROUNDOFF, Complexes, Floats, chunks
+from jointq_solver._arrays import ROUNDOFF, Complexes, Floats, Ints, chunks
 from jointq_solver._checking.problem import Problem
 from jointq_solver._checking.target import Target
 from jointq_solver._numerics.spectrum import Spectrum, through_spectrum
@@ -74,7 +73,7 @@ def counts_forecast(problem: Problem, target: Target) -> tuple[Forecast, list[in
     scales, points = Scales(felt, problem.options.epsilon), []
     for members, most in zip(target.axes, target.bounds, strict=True):
         # In heavy traffic, higher classes stretch every wait by this factor.
-        length = max(scales.counting(members).length / (1 - higher.load), _FEWEST)
+        length = max(scales.counting(target, members).length / (1 - higher.load), _FEWEST)
         points.append(
             math.ceil(min(length, math.inf if most is None else _OVERSAMPLING * (most + 1)))
         )
@@ -101,7 +100,7 @@ class Counts:
         """The cells, with the phase last, and a bound on their summed error."""
         allowed, axes = _TAILS * epsilon / len(first), []
         for members, most, points in zip(target.axes, target.bounds, first, strict=True):
-            alone = replace(target, axes=(members,), caps=(None,))
+            alone = target.part((members,), (None,))
             axis, cells, rounding = self._follow(alone, most, points, allowed)
             axes.append(axis)
         if len(axes) > 1:
@@ -134,21 +133,29 @@ class Counts:
         values = np.empty((count, rank.traffic.phases), dtype=complex)
         for part in chunks(count, 8 * entries_a_point(rank.traffic)):
             self._heed()
-            turns = np.array(np.unravel_index(np.arange(part.start, part.stop), shape)).T / shape
-            gaps = -np.expm1(logs + 2j * math.pi * (turns - np.rint(turns)))
-            values[part] = self._generating(target, gaps.T)
+            places = np.unravel_index(np.arange(part.start, part.stop), shape)
+            values[part] = self._generating(target, self._gaps(target, logs, places, shape))
         cells = fft.fftn(values.reshape(*shape, -1), axes=range(len(shape)), norm="forward")
         cells = cells[tuple(slice(axis.cells) for axis in axes)]
         exponents = [-log * np.arange(axis.cells) for log, axis in zip(logs, axes, strict=True)]
         cells *= np.exp(reduce(np.add.outer, exponents))[..., None]
         return cells.real, _SAFETY * float(np.abs(cells.imag).sum())
 
-    def _generating(self, target: Target, gaps: Complexes) -> Complexes:
-        """p(z) or q_k(z), a row for each point. `gaps` has 1 − z, a row for each axis."""
+    def _gaps(
+        self, target: Target, logs: Complexes, places: tuple[Ints, ...], shape: tuple[int, ...]
+    ) -> Complexes:
+        """1 − z_k at places of the grid, a row for each class; z_k is z to its weight's power."""
+        gaps = np.zeros((len(self._rank.traffic.names), len(places[0])), dtype=complex)
+        for members, log, place, points in zip(target.axes, logs, places, shape, strict=True):
+            for owner in members:
+                weight = target.weight(owner)
+                turns = weight % points * place % points / points
+                gaps[owner] = -np.expm1(weight * log + 2j * math.pi * (turns - np.rint(turns)))
+        return gaps
+
+    def _generating(self, target: Target, by_class: Complexes) -> Complexes:
+        """p(z) or q_k(z), a row for each point. `by_class` has 1 − z_k, a row for each class."""
         rank, traffic = self._rank, self._rank.traffic
-        by_class = np.zeros((len(traffic.names), gaps.shape[1]), dtype=complex)
-        for members, row in zip(target.axes, gaps, strict=True):
-            by_class[list(members)] = row
         arriving = traffic.work_complements(by_class).T
         drift = traffic.generator - np.tensordot(arriving, traffic.stream_rates, 1)
         if target.departing is not None:

@@ -48,6 +48,7 @@ class SharedLine(Analysis):
             features.NAMED_DISTRIBUTIONS,
             features.COUNTS_AFTER_DEPARTURES,
             features.COUNTS_BY_PHASE,
+            features.WEIGHTED_COUNTS,
         }
     )
 

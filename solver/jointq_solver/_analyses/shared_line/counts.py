@@ -26,6 +26,7 @@ from jointq_solver._api.events import Distribution, Progress
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._checking.problem import Problem
 from jointq_solver._checking.target import Target
+from jointq_solver._traffic import Traffic
 
 from .crew_layers import CrewLayers
 from .crews import service_phases
@@ -36,27 +37,35 @@ from .weights import head_channels, layer_weights
 _MORE_LAYERS, _MORE_ROOM = 1.15, 1.6
 
 
+def _class_marks(traffic: Traffic, target: Target) -> Ints:
+    """What one customer adds to each axis, a row for each class."""
+    marks = np.zeros((len(traffic.names), len(target.axes)), dtype=np.int64)
+    for axis, members in enumerate(target.axes):
+        weights = {k: target.weight(k) for k in members if traffic.arrival_rates[k] > 0}
+        # A class with no customers is marked like another, so that it needs no phases of its own.
+        marks[list(members), axis] = min(weights.values(), default=0)
+        marks[list(weights), axis] = list(weights.values())
+    return marks
+
+
 class Counts:
     """Making one is cheap. `phases` are those of the steady state that `run` needs."""
 
     def __init__(self, problem: Problem, scales: Scales, target: Target) -> None:
         self.problem, self.scales, self.target = problem, scales, target
         traffic, servers = problem.traffic, problem.station.servers
-        in_use = [traffic.arrival_rates[list(members)].any() for members in target.axes]
-        axes = [target.axis_of(k) for k in range(len(traffic.names))]
-        labels = [
-            (axis if axis is not None and in_use[axis] else None, k == target.departing)
-            for k, axis in enumerate(axes)
-        ]
+        marks = _class_marks(traffic, target)
+        labels = [(row.tobytes(), k == target.departing) for k, row in enumerate(marks)]
         self.phases = service_phases(traffic, labels)
-        own = [labels[owner] for owner in self.phases.owners]
-        #: A row for each phase of service, with a one on the axis that counts it.
-        self._marks = np.array([[axis == a for a in range(len(in_use))] for axis, _ in own], int)
-        self._departing = np.array([is_departing for _, is_departing in own])
-        self._leaver = np.array([target.departing in members for members in target.axes], int)
+        #: A row for each phase of service, with what it adds to each axis.
+        self._marks = marks[self.phases.owners]
+        self._departing = np.array([owner == target.departing for owner in self.phases.owners])
+        self._leaver = 0 * marks[0] if target.departing is None else marks[target.departing]
         #: What every full crew adds to each axis; the recursion counts from there.
         self._least = np.maximum(servers * self._marks.min(axis=0) - self._leaver, 0)
-        #: The axes that services can be counted on, being counted on none taken as one more.
+        #: The most that a crew adds to each axis.
+        self.most: list[int] = (servers * np.maximum(self._marks.max(axis=0), 1)).tolist()
+        #: The ways in which a service can be counted: on which axis, if any, and by what weight.
         self.kinds = len(np.unique(self._marks, axis=0))
         self.lattice = self._line_lattice()
         #: Set by the plan.
@@ -69,7 +78,7 @@ class Counts:
         most = target.max_total if target.max_total is None else target.max_total - sum(least)
         if any(bound is not None and bound < 0 for bound in (*caps, most)):
             return None
-        line = replace(target, caps=caps, max_total=most, departing=None)
+        line = replace(target.part(target.axes, caps), max_total=most, departing=None)
         lengths = self.scales.lengths(line)
         return Lattice(self.problem.traffic, line, np.argsort(lengths, kind="stable").tolist())
 

@@ -79,7 +79,7 @@ def counts_cost(counts: Counts, heads: Heads) -> tuple[Forecast, Forecast]:
     seconds, memory = 1e-3 + _PER_STEP / 2 * servers + 2e-7 * idle, 100.0 * idle
     if lattice is None:
         return Forecast(seconds, memory), Forecast(seconds, memory)
-    lengths = [int(length) + servers for length in scales.lengths(lattice.target)]
+    lengths = [int(n) + c for n, c in zip(scales.lengths(lattice.target), counts.most, strict=True)]
     bounded = zip(lengths, counts.target.bounds, strict=True)
     lengths = [length if most is None else min(length, most + 1) for length, most in bounded]
     counts.target.shape(problem.traffic, lengths, limits)

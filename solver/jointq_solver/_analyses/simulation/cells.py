@@ -1,6 +1,7 @@
 """One distribution of counts, held only in the cells that were visited."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from jointq_solver._arrays import Floats, Ints
 from jointq_solver._checking.target import Target
 
 from .intervals import from_sums
+from .results import HalfWidthsWithCdf
 from .timeline import Timeline
 
 #: No two distributions are further apart than this.
@@ -19,8 +21,9 @@ TRIVIAL_BOUND = 2.0
 class Cells:
     def __init__(self, target: Target, classes: int, phases: int, limits: Limits) -> None:
         self.target, self._limits = target, limits
-        self._members = np.array(
-            [np.isin(np.arange(classes), axis) for axis in target.axes], np.int64
+        #: For each axis, what a customer of each class adds to it.
+        self._class_weights = np.array(
+            [[target.weight(k) * (k in axis) for k in range(classes)] for axis in target.axes]
         )
         lengths = [1 if cap is None else cap + 1 for cap in target.caps]
         self._shape = self._admit([*lengths, phases] if target.by_phase else lengths)
@@ -28,12 +31,16 @@ class Cells:
         # Y is a cell's weight in a batch, and X that of all states. The rows are Y in the current
         # batch, and then ΣY, ΣY² and ΣXY over the batches before.
         self._sums = np.zeros((4, 0))
+        # Unequal weights spread a tail over thousands of seldom visited cells, whose half-widths
+        # add up to many times the tail's own. So the last three sums are kept for the CDF too.
+        has_cdf = bool(target.weights) and len(self._shape) == 1
+        self._cdf_sums = np.zeros((3, 0)) if has_cdf else None
         self._weight = 0.0
         self._weights: list[float] = []
 
     @property
     def memory_bytes(self) -> int:
-        return 3 * self._sums.nbytes
+        return 3 * (self._sums.nbytes + (0 if self._cdf_sums is None else self._cdf_sums.nbytes))
 
     def _admit(self, shape: list[int]) -> tuple[int, ...]:
         self.target.admit(shape, self._limits)
@@ -64,11 +71,11 @@ class Cells:
         """Returns the states seen, as one array for each dimension, and their weights."""
         target, first_axis = self.target, self.target.axes[0]
         is_plain = len(target.axes) == 1 and target.departing is None and not target.by_phase
-        if is_plain and len(first_axis) in (1, self._members.shape[1]):
+        if is_plain and not target.weights and len(first_axis) in (1, self._class_weights.shape[1]):
             class_index = first_axis[0] if len(first_axis) == 1 else None
             counts, durations = timeline.time_at_each_count(class_index)
             return [counts], durations
-        all_counts = [timeline.counts(members) for members in self._members]
+        all_counts = [timeline.counts(row) for row in self._class_weights]
         phases = [timeline.steps["phase"]] if target.by_phase else []
         if target.departing is None:
             return [counts[:-1] for counts in all_counts] + phases, timeline.durations
@@ -95,12 +102,19 @@ class Cells:
         if new.any():
             self._indices = np.insert(self._indices, at[new], cells[new])
             self._sums = np.insert(self._sums, at[new], 0, axis=1)
+            if self._cdf_sums is not None:
+                # Until now the CDF at a new cell was that of the cell before it, or else 0.
+                before = np.pad(self._cdf_sums, ((0, 0), (1, 0)))[:, at[new]]
+                self._cdf_sums = np.insert(self._cdf_sums, at[new], before, axis=1)
             at = self._indices.searchsorted(cells)
         self._sums[0, at] += totals
 
     def end_batch(self) -> None:
         current = self._sums[0]
         self._sums[1:] += [current, current**2, current * self._weight]
+        if self._cdf_sums is not None:
+            cdf = current.cumsum()
+            self._cdf_sums += [cdf, cdf**2, cdf * self._weight]
         current[:] = 0
         self._weights.append(self._weight)
         self._weight = 0.0
@@ -108,17 +122,14 @@ class Cells:
     def result(self) -> tuple[Distribution, Distribution]:
         """Returns the estimates and their half-widths."""
         weights = np.array(self._weights)
+        x, xx = weights.sum(), weights @ weights
         _, y, yy, xy = self._sums
-        values, half_widths = from_sums(y, yy, xy, weights.sum(), weights @ weights)
-
-        def distribution(cells: Floats, missing_mass: float) -> Distribution:
-            return Distribution(
-                name=self.target.name,
-                shape=self._shape,
-                indices=self._indices,
-                values=cells,
-                missing_mass=missing_mass,
-                error_bound=TRIVIAL_BOUND,
+        values, widths = from_sums(y, yy, xy, x, xx)
+        estimates = self.target.from_cells(self._shape, self._indices, values, TRIVIAL_BOUND)
+        half_widths = replace(estimates, values=widths, missing_mass=0)
+        if self._cdf_sums is not None:
+            y, yy, xy = self._cdf_sums
+            half_widths = HalfWidthsWithCdf(
+                **vars(half_widths), _of_cdf=from_sums(y, yy, xy, x, xx)[1]
             )
-
-        return distribution(values, max(1 - float(values.sum()), 0)), distribution(half_widths, 0)
+        return estimates, half_widths

@@ -74,7 +74,11 @@ def memory_bytes(problem: Problem, scales: Scales) -> int:
     )
     present = min(problem.loads.sum(), station.servers) + longest_queue
     cells = sum(
-        min(longest_queue ** min(len(target.axes), 4), _MOST_CELLS) for target in options.targets
+        min(
+            (longest_queue * max(target.weights, default=1)) ** min(len(target.axes), 4),
+            _MOST_CELLS,
+        )
+        for target in options.targets
     )
     pairs = _PAIR_BYTES * len(problem.classes.names) ** 2
     growing = 1.5 * (present + BLOCK_LENGTH) * CUSTOMER_BYTES + cells * _CELL_BYTES + pairs

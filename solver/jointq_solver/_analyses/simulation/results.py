@@ -1,7 +1,7 @@
 """What a simulation yields. Field names match `simulate.proto`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from jointq_solver._api.events import Distribution, Summary
 from jointq_solver._arrays import Floats
@@ -45,6 +45,21 @@ class SimulationStatistics:
     seed: int
     confidence: float
     seconds: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HalfWidthsWithCdf(Distribution):
+    """The half-widths of one axis's cells, and of their running sums.
+
+    The second are for sizing. A caller is not promised them, and the contract does not carry them.
+    """
+
+    _of_cdf: Floats = field(repr=False)
+
+    @property
+    def of_cdf(self) -> Floats:
+        """The half-width of Pr[count <= n], for each n in `indices`."""
+        return self._of_cdf
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

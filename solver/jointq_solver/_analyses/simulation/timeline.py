@@ -21,13 +21,13 @@ class Timeline:
     def durations(self) -> Floats:
         return self.steps["duration"].copy()
 
-    def counts(self, members: Ints) -> Ints:
+    def counts(self, class_weights: Ints) -> Ints:
         """Returns the number present before each step, and then after the last.
 
-        It counts the classes whose entry in `members` is 1.
+        A customer counts as its class's entry in `class_weights`.
         """
         counts = np.empty(len(self.steps) + 1, dtype=np.int64)
-        count(self.steps, members, int(self._history.first_counts @ members), counts)
+        count(self.steps, class_weights, int(self._history.first_counts @ class_weights), counts)
         return counts
 
     def ends_service_of(self, class_index: int) -> np.ndarray:

@@ -40,6 +40,8 @@ class SplitLines(Analysis):
             features.DISCIPLINE["fifo"],
             features.GENERAL_SERVICE,
             features.NON_PHASE_TYPE_SERVICE,
+            # It gives no distribution, so weights change nothing that it reports.
+            features.WEIGHTED_COUNTS,
         }
     )
     advice: ClassVar = dict.fromkeys(features.DISPATCH.values(), "random or round_robin dispatch")

@@ -6,6 +6,8 @@ Multiplying a lattice f of column vectors by G(z) reads a few *channels* at each
 - for bounded batches, f(n − l) along the class's axis, for l up to the largest size;
 - for phase-type batches, the running sums S(n) = P S(n − 1) + (I − P)e f(n − 1) along it.
 
+A class of weight w has z^w for its z, so each of those steps back is w cells long.
+
 The shifts z_k^(l+1) of the folded form are those same channels, so adding a layer to the answer
 is one more row of the stencil. Each channel of a whole layer has mass one.
 """
@@ -29,10 +31,13 @@ OPEN = 1 << 60
 class Group:
     """Channels `first + level · len(phases) + position`, for each level below `depth`.
 
-    A level is a shift by level + 1, or one phase of `batch` if the group holds running sums.
+    A level is a shift by level + 1 customers, or one phase of `batch` if the group holds running
+    sums.
     """
 
     axis: int
+    #: The cells that one customer moves along the axis.
+    weight: int
     first: int
     depth: int
     phases: Ints
@@ -56,7 +61,8 @@ class GroupTable(NamedTuple):
 
 
 _RECORD = np.dtype(
-    [(name, np.int64) for name in ("axis", "first", "depth", "count", "phases_at", "law_at")]
+    [(name, np.int64) for name in ("axis", "weight", "first", "depth", "count")]
+    + [("phases_at", np.int64), ("law_at", np.int64)]
     + [("longest_mean", np.float64), ("running", np.bool_)],
     align=True,
 )
@@ -90,6 +96,8 @@ class Lattice:
         departing_axis = None if target.departing is None else target.axis_of(target.departing)
         #: What each axis's coordinate exceeds the count by.
         self.offsets = np.array([0, *(axis == departing_axis for axis in order)], dtype=np.int64)
+        if target.departing is not None:
+            self.offsets *= target.weight(target.departing)
         columns = traffic.phases if target.by_phase else 1
         bounds = [OPEN if target.bounds[axis] is None else target.bounds[axis] for axis in order]
         #: The highest coordinate on each axis, and the highest sum of all but the leading one.
@@ -104,24 +112,26 @@ class Lattice:
         self.channels = self.groups[-1].channels.stop if self.groups else traffic.phases
 
     def _group(self) -> tuple[Group, ...]:
-        members: dict[tuple[int, bytes], list[Stream]] = {}
+        members: dict[tuple[int, int, bytes], list[Stream]] = {}
         for stream in self.traffic.streams:
             axis, law = self.target.axis_of(stream.owner), b""
             if axis is not None:
                 if isinstance(stream.batch, UnboundedBatch):
                     law = stream.batch.transitions.tobytes()
-                members.setdefault((self.order.index(axis) + 1, law), []).append(stream)
+                key = self.order.index(axis) + 1, self.target.weight(stream.owner), law
+                members.setdefault(key, []).append(stream)
         groups, first = [], self.traffic.phases
-        for (axis, _), streams in members.items():
+        for (axis, weight, _), streams in members.items():
             phases = np.flatnonzero(np.any([s.rates.any(axis=0) for s in streams], axis=0))
             batch = streams[0].batch
             if axis in self.batch_axes:
-                group = Group(axis, first, 1, phases, None, tuple(streams))
+                group = Group(axis, weight, first, 1, phases, None, tuple(streams))
             elif isinstance(batch, UnboundedBatch):
-                group = Group(axis, first, len(batch.alpha), phases, batch, tuple(streams))
+                group = Group(axis, weight, first, len(batch.alpha), phases, batch, tuple(streams))
             else:
-                depth = min(max(s.batch.reach(0) for s in streams), max(self.bounds[axis], 1))
-                group = Group(axis, first, int(depth), phases, None, tuple(streams))
+                fitting = max(self.bounds[axis] // weight, 1)
+                depth = min(max(s.batch.reach(0) for s in streams), fitting)
+                group = Group(axis, weight, first, int(depth), phases, None, tuple(streams))
             groups.append(group)
             first = group.channels.stop
         return tuple(groups)
@@ -160,7 +170,8 @@ class Lattice:
         for index, group in enumerate(self.groups):
             batch = group.batch
             records[index] = (
-                *(group.axis, group.first, group.depth, len(group.phases), len(phases), len(laws)),
+                *(group.axis, group.weight, group.first, group.depth, len(group.phases)),
+                *(len(phases), len(laws)),
                 0 if batch is None else batch.means.max(),
                 batch is not None,
             )

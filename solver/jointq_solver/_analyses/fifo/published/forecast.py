@@ -33,7 +33,7 @@ def forecast(
 ) -> Cost:
     simplex, phases = Simplex(target, classes), traffic.phases
     dimensions, members = simplex.dimensions, tuple(sorted(sum(target.axes, ())))
-    counting = scales.counting(members)
+    counting = scales.counting(target, members)
     ceiling = math.inf if simplex.ceiling is None else simplex.ceiling
     layers = 0.9 * scales.layers()
     epsilon_f = options.epsilon_f or options.epsilon * min(scales.layer_decay, 1) / 2

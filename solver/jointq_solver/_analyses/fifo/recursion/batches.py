@@ -32,13 +32,14 @@ _NEGLIGIBLE = 1e-26
 
 
 def geometric_axes(traffic: Traffic, target: Target) -> dict[int, UnboundedBatch]:
-    """The target's axes that have no cap and whose batches share one geometric law, with it."""
+    """The target's axes that have no cap, no weights and one geometric law of batches, with it."""
     found = {}
     for axis, (owners, cap) in enumerate(zip(target.axes, target.bounds, strict=True)):
         laws = [stream.batch for stream in traffic.streams if stream.owner in owners]
         geometric = [law for law in laws if isinstance(law, UnboundedBatch) and len(law.alpha) == 1]
         stays = {law.transitions.item() for law in geometric}
-        if cap is None and len(geometric) == len(laws) and len(stays) == 1:
+        is_plain = cap is None and all(target.weight(owner) == 1 for owner in owners)
+        if is_plain and len(geometric) == len(laws) and len(stays) == 1:
             found[axis] = geometric[0]
     return found
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from jointq_solver._analyses.fifo.lattice import Lattice
 from jointq_solver._analyses.fifo.method import Cost
-from jointq_solver._analyses.fifo.scales import Scales
+from jointq_solver._analyses.fifo.scales import Scales, weighted_pairs
 from jointq_solver._arrays import Floats
 
 from .weights import WeightSource
@@ -84,7 +84,9 @@ def _thickness(lattice: Lattice, m: Floats, depth: Floats) -> Floats:
             continue
         streams = [s for group in lattice.groups if group.axis == axis for s in group.streams]
         rates = np.array([stream.batch_rate for stream in streams])
-        mean, pairs, _ = rates @ [s.batch.factorial_moments for s in streams] / rates.sum()
+        weighted = [(s, lattice.target.weight(s.owner)) for s in streams]
+        moments = [(w * s.batch.mean, weighted_pairs(s, w)) for s, w in weighted]
+        mean, pairs = rates @ moments / rates.sum()
         variance += rates.sum() * max((pairs + mean) / mean**2 - 1, 0)
     spread = np.sqrt(2 * depth * variance * m / lattice.traffic.uniform_rate)
     return mean * (2 * spread + depth * (variance > 1e-12) + 1)
@@ -99,8 +101,8 @@ def _sizes(lattice: Lattice, scales: Scales) -> _Sizes:
     depth = np.maximum(scales.depth - m * scales.layer_decay, 0) + math.log(layers + 1)
     widths, sides, tops, free = [], [], [], 0
     for place, axis in enumerate(lattice.order, start=1):
-        counting, reach = scales.counting(target.axes[axis]), scales.batch_reach(target.axes[axis])
-        mean = counting.rate * time
+        counting = scales.counting(target, target.axes[axis])
+        mean, reach = counting.rate * time, counting.reach
         # The number of ticks is given, so its own variance is no part of the layer's.
         variance = np.maximum(counting.variance(time) - mean**2 / m, 0)
         spread, skew = np.sqrt(2 * depth * variance), reach * depth / scales.depth / 2

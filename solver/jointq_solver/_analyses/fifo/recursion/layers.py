@@ -38,7 +38,7 @@ def batch_reaches(lattice: Lattice, tail: float) -> Ints:
     reaches = np.zeros(len(lattice.bounds), dtype=np.int64)
     for group in lattice.groups:
         reach = group.depth if group.batch is None else group.batch.reach(tail)
-        reaches[group.axis] = max(reaches[group.axis], reach)
+        reaches[group.axis] = max(reaches[group.axis], group.weight * reach)
     return reaches
 
 

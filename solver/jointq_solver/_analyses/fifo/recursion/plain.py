@@ -173,19 +173,20 @@ class PlainLayers(Layers):
 
 
 def _shift(levels: Floats, cells: Floats, group: Group) -> None:
-    """Level l is f(n − l − 1) along the group's axis."""
+    """Level l is f(n − (l + 1)w) along the group's axis, for the weight w."""
     axis = group.axis + 1
-    for distance, level in enumerate(levels, start=1):
+    for customers, level in enumerate(levels, start=1):
+        distance = customers * group.weight
         level[_along(axis, distance, None)] = cells[_along(axis, None, -distance)]
 
 
 def _sum_up(levels: Floats, cells: Floats, group: Group) -> None:
-    """S(n) = Σ_j P^j (I − P)e f(n − j − 1), by doubling the number of terms in each round."""
+    """S(n) = Σ_j P^j (I − P)e f(n − (j + 1)w), by doubling the number of terms in each round."""
     assert group.batch is not None
-    axis, power, terms = group.axis + 2, group.batch.transitions, 1
-    earlier = cells[_along(axis - 1, None, -1)]
-    levels[_along(axis, 1, None)] = np.multiply.outer(group.batch.exits, earlier)
-    while terms < levels.shape[axis] and power.max() > _NEGLIGIBLE:
-        earlier = levels[_along(axis, None, -terms)]
-        levels[_along(axis, terms, None)] += np.einsum("ab,b...->a...", power, earlier)
-        power, terms = power @ power, 2 * terms
+    axis, power, distance = group.axis + 2, group.batch.transitions, group.weight
+    earlier = cells[_along(axis - 1, None, -distance)]
+    levels[_along(axis, distance, None)] = np.multiply.outer(group.batch.exits, earlier)
+    while distance < levels.shape[axis] and power.max() > _NEGLIGIBLE:
+        earlier = levels[_along(axis, None, -distance)]
+        levels[_along(axis, distance, None)] += np.einsum("ab,b...->a...", power, earlier)
+        power, distance = power @ power, 2 * distance

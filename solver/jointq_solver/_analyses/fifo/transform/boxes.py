@@ -12,7 +12,7 @@ from jointq_solver._analyses.fifo.scales import Scales
 from jointq_solver._api.events import Distribution
 from jointq_solver._arrays import Ints
 from jointq_solver._checking.target import Target
-from jointq_solver._traffic import BoundedBatch, Traffic
+from jointq_solver._traffic import BoundedBatch, Stream, Traffic
 
 #: A guessed length is raised by this factor and then this many counts, since growing costs more.
 _SPARE_FACTOR, _SPARE_COUNTS = 1.1, 4
@@ -33,12 +33,17 @@ class Box(NamedTuple):
         return Box(lattice, extents, min(int(self.max_total * growth) + 1, lattice.max_total))
 
 
+def longest_step(target: Target, stream: Stream) -> int:
+    """The most cells that a stream's channels look back: a bounded batch, or else one customer."""
+    customers = stream.batch.largest if isinstance(stream.batch, BoundedBatch) else 1
+    return customers * target.weight(stream.owner)
+
+
 def guessed_box(traffic: Traffic, target: Target, scales: Scales) -> Box:
     """From the scales alone, on a lattice without the chains that the target does not need."""
     lengths, in_batches = scales.lengths(target), []
     for members, length in zip(target.axes, lengths, strict=True):
-        batches = [s.batch for s in traffic.streams if s.owner in members]
-        sizes = [batch.largest for batch in batches if isinstance(batch, BoundedBatch)]
+        sizes = [longest_step(target, s) for s in traffic.streams if s.owner in members]
         in_batches.append(length / max(sizes, default=1))
     # The kernel remembers a batch's worth of slices across the first axis, and the grid
     # interpolates along it. So the one that is the most batches long goes first.
@@ -47,7 +52,7 @@ def guessed_box(traffic: Traffic, target: Target, scales: Scales) -> Box:
         counted = [s for s in traffic.streams if target.axis_of(s.owner) is not None]
         traffic = traffic.marginal({stream.chain for stream in counted})
     lattice = Lattice(traffic, target, order)
-    lengths.append(scales.counting(sum(target.axes, ())).length)
+    lengths.append(scales.counting(target, sum(target.axes, ())).length)
     *lengths, total = (min(_SPARE_FACTOR * length + _SPARE_COUNTS, 1e17) for length in lengths)
     max_total = int(total) if one_axis_targets(target) else lattice.max_total
     return Box(lattice, lattice.arrange(lengths), max_total)
@@ -58,7 +63,7 @@ def one_axis_targets(target: Target) -> list[Target]:
     if len(target.axes) == 1 or target.is_capped:
         return []
     every = (*target.axes, sum(target.axes, ()))
-    return [replace(target, axes=(members,), caps=(None,), by_phase=False) for members in every]
+    return [replace(target.part((members,), (None,)), by_phase=False) for members in every]
 
 
 def tail_share(target: Target, epsilon: float) -> float:

@@ -70,12 +70,13 @@ class CompiledInversion(ResolventInversion):
             for level, position in np.ndindex(group.depth, len(group.phases)):
                 phase = group.phases[position]
                 if group.batch is None:
-                    looks.append((y[phase], group.axis, level + 1))
+                    looks.append((y[phase], group.axis, (level + 1) * group.weight))
                     continue
                 # S ← P S + (I − P)e y.
                 law = np.append(group.batch.transitions[level], group.batch.exits[level])
                 sums = np.append(own[position :: len(group.phases)], y[phase])
-                looks.append((program.add(sums, law, law[-1] * first[:, phase]), group.axis, 1))
+                value = program.add(sums, law, law[-1] * first[:, phase])
+                looks.append((value, group.axis, group.weight))
         direct = residues[:, None, :phases]
         onto_cell = (direct @ resolvents @ rates)[:, 0] + residues[:, phases:]
         program.add(channels, onto_cell, (direct @ first)[:, 0])

@@ -92,6 +92,9 @@ class Forecast:
 
     def _by_tiles(self, poles: float) -> Way:
         """Doubles the tile along whichever axis saves the most, until none does."""
+        if any(group.weight > 1 for group in self._lattice.groups):
+            # Each face would hold a value for every cell of a weight, so tiles are never used.
+            return Way(Cost(math.inf, math.inf), None)
         leads, *extents = self._extents.tolist()
         depths = [0] * len(extents)
         for group in self._lattice.groups:
@@ -134,7 +137,7 @@ class Forecast:
         for group in lattice.groups:
             values = group.depth * len(group.phases)
             terms += values * (group.depth + 3) if group.batch else 0
-            held += 1.5 * values * math.prod(extents[group.axis + 1 :])
+            held += 1.5 * values * group.weight * math.prod(extents[group.axis + 1 :])
         seconds = self._cells * (math.ceil(poles / 8) * terms + looks) * _PER_TERM
         seconds += _PER_FRONT * (2 + phases / 8) + 5e-6 * looks + 3e-8 * poles * terms
         return Way(Cost(seconds, 16.0 * (poles + 4) * (held + 4 * terms)), None)

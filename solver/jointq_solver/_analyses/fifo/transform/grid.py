@@ -67,18 +67,20 @@ class GridInversion(Inversion):
         self.error += interpolation
         self.step, self.cells = self.last_step, self.stored
 
-    def _gaps(self, axis: int, positions: Floats) -> Complexes:
-        """1 − z at positions of one of the grid's axes."""
-        size = self._plan.sizes[axis]
+    def _gaps(self, axis: int, positions: Floats, weight: int) -> Complexes:
+        """1 − z^weight at positions of one of the grid's axes."""
+        size, positions = self._plan.sizes[axis], weight * positions
         turns = (positions - size * np.rint(positions / size)) / size
-        return -np.expm1(self._log_steps[axis] + 2j * math.pi * turns)
+        return -np.expm1(weight * self._log_steps[axis] + 2j * math.pi * turns)
 
     def _is_calm(self, nodes: Floats) -> np.ndarray:
-        traffic, gaps = self.lattice.counted, self._gaps(0, nodes.ravel())
-        by_phase = np.zeros((len(gaps), traffic.phases))
-        for stream in (s for g in self.lattice.groups if g.axis == 1 for s in g.streams):
-            lost = (gaps * stream.batch.tail_series(gaps)).real
-            by_phase += np.outer(lost, stream.rates.sum(axis=1))
+        traffic = self.lattice.counted
+        by_phase = np.zeros((nodes.size, traffic.phases))
+        for group in (group for group in self.lattice.groups if group.axis == 1):
+            gaps = self._gaps(0, nodes.ravel(), group.weight)
+            for stream in group.streams:
+                lost = (gaps * stream.batch.tail_series(gaps)).real
+                by_phase += np.outer(lost, stream.rates.sum(axis=1))
         overall = by_phase @ traffic.stationary
         losses = np.column_stack([overall, by_phase - traffic.generator.diagonal()])
         losses = losses.reshape(*nodes.shape, -1)
@@ -88,21 +90,25 @@ class GridInversion(Inversion):
         """p*(z) at the given positions of the first axis and at all of the others."""
         plan, count = self._plan, len(self._plan.sizes)
         # On each axis, a row for each distinct G(z) and a column for each z that shares it.
-        gaps = [self._gaps(0, positions)[:, None]]
+        points = [positions[:, None]]
         for axis, (size, repeats) in enumerate(zip(plan.sizes, plan.repeats, strict=True)):
             if axis:
-                gaps.append(self._gaps(axis, np.arange(float(size)).reshape(repeats, -1).T))
-        streams = [(s, group.axis - 1) for group in self.lattice.groups for s in group.streams]
-        losses = [gaps[a][:, 0] * stream.batch.tail_series(gaps[a][:, 0]) for stream, a in streams]
-        shape = [len(each) for each in gaps]
+                points.append(np.arange(float(size)).reshape(repeats, -1).T)
+        streams = []
+        for group in self.lattice.groups:
+            gaps = self._gaps(group.axis - 1, points[group.axis - 1], group.weight)
+            for stream in group.streams:
+                loss = gaps[:, 0] * stream.batch.tail_series(gaps[:, 0])
+                streams.append((stream, group.axis - 1, gaps, loss))
+        shape = [len(each) for each in points]
         rows = np.empty((math.prod(shape), *plan.repeats, self.extents[0]), dtype=complex)
         stretch = math.ceil(min(_timing.WORK_SLICE / plan.seconds_a_point, _STRETCH / rows[0].size))
         for start in range(0, len(rows), stretch):
             places = np.unravel_index(np.arange(start, min(start + stretch, len(rows))), shape)
             counted = []
-            for (stream, axis), loss in zip(streams, losses, strict=True):
+            for stream, axis, gaps, loss in streams:
                 own = [repeats if a == axis else 1 for a, repeats in enumerate(plan.repeats)]
-                gap = gaps[axis][places[axis]].reshape(-1, *own, 1)
+                gap = gaps[places[axis]].reshape(-1, *own, 1)
                 counted.append(_Counted(stream, gap, loss[places[axis]]))
             with np.errstate(all="ignore"):
                 rows[start : start + stretch] = self._generating_function(counted)
@@ -157,7 +163,7 @@ class GridInversion(Inversion):
 
 class _Counted(NamedTuple):
     stream: Stream
-    #: 1 − z on its axis, and 1 − E[z^size].
+    #: 1 − z, and 1 − E[z^size], where z is its axis's variable to the power of its weight.
     gap: Complexes
     loss: Complexes
 

@@ -11,6 +11,7 @@ from jointq_solver._numerics.eigenbases import eigenbasis_seconds
 from jointq_solver._traffic import BoundedBatch, Traffic
 
 from . import panels
+from .boxes import longest_step
 
 #: The radius to the power of an open axis's points. What folds back is this share of the little
 #: that lies beyond, and the bound counts it; a lower one would magnify rounding more.
@@ -51,9 +52,9 @@ class GridPlan:
         self.tolerance = _INTERPOLATION_SHARE * epsilon / self.gain
 
         self._streams = [s for g in lattice.groups if g.axis == 1 for s in g.streams]
-        bounded = [s.batch.largest for s in self._streams if isinstance(s.batch, BoundedBatch)]
+        steps = [longest_step(lattice.target, stream) for stream in self._streams]
         # z^size swings `size` times around the circle, and a panel can follow three swings.
-        longest = min(panels.LONGEST, self.sizes[0] * min(3 / max(bounded, default=1), 1 / 8))
+        longest = min(panels.LONGEST, self.sizes[0] * min(3 / max(steps, default=1), 1 / 8))
         self.panel = 1 << max(int(longest).bit_length() - 1, 0)
 
         phases = lattice.traffic.phases
@@ -79,7 +80,9 @@ class GridPlan:
         size, halvings = self.sizes[0], math.log2(self.panel / panels.SHORTEST) + 1
         share = panels.NODES * (2 / self.panel + 6 * halvings / size)
         # Work of length T swings rate · T times around the circle, but dies away like a bell curve.
-        rate = np.sum([s.batch.mean * s.rates.sum(axis=1) for s in self._streams], axis=0).max()
+        weight = self.lattice.target.weight
+        rates = [weight(s.owner) * s.batch.mean * s.rates.sum(axis=1) for s in self._streams]
+        rate = np.sum(rates, axis=0).max()
         for stream in self.lattice.traffic.streams:
             mean, second, _ = stream.work_moments
             width = math.sqrt(60 / (rate * mean + rate**2 * max(second - mean**2, 0) + 1))

@@ -48,7 +48,7 @@ class Region:
         traffic = lattice.traffic
         generator = traffic.generator.copy()
         for group in lattice.groups:
-            gap = -np.expm1(log_radii[group.axis, None]).astype(complex)
+            gap = -np.expm1(group.weight * log_radii[group.axis, None]).astype(complex)
             for stream in group.streams:
                 generator -= (gap * stream.batch.tail_series(gap)).real * stream.rates
         symmetric = _symmetrised(traffic, generator)

@@ -106,7 +106,7 @@ class TransformSolver(Solver):
         if not full:
             return 1.0
         axes, caps = tuple(target.axes[a] for a in full), tuple(target.caps[a] for a in full)
-        within = replace(target, axes=axes, caps=caps, by_phase=False)
+        within = replace(target.part(axes, caps), by_phase=False)
         found = self._quietly(within, 0.1 * self.options.epsilon, workload, meter)
         return min(float(found.values.sum()) + found.error_bound, 1.0)
 

@@ -49,11 +49,11 @@ def integrate(
 
 
 @lean_kernel
-def count(steps: Records, members: Ints, present: int, counts: Ints) -> None:
-    """Writes how many of the classes marked 1 in `members` there are before each step, and last."""
+def count(steps: Records, class_weights: Ints, present: int, counts: Ints) -> None:
+    """Writes the sum of weight times count before each step, and after the last."""
     for index in range(len(steps)):
         counts[index] = present
-        present += steps[index]["change"] * members[steps[index]["class_index"]]
+        present += steps[index]["change"] * class_weights[steps[index]["class_index"]]
     counts[len(steps)] = present
 
 

@@ -54,13 +54,14 @@ def _part_end(row: Row, cell: int) -> int:
 
 @subroutine
 def fetch_shifted(state: State, space: Workspace, which: int, index: int) -> tuple[int, int]:
-    """Copies the rows that lie 1, 2, ... back along the group's axis; returns their joint span."""
+    """Copies the rows that lie 1, 2, ... customers back on the axis; returns their joint span."""
     group, m = state.stencil.groups[which], state.counters[0].m
     low, high = FAR, 0
     for level in range(group.depth):
         first, stop, start, stride = 0, 0, 0, 0
-        if level < space.coordinates[group.axis]:
-            window = state.windows[m & 1, index - (level + 1) * state.box.strides[group.axis]]
+        back = (level + 1) * group.weight
+        if back <= space.coordinates[group.axis]:
+            window = state.windows[m & 1, index - back * state.box.strides[group.axis]]
             if window.layer == m + 1:
                 first, stop, start, stride = window.low, window.high, window.start, window.stride
         at, span = space.addresses[group.first + level * group.count], space.group_spans[which]
@@ -82,6 +83,9 @@ def _sums_of(state: State, space: Workspace, which: int, index: int) -> tuple[in
     group = state.stencil.groups[which]
     stride = state.box.strides[group.axis]
     line = index % stride if stride > 1 else 0
+    if group.weight > 1:
+        # Rows feed each other only a whole weight apart, so each remainder has sums of its own.
+        line += space.coordinates[group.axis] % group.weight * stride
     at = space.group_buffers[which] + line * group.depth * group.count * space.pitch
     return space.group_spans[which] + line, at
 
@@ -97,7 +101,7 @@ def point_at_sums(state: State, space: Workspace, which: int, index: int) -> tup
 
 @subroutine
 def carry_sums(state: State, space: Workspace, which: int, row: Row, stop: int, tally: Any) -> None:
-    """Moves the running sums on to the next row along their axis, or ends them at `stop`."""
+    """Moves the running sums on by one customer along their axis, or ends them at `stop`."""
     stencil, pool, spans, m = state.stencil, state.pool, space.spans, state.counters[0].m
     group = stencil.groups[which]
     span, at = _sums_of(state, space, which, row.number)
@@ -121,7 +125,7 @@ def carry_sums(state: State, space: Workspace, which: int, row: Row, stop: int, 
         cell = end
 
     price, spent = group.longest_mean * tally.sums_price, tally.spent
-    if space.coordinates[group.axis] + 1 < stop:
+    if space.coordinates[group.axis] + group.weight < stop:
         low, high = rows.trim(pool, at, pitch, count, low, high, price, tally)
     else:
         # Past a cap the sums are no loss, and past a thread's share the next thread has them.
@@ -134,7 +138,8 @@ def carry_sums(state: State, space: Workspace, which: int, row: Row, stop: int, 
             state.sums_lost[space.thread, channel] += (tally.spent - spent) / tally.sums_price
     rows.respan(pool, at, pitch, count, spans, span, low, high)
     if low < high:
-        state.marks[m & 1, row.number + state.box.strides[group.axis]] = m % STAMPS + 1
+        following = row.number + group.weight * state.box.strides[group.axis]
+        state.marks[m & 1, following] = m % STAMPS + 1
 
 
 @subroutine
@@ -153,7 +158,10 @@ def scan(
         for level in range(group.depth):
             space.spare[level] = 0.0
         while done < stop:
-            if group.depth > 1:
+            if group.weight > 1:
+                cells = row.start + phase * row.stride, row.low, row.high
+                carry = sums.scan_weighted(pool, to, apart, cells, done, stop, group, stencil.laws)
+            elif group.depth > 1:
                 carry = sums.scan_phase_type(
                     pool, to, apart, start, done, stop, space.spare, group, stencil.laws
                 )
@@ -166,7 +174,7 @@ def scan(
                 rest = rest if limit < cap else 0.0
                 tally.spent += tally.sums_price * rest
             elif not rows.may_drop(tally, tally.sums_price * rest):
-                rest, stop = 0.0, stop + WIDTH
+                rest, stop = 0.0, min(stop + rows.round_up(group.weight), limit)
         for level in range(group.depth):
             state.sums_lost[space.thread, group.first + level * group.count + position] += rest
         span = space.group_spans[which] + position

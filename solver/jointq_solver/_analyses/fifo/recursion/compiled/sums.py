@@ -1,4 +1,7 @@
-"""The running sums of phase-type batches: S(n + 1) = P S(n) + (I − P)e f(n)."""
+"""The running sums of phase-type batches: S(n + 1) = P S(n) + (I − P)e f(n).
+
+For a class of weight w, it is S(n + w) on the left.
+"""
 
 from typing import Any
 
@@ -8,6 +11,7 @@ from jointq_solver._numerics.simd import (
     WIDTH,
     add_product,
     item,
+    lane_sum,
     last_lane,
     load,
     next_block,
@@ -86,6 +90,58 @@ def scan_phase_type(
             carries[level] = total
             largest = max(largest, total)
     return largest
+
+
+@subroutine
+def scan_weighted(
+    pool: Floats,
+    to: int,
+    pitch: int,
+    cells: tuple[int, int, int],
+    low: int,
+    high: int,
+    group: Any,
+    laws: Floats,
+) -> float:
+    """Scans a row for a class of weight w above 1. `cells` has the position of f, and its span.
+
+    Cells feed each other only w apart, so w sums run side by side, and each has a carry beyond
+    `high`. Returns the sum of those carries, each taken at its largest level.
+    """
+    (start, first, stop), depth, weight, at = cells, group.depth, group.weight, group.law_at
+    for level in range(depth):
+        for i in range(low, min(first + weight, high)):
+            pool[to + level * pitch + i] = 0.0
+    # From here on, `i` is the cell that feeds the cell i + w. From `last` on, that is a carry.
+    i, last, carries = max(low - weight, first), high - weight, 0.0
+    stay, leave, one = splat(item(laws, at)), splat(item(laws, at + 1)), splat(1.0)
+    while i < high:
+        has_f, is_carry = i < stop, i >= last
+        end = min(high if is_carry else last, stop if has_f else high)
+        if depth == 1 and weight >= WIDTH:
+            carried = splat(0.0)
+            while i + WIDTH <= end:
+                fed = product(stay, load(pool, to + i))
+                fed = add_product(fed, leave, load(pool, start + i)) if has_f else fed
+                if is_carry:
+                    carried = add_product(carried, one, fed)
+                else:
+                    store(pool, to + i + weight, fed)
+                i = next_block(i)
+            carries += lane_sum(carried)
+        while i < end:
+            cell, largest = item(pool, start + i) if has_f else 0.0, 0.0
+            for level in range(depth):
+                total = item(laws, at + depth * depth + level) * cell
+                for other in range(depth):
+                    move = item(laws, at + level * depth + other)
+                    total += move * item(pool, to + other * pitch + i)
+                if is_carry:
+                    largest = max(largest, total)
+                else:
+                    pool[to + level * pitch + i + weight] = total
+            i, carries = i + 1, carries + largest
+    return carries
 
 
 @subroutine

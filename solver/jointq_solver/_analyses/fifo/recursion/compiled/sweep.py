@@ -83,7 +83,10 @@ def _visit(
             elif group.running:
                 first, stop = channels.scan(state, space, which, row, limit, cap, tally)
             else:
-                first, stop = row.low, round_up(row.high + group.depth) if row.high else 0
+                first, stop = (
+                    row.low,
+                    round_up(row.high + group.depth * group.weight) if row.high else 0,
+                )
             if first < stop:
                 low, high = min(low, first), max(high, stop)
         high = min(high, limit)
@@ -164,8 +167,11 @@ def _keep_row(
     state.marks[parity, index] = stamp
     for group in state.stencil.groups:
         if group.axis < inner and not group.running:
-            for level in range(min(group.depth, box.extents[group.axis] - 1 - at[group.axis])):
-                state.marks[parity, index + (level + 1) * box.strides[group.axis]] = stamp
+            ahead = group.weight
+            most = min(group.depth * group.weight, box.extents[group.axis] - 1 - at[group.axis])
+            while ahead <= most:
+                state.marks[parity, index + ahead * box.strides[group.axis]] = stamp
+                ahead += group.weight
     if counters.is_capped:
         for i in range(first, stop, WIDTH):
             tally.mass += rows.block_mass(state.pool, start + i, stride, phases)

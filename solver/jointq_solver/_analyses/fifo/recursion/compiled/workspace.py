@@ -11,7 +11,7 @@ from .state import Box, Workspace
 def make_workspace(lattice: Lattice, box: Box, thread: int, start: int) -> Workspace:
     """Its buffers lie from `start` to `group_buffers[-1]` in a pool that is yet to be given."""
     phases, inner = lattice.traffic.phases, len(box.extents) - 1
-    shifts = [g.depth for g in lattice.groups if g.axis == inner and g.batch is None]
+    shifts = [g.depth * g.weight for g in lattice.groups if g.axis == inner and g.batch is None]
     room = whole_blocks(max(shifts, default=0))
     # An odd number of cache lines keeps the buffers from competing for the same sets.
     pitch, base_pitch = int(box.extents[inner]) | WIDTH, int(box.extents[inner] + room) | WIDTH
@@ -23,13 +23,13 @@ def make_workspace(lattice: Lattice, box: Box, thread: int, start: int) -> Works
         count, lines = group.depth * len(group.phases), 1
         addresses[group.channels] = buffers[-1] + pitch * np.arange(count)
         if group.axis < inner and group.batch is not None:
-            lines = new_spans = int(box.strides[group.axis])
+            lines = new_spans = int(box.strides[group.axis]) * group.weight
         elif group.axis < inner:
             new_spans = group.depth
         elif group.batch is not None:
             new_spans = len(group.phases)
         else:
-            back = np.arange(1, group.depth + 1)[:, None]
+            back = group.weight * np.arange(1, group.depth + 1)[:, None]
             addresses[group.channels] = (addresses[group.phases] - back).ravel()
             own_channels += range(lattice.channels)[group.channels]
             lines = new_spans = 0
