@@ -71,7 +71,11 @@ def _is_futile(trials: Trials, trial: Trial) -> bool:
     is_shared = trials.problem.station.discipline == "processor_sharing"
     if is_shared or trial.summary.wait_probability + trial.summary.blocked > _NO_QUEUE:
         return False
-    return trial.is_undecided or trial.worst.objective.measure.quantity in ("sojourn", "count")
+    return trial.is_undecided or trial.worst.objective.measure.quantity in (
+        "sojourn",
+        "count",
+        "held",
+    )
 
 
 def _found(trials: Trials, passing: Trial, failing: Trial | None, doubted: list[int]) -> Sizing:

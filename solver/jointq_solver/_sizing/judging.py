@@ -73,12 +73,12 @@ def judge(
     A solve samples until all its figures are precise, which takes very long for a fleet that seldom
     queues. So runs of fixed length come first, and end as soon as the objectives are settled.
     """
-    caps: dict[int | None, int] = {}
+    caps: dict[Measure, int] = {}
     times = []
     for objective in objectives:
         measure = objective.measure
         if measure.is_count_quantile:
-            caps[measure.class_index] = max(caps.get(measure.class_index, 0), int(_last(objective)))
+            caps[measure.mean] = max(caps.get(measure.mean, 0), int(_last(objective)))
         elif measure.level is not None:
             times.append(_last(objective))
     asked = options | {"epsilon": checked.epsilon, "quantiles": (), "times": times}
@@ -222,7 +222,7 @@ def _unlimited_loss_warning(
 
 def _last(objective: Objective) -> float:
     """The greatest count or time that is within a quantile's limit."""
-    if objective.measure.quantity == "count":
+    if objective.measure.is_count:
         return math.ceil(objective.limit) - 1 if objective.strict else math.floor(objective.limit)
     return objective.limit * (_JUST_BELOW if objective.strict else 1)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jointq_solver._analyses.simulation import Simulation, simulate
+from jointq_solver._analyses.simulation.results import HalfWidthsWithCdf
 from jointq_solver._api.events import Solution, Summary, TimeSummary
 from jointq_solver._api.model import Model
 from jointq_solver._api.options import Axis, DistributionSpec, Options
@@ -39,7 +40,7 @@ class Chance(NamedTuple):
 class Measured:
     """One solve. The `options`' own quantiles and times come first in its summary.
 
-    `caps` bounds the counts that matter, by class; None stands for all classes.
+    `caps` bounds the counts that matter, each under its measure's `mean`.
     With `customers`, it is a simulation of that many.
     """
 
@@ -48,16 +49,17 @@ class Measured:
         model: Model,
         measures: Sequence[Measure],
         options: Options,
-        caps: dict[int | None, int] | None = None,
+        caps: dict[Measure, int] | None = None,
         customers: int | None = None,
     ) -> None:
         levels = [measure.level for measure in measures if measure.level is not None]
         tails = [_TAIL_SHARE * min(level, 1 - level) for level in levels]
+        self._weights = [entry.weight for entry in model.classes]
         self.epsilon = min([options["epsilon"], *tails])
         self._levels, self._times = list(options["quantiles"]), list(options["times"])
-        timed = {m.level for m in measures if m.level is not None and m.quantity != "count"}
+        timed = {m.level for m in measures if m.level is not None and not m.is_count}
         self._levels += sorted(timed.difference(self._levels))
-        counted = dict.fromkeys(m.class_index for m in measures if m.is_count_quantile)
+        counted = dict.fromkeys(m.mean for m in measures if m.is_count_quantile)
         asked = options | {
             "epsilon": self.epsilon,
             "quantiles": self._levels,
@@ -81,7 +83,7 @@ class Measured:
 
     def chance(self, measure: Measure, limit: float) -> Chance:
         """Pr[quantity <= limit]. A time's limit must be among the options' `times`."""
-        if measure.quantity == "count":
+        if measure.is_count:
             counts, cdf, errors = self._count_cdf(measure)
             at = int(counts.searchsorted(limit, side="right"))
             return Chance(float(cdf[at]), float(errors[at]))
@@ -102,6 +104,10 @@ class Measured:
             return float(getattr(subject, measure.quantity))
         if measure.quantity == "count":
             return subject.mean_number
+        if measure.quantity == "held":
+            # Of half-widths too: that of a sum is at most the sum of its terms'.
+            weights = _counted_weights(measure, self._weights).items()
+            return math.fsum(w * summary.classes[k].mean_number for k, w in weights if w)
         time = _time(measure, summary)
         if measure.level is None:
             return time.mean
@@ -109,15 +115,20 @@ class Measured:
 
     def _count_cdf(self, measure: Measure) -> tuple[np.ndarray, Floats, Floats]:
         """The counts that occur; and the CDF and its error before the first and after each."""
-        name = str(measure.class_index)
+        name = _distribution_name(measure)
         counts = self.solution.distributions[name]
         cdf = np.append(0, counts.values.cumsum())
         if self.solution.half_widths is None:
             return counts.indices, cdf, np.full(len(cdf), counts.error_bound)
-        # A sum's half-width is at most the sum of its terms', whichever side is summed.
-        widths = self.solution.distribution_half_widths[name].probabilities[counts.indices]
-        head, tail = np.append(0, widths.cumsum()), np.append(widths[::-1].cumsum()[::-1], 0)
-        return counts.indices, cdf, np.maximum(np.minimum(head, tail), widths.min(initial=1))
+        half_widths = self.solution.distribution_half_widths[name]
+        widths = half_widths.values
+        if isinstance(half_widths, HalfWidthsWithCdf):
+            errors = np.append(0, half_widths.of_cdf)
+        else:
+            # A sum's half-width is at most the sum of its terms', whichever side is summed.
+            head, tail = np.append(0, widths.cumsum()), np.append(widths[::-1].cumsum()[::-1], 0)
+            errors = np.minimum(head, tail)
+        return counts.indices, cdf, np.maximum(errors, widths.min(initial=1))
 
     def _count_quantile(self, measure: Measure) -> Figure:
         assert measure.level is not None
@@ -135,14 +146,28 @@ class Measured:
         return Figure(middle, max(middle - low, high - middle))
 
 
-def _count_specs(model: Model, caps: dict[int | None, int | None]) -> list[DistributionSpec]:
-    names = class_names(model)
-    return [
-        DistributionSpec(
-            str(class_index), [Axis(names if class_index is None else [names[class_index]], cap)]
-        )
-        for class_index, cap in caps.items()
-    ]
+def _count_specs(model: Model, caps: dict[Measure, int | None]) -> list[DistributionSpec]:
+    names, specs = class_names(model), []
+    for measure, cap in caps.items():
+        weights = _counted_weights(measure, [entry.weight for entry in model.classes])
+        axis = Axis([names[index] for index in weights], cap, list(weights.values()))
+        specs.append(DistributionSpec(_distribution_name(measure), [axis]))
+    return specs
+
+
+def _counted_weights(measure: Measure, class_weights: Sequence[int]) -> dict[int, int]:
+    """Returns what one customer adds to a count or to what is held, by its class's index."""
+    return {
+        index: weight if measure.quantity == "held" else 1
+        for index, weight in enumerate(class_weights)
+        if measure.class_index in (None, index)
+    }
+
+
+def _distribution_name(measure: Measure) -> str:
+    """Returns the name by which a refusal will call it."""
+    suffix = "" if measure.class_index is None else f" of class {measure.class_index + 1}"
+    return measure.quantity + suffix
 
 
 def _time(measure: Measure, summary: Summary) -> TimeSummary:

@@ -10,7 +10,7 @@ from jointq_solver._api.faults import LARGEST, SMALLEST, Faults, enforce, list_n
 from jointq_solver._api.options import Limits
 from jointq_solver._checking.classes import MAX_NAME_LENGTH
 
-_QUANTITIES = ("wait", "sojourn", "count")
+_QUANTITIES = ("wait", "sojourn", "count", "held")
 #: Of the customers, named as in a summary. They take no statistic.
 SHARES = ("blocked", "abandoned", "wait_probability")
 _MAX_LENGTH = MAX_NAME_LENGTH + 100
@@ -35,8 +35,18 @@ class Measure:
     level: float | None
 
     @property
+    def is_count(self) -> bool:
+        """Whether it adds up those present, each as 1 or, for "held", as its class's weight."""
+        return self.quantity in ("count", "held")
+
+    @property
     def is_count_quantile(self) -> bool:
-        return self.quantity == "count" and self.level is not None
+        return self.is_count and self.level is not None
+
+    @property
+    def mean(self) -> "Measure":
+        """The mean of the same quantity, which stands for all of its statistics as a key."""
+        return Measure(self.class_index, self.quantity, None)
 
     @property
     def is_of_the_served(self) -> bool:
@@ -131,7 +141,7 @@ def _measure(text: str, names: Sequence[str]) -> Measure:
         raise _UnreadableError(f"needs no statistic after {quantity}, which is a share")
     if quantity not in _QUANTITIES:
         raise _UnreadableError(
-            f"has {quote(parts['quantity'])} where wait, sojourn or count belongs, as in "
+            f"has {quote(parts['quantity'])} where wait, sojourn, count or held belongs, as in "
             "'wait.mean' or 'web.sojourn.p99'"
         )
     return Measure(_class_index(parts["name"], names), quantity, _level(parts["statistic"]))

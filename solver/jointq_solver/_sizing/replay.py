@@ -13,9 +13,10 @@ import numpy as np
 
 from jointq_solver._api import notices
 from jointq_solver._api.errors import LimitError
-from jointq_solver._api.faults import Faults, quote
+from jointq_solver._api.faults import Faults, list_names, quote
 from jointq_solver._api.model import Model
 from jointq_solver._api.notices import Notice
+from jointq_solver._arrays import Ints
 from jointq_solver._checking.problem import Problem
 from jointq_solver._numerics.quantile import quantile, weighted_quantile
 from jointq_solver._replay.customers import Customers
@@ -72,6 +73,7 @@ class LogSizer:
         if not self._log.erlangs > 1 / LARGEST:
             raise invalid("replay.services", "are all zero or next to it, so nothing would wait")
         self._require_named_classes()
+        self._weights = self._weights_in_log(model)
 
     def add_to(self, sizing: Sizing) -> Iterator[SizeProgress | Sizing]:
         """Yields progress after each replay, and last the model's `sizing` with the log's needs."""
@@ -161,8 +163,9 @@ class LogSizer:
             outcome = outcome.part(is_counted[outcome.classes])
         if measure.quantity in SHARES:
             return shares(outcome)[measure.quantity]
-        if measure.quantity == "count":
-            counts, durations = time_at_each_count(outcome, is_counted.astype(int), start, end)
+        if measure.is_count:
+            weights = np.where(is_counted, self._weights if measure.quantity == "held" else 1, 0)
+            counts, durations = time_at_each_count(outcome, weights, start, end)
             if measure.level is None:
                 return float(counts @ durations / durations.sum())
             return weighted_quantile(counts.astype(float), durations, measure.level)
@@ -185,6 +188,21 @@ class LogSizer:
                     f"{quote(self._names[index])}. {customers.describe_classes()}",
                 )
         faults.raise_any()
+
+    def _weights_in_log(self, model: Model) -> Ints:
+        """Returns the weight of each of the log's classes. Refuses to judge "held" without them."""
+        weights, indices = [entry.weight for entry in model.classes], self._customers.model_classes
+        is_needed = any(
+            (objective.measure.quantity, objective.measure.class_index) == ("held", None)
+            for objective in self._objectives
+        )
+        if is_needed and None in indices and len(set(weights)) > 1:
+            raise invalid(
+                "replay",
+                f"needs each row's weight to judge what is held, so its classes must be among "
+                f"{list_names(self._names)}. {self._customers.describe_classes()}",
+            )
+        return np.array([weights[index or 0] for index in indices], dtype=np.int64)
 
     def _disagreement(self, answer: float | None, need: float | None) -> Iterator[Notice]:
         """Yields a warning if the log's `need` is far from the model's `answer`."""

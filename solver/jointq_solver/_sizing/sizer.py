@@ -34,7 +34,7 @@ def size(
         It may be unstable as given.
     objectives : str, or sequence of str
         Each is a measure, then <= or <, then a number. A measure is
-        `[CLASS.]wait|sojourn|count.mean|median|pNN` or
+        `[CLASS.]wait|sojourn|count|held.mean|median|pNN` or
         `[CLASS.]blocked|abandoned|wait_probability`.
     vary : {"speed", "servers", "arrivals"}, optional
     replay : tuple or Trace, optional

@@ -66,10 +66,10 @@ def command(
 ) -> None:
     """Find the fewest servers, least speed or most traffic at which FILE meets every objective.
 
-    An objective is [CLASS.]QUANTITY.STATISTIC<=LIMIT, in quotes. QUANTITY is wait, sojourn or
-    count. STATISTIC is mean, median or a percentile such as p99.9. The shares blocked, abandoned
-    and wait_probability take no statistic. Waits count only the customers served. If nothing can
-    meet an objective, the exit status is 1.
+    An objective is [CLASS.]QUANTITY.STATISTIC<=LIMIT, in quotes. QUANTITY is wait, sojourn, count
+    or held (the sum of the weights of those present). STATISTIC is mean, median or a percentile
+    such as p99.9. The shares blocked, abandoned and wait_probability take no statistic. Waits count
+    only the customers served. If nothing can meet an objective, the exit status is 1.
 
     \b
     Examples:
