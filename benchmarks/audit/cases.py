@@ -336,6 +336,39 @@ def _priorities(rng: Random) -> Case:
     return _case(rng, model, _spec(rng, peers, 1 if load > 0.8 else 0.5), **options)
 
 
+def _poisson_room(rng: Random) -> Case:
+    """The only traffic for which a station that loses customers has exact counts by class."""
+    case = _room(rng)
+    first = case.model.classes[0]
+    rates = (
+        rng.dirichlet([2, 2, 2]) * case.model.servers * rng.uniform(0.3, 1.3) / first.service.mean
+    )
+    classes = [dataclasses.replace(first, arrivals=jq.Poisson(rate), batch=None) for rate in rates]
+    model = dataclasses.replace(case.model, classes=classes, c=None)
+    total = jq.DistributionSpec("counts", [jq.Axis(_names(model))])
+    return case._replace(model=model, options=case.options | {"distributions": [total]})
+
+
+def _weighted(*kinds: Callable[[Random], Case]) -> Callable[[Random], Case]:
+    """A case of one of these kinds in which some axis has classes of different weights."""
+
+    def weighed(rng: Random, axis: jq.Axis) -> jq.Axis:
+        weights = rng.choice([1, 2, 3, 5, 11], len(axis.classes), replace=False)
+        weights[1:] *= rng.random(len(weights) - 1) > 0.15
+        return dataclasses.replace(axis, weights=(weights * _pick(rng, [1, 1, 2])).tolist())
+
+    def draw(rng: Random) -> Case:
+        kind = _pick(rng, kinds)
+        while True:
+            case = kind(rng)
+            (spec,) = case.options["distributions"]
+            if any(len(axis.classes) > 1 for axis in spec.axes):
+                spec = dataclasses.replace(spec, axes=[weighed(rng, axis) for axis in spec.axes])
+                return case._replace(options=case.options | {"distributions": [spec]})
+
+    return draw
+
+
 #: How each kind is drawn, and how many of it a whole audit has.
 KINDS: dict[str, tuple[Callable[[Random], Case], int]] = {
     "recursion": (_ordinary("recursion"), 200),
@@ -352,6 +385,8 @@ KINDS: dict[str, tuple[Callable[[Random], Case], int]] = {
     "round-robin": (_split_lines("round_robin"), 60),
     "room": (_room, 120),
     "priorities": (_priorities, 80),
+    "weights": (_weighted(_ordinary("recursion"), _ordinary("transform"), _discrete, _long), 80),
+    "weights-more": (_weighted(_shared_line, _priorities, _poisson_room), 60),
 }
 
 

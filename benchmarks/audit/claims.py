@@ -168,10 +168,14 @@ def _bounds(
     """
     names = [f"class{k + 1}" for k in range(len(case.model.classes))]
     axes = [next((i for i, a in enumerate(spec.axes) if name in a.classes), -1) for name in names]
+    weights = dict.fromkeys(names, 1)
+    for axis in spec.axes:
+        weights.update(zip(axis.classes, axis.weights, strict=False))
     departing = names.index(spec.after_departure_of) if spec.after_departure_of else None
 
     def generating(z: list[acb]) -> list[acb]:
-        values = station.counts([[*z, acb(1)][axis] for axis in axes], departing)
+        powers = zip(axes, weights.values(), strict=True)
+        values = station.counts([[*z, acb(1)][axis] ** w for axis, w in powers], departing)
         return values if spec.by_phase else [sum(values)]
 
     reported = found.probabilities if spec.by_phase else found.probabilities[..., None]

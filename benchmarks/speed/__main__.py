@@ -15,6 +15,7 @@ from .baseline import baseline_seconds
 PARTS = (
     "starting",
     "models",
+    "weights",
     "ordinary",
     "output",
     "peers",

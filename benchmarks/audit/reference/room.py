@@ -89,8 +89,10 @@ class Room(Station):
         return self._with_overall(waits, [w * self._service / (s + self._service) for w in waits])
 
     def counts(self, z: Sequence[acb], departing: int | None = None) -> list[acb]:
-        """Of all classes together."""
-        return total(level * z[0] ** n for n, level in enumerate(self._levels)).entries()
+        """Of all classes together, or else of classes that are Poisson and come singly."""
+        rates = self._traffic.rates
+        one_customer = sum(rate * z_k for rate, z_k in zip(rates, z, strict=True)) / sum(rates)
+        return total(level * one_customer**n for n, level in enumerate(self._levels)).entries()
 
     def losses(self) -> dict[tuple[str, int], acb]:
         shares = {}
