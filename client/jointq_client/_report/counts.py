@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from jointq.v1.solve_pb2 import SolveRequest
 from jointq_client._report.words import ALL_CLASSES
 from jointq_client._results import Distribution, Solution
 from jointq_client._results.sampled import at_cells, cdf_margins
+from jointq_client._results.weights import HELD, axis_terms, axis_weights, class_weights
 
 #: Below this, one minus a long sum is mostly rounding.
 _LEAST_ERROR = 1e-13
@@ -48,6 +49,15 @@ class Tail:
     def high(self) -> NDArray[np.float64]:
         return self.values + self.error + (0 if self.margins is None else self.margins)
 
+    def quantile_range(self, level: float) -> tuple[int, int | None]:
+        """Returns the least and the most that a quantile can be. None means that it has no most."""
+        may_reach = np.append(self.low <= 1 - level, True)
+        falls_short = np.append(True, self.high > 1 - level)
+        least, most = int(may_reach.argmax()), int(np.flatnonzero(falls_short)[-1])
+        # The last count that a run saw is no upper limit: a longer run would pass it.
+        known = len(self.values) - (self.margins is not None and len(self.values) > 1)
+        return least, most if most < known else None
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -56,11 +66,14 @@ class Counts:
     distribution: Distribution
     #: One of each for every axis but the phase. Without a cap, it is infinite.
     labels: list[str]
+    classes: list[list[str]]
     caps: list[float]
     max_total: float = math.inf
     after_departure_of: str = ""
     #: None unless it is sampled.
     half_widths: Distribution | None = None
+    #: For each axis that has weights, those of its classes by name.
+    weights: dict[int, dict[str, int]] = field(default_factory=dict)
 
     @property
     def by_phase(self) -> bool:
@@ -143,20 +156,35 @@ def all_counts(request: SolveRequest, solution: Solution) -> list[Counts]:
         is_all = len(classes) == len(names) > 1 and ALL_CLASSES not in names
         return ALL_CLASSES if is_all else " + ".join(classes)
 
-    found = []
+    held_weights, found = class_weights(request.model), []
     for name, distribution in solution.distributions.items():
-        widths = solution.distribution_half_widths.get(name)
+        departing, weights = "", {}
         if spec := specs.get(name):
-            labels = [label(axis.classes) for axis in spec.axes]
+            classes = [list(axis.classes) for axis in spec.axes]
+            weights = {k: given for k, a in enumerate(spec.axes) if (given := axis_weights(a))}
+            labels = [
+                " + ".join(axis_terms(axis)) if k in weights else label(axis.classes)
+                for k, axis in enumerate(spec.axes)
+            ]
             caps = [a.max_count if a.HasField("max_count") else math.inf for a in spec.axes]
             departing = spec.after_departure_of
-            found.append(Counts(distribution, labels, caps, max_total, departing, widths))
-            continue
-        if len(distribution.shape) > 1:
-            labels = names
-        elif name == "total":
-            labels = [label(names)]
-        else:  # A class called "total" has a distribution called "class total".
-            labels = [name if name in names else name.rpartition(" ")[2]]
-        found.append(Counts(distribution, labels, [math.inf] * len(labels), max_total, "", widths))
+        elif name == HELD and held_weights:
+            classes, labels, caps, weights = [names], [HELD], [math.inf], {0: held_weights}
+        else:
+            classes = _default_classes(distribution, names)
+            labels, caps = list(map(label, classes)), [math.inf] * len(classes)
+        widths = solution.distribution_half_widths.get(name)
+        found.append(
+            Counts(distribution, labels, classes, caps, max_total, departing, widths, weights)
+        )
     return found
+
+
+def _default_classes(distribution: Distribution, names: list[str]) -> list[list[str]]:
+    """Returns the classes on each axis of a default distribution that has no weights."""
+    if len(distribution.shape) > 1:
+        return [[name] for name in names]
+    if distribution.name == "total":
+        return [names]
+    # A class called "total" has a distribution called "class total".
+    return [[distribution.name if distribution.name in names else distribution.name.split()[-1]]]

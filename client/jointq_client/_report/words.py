@@ -26,6 +26,11 @@ def headings(names: Sequence[str]) -> list[str]:
     return [name if re.match(r"p\d", name) else name.capitalize() for name in names]
 
 
+def count_range(low: int, high: int | None) -> str:
+    """A count that is known to lie in a range. None means that it has no upper end."""
+    return f"{low:,}" if low == high else f"≥ {low:,}" if high is None else f"{low:,} to {high:,}"
+
+
 def classes(count: int) -> str:
     return "1 class" if count == 1 else f"{count:,} classes"
 

@@ -7,6 +7,9 @@ from jointq_client._cli.output.progress import progress_bar
 from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import CallError
 from jointq_client._report import Report, curves, poisson, size_report
+from jointq_client._report.counts import Counts, all_counts
+from jointq_client._report.held import marginals_request
+from jointq_client._results import Solution
 from jointq_client._rpc.client import Client
 from jointq_client._timeline import NO_CLOCK, Timeline
 
@@ -25,6 +28,21 @@ def run_curve(client: Client, request: SweepRequest, progress: bool) -> Sweep | 
     except CallError as error:
         warn([f"a curve is left out of the pictures. {error.message}"])
         return None
+
+
+def run_marginals(
+    client: Client, request: SolveRequest, solution: Solution, progress: bool
+) -> list[Counts]:
+    """Returns the counts of single classes that the report needs beyond the solution's own."""
+    if (asked := marginals_request(request, solution)) is None:
+        return []
+    try:
+        with progress_bar(progress) as show:
+            show("Solving each class's count for the picture", 0, None, "")
+            return all_counts(asked, client.solve(asked))
+    except CallError as error:
+        warn([f"the comparison with independent classes is left out. {error.message}"])
+        return []
 
 
 def report_of(

@@ -112,12 +112,13 @@ def command(
         finally:  # Neither a full disk nor a failed check may cost the answer.
             _print(request, solution, simulation, as_json)
         if pictures.paths:
-            from jointq_client._cli.commands.picture_solves import run_curve
+            from jointq_client._cli.commands.picture_solves import run_curve, run_marginals
             from jointq_client._report import solve_curve_request, solve_report
 
             asked = solve_curve_request(request, solution, watch.summary_seconds)
             curve = run_curve(client, asked, not no_progress)
-            pictures.write(solve_report(request, solution, curve))
+            marginals = run_marginals(client, request, solution, not no_progress)
+            pictures.write(solve_report(request, solution, curve, marginals))
 
 
 def _print(

@@ -9,6 +9,7 @@ from jointq_client._report.plots.replay_panels import replay_panels
 from jointq_client._report.report import Report
 from jointq_client._results.replays import ReplayedLog, Rows
 from jointq_client._results.sampled import widths_or_zeros
+from jointq_client._results.weights import summary_weights
 from jointq_client._wording import figure, listed
 
 #: The lead names no more of the log's files than this.
@@ -34,7 +35,9 @@ def replay_report(log: ReplayedLog, files: Sequence[str]) -> Report:
         panels=replay_panels(log),
         tables=[
             _table("What if", log.comparison_table()),
-            solve_tables.classes(summary, no_widths, log.losses),
+            solve_tables.classes(
+                summary, no_widths, log.losses, summary_weights(log.request.model, summary)
+            ),
             *solve_tables.times(summary, no_widths, log.levels, log.request),
             _table("Interval by interval", log.interval_table(), log.interval_notes()),
         ],

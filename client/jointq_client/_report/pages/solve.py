@@ -1,14 +1,18 @@
 """The report of a solve."""
 
+from collections.abc import Sequence
+
 from jointq.v1.solve_pb2 import Method, SolveRequest, Summary
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._defaults import EPSILON, QUANTILES
 from jointq_client._report import curves
-from jointq_client._report.counts import all_counts
+from jointq_client._report.counts import Counts, all_counts
+from jointq_client._report.held import amounts_held
 from jointq_client._report.pages import solve_tables as tables
+from jointq_client._report.pages.held_table import held_facts, held_table
 from jointq_client._report.parts import MOST_PANELS
 from jointq_client._report.plots import charts
-from jointq_client._report.plots.count_tails import count_tails
+from jointq_client._report.plots.count_tails import count_tails, held_tail
 from jointq_client._report.plots.heat_maps import heat_maps
 from jointq_client._report.plots.load_panels import against_load
 from jointq_client._report.plots.wait_panels import wait_tails
@@ -17,11 +21,17 @@ from jointq_client._report.words import TIME_UNIT, classes, load, sampled_figure
 from jointq_client._results import Solution, station
 from jointq_client._results.notices import exactness, notices_of
 from jointq_client._results.sampled import why_sampled, widths_or_zeros
+from jointq_client._results.weights import summary_weights
 from jointq_client._wording import SAMPLED, bound, enum_word, percentile, plural
 
 
-def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None) -> Report:
-    """`curve` answers `solve_curve_request`; without it, the wait against load is left out."""
+def solve_report(
+    request: SolveRequest, solution: Solution, curve: Sweep | None, marginals: Sequence[Counts] = ()
+) -> Report:
+    """`curve` answers `solve_curve_request`; without it, the wait against load is left out.
+
+    `marginals` answer `marginals_request`, for the comparison with independent classes.
+    """
     summary, counts = solution.summary, all_counts(request, solution)
     widths = widths_or_zeros(summary, solution.half_widths)
     levels = list(request.quantiles or QUANTILES)
@@ -29,12 +39,13 @@ def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None)
     rows, colors = curves.solved_rows(curve), _class_colors(summary)
 
     maps, undrawn = heat_maps(counts)
-    panels = [count_tails(counts, epsilon, colors)] if counts else []
+    amounts = amounts_held(counts, marginals)
+    panels = [*map(held_tail, amounts), *count_tails(counts, epsilon, colors)]
     panels.append(wait_tails(request, solution, rows, epsilon, colors))
     if len(rows) > 1:
         panels += against_load(request, solution, rows, colors)
 
-    first = min(3, MOST_PANELS - len(panels))
+    first = min(3, max(MOST_PANELS - len(panels), 0))
 
     warnings = [*solution.plan.warnings, *summary.warnings]
     # The lead has already said that it is sampled, so the reason is the least grave.
@@ -45,11 +56,18 @@ def solve_report(request: SolveRequest, solution: Solution, curve: Sweep | None)
     return Report(
         title="Queue lengths and waits" + ", sampled" * (solution.half_widths is not None),
         lead=_lead(request, solution, has_maps=bool(maps)),
-        facts=_facts(request, solution, levels),
+        facts=_facts(request, solution, levels)
+        + (held_facts(amounts[0], levels) if amounts else []),
         warnings=[*warnings, *curves.curve_warnings(curve, warnings)],
         panels=[*maps[:first], *panels, *maps[first:]],
         tables=[
-            tables.classes(summary, widths, station.losses(request.model)),
+            tables.classes(
+                summary,
+                widths,
+                station.losses(request.model),
+                summary_weights(request.model, summary),
+            ),
+            *(held_table(held, levels) for held in amounts),
             *tables.times(summary, widths, levels, request),
             tables.counts(counts, levels, undrawn, solution.statistics.partial),
         ],

@@ -6,8 +6,9 @@ from itertools import repeat
 from jointq.v1.solve_pb2 import ClassSummary, SolveRequest, Summary, TimeSummary
 from jointq_client._report.counts import Counts
 from jointq_client._report.parts import Table
-from jointq_client._report.words import ALL_CLASSES, load, sampled_figure
+from jointq_client._report.words import ALL_CLASSES, count_range, load, sampled_figure
 from jointq_client._results import sampled, station, why_inexact
+from jointq_client._results.weights import mean_held
 from jointq_client._wording import bound, estimate, percentile, plural
 
 _Part = Summary | ClassSummary
@@ -20,7 +21,7 @@ def _owners(summary: Summary, widths: Summary) -> list[tuple[str, _Part, _Part]]
     return owners + [(ALL_CLASSES, summary, widths)] * (len(owners) > 1)
 
 
-def classes(summary: Summary, widths: Summary, losses: list[str]) -> Table:
+def classes(summary: Summary, widths: Summary, losses: list[str], weights: dict[str, int]) -> Table:
     def rate(part: _Part) -> float:
         parts = part.classes if isinstance(part, Summary) else [part]
         return sum(each.arrival_rate for each in parts)
@@ -36,6 +37,11 @@ def classes(summary: Summary, widths: Summary, losses: list[str]) -> Table:
         for name, own, width in _owners(summary, widths)
     ]
     header = ["Class", "Arrival rate", "Load", *(f.replace("_", " ").capitalize() for f in fields)]
+    if weights:
+        header += ["Weight", "Mean held"]
+        amounts = map(sampled_figure, mean_held(summary, weights), mean_held(widths, weights))
+        for row, weight, amount in zip(rows, [*weights.values(), ""], amounts, strict=False):
+            row += [str(weight), amount]
     notes = ["Those lost are given as shares of all who arrive."] * bool(losses)
     return Table("Classes", header, rows, notes)
 
@@ -92,12 +98,8 @@ def counts(
                 if low != high
             ]
         rows.append(
-            [*row, *(_range(*each) for each in ranges), *[""] * (len(levels) - len(ranges))]
+            [*row, *(count_range(*each) for each in ranges), *[""] * (len(levels) - len(ranges))]
         )
     if undrawn:
         notes.append(f"The heat maps leave out {plural(undrawn, 'more pair')} of axes.")
     return Table("Counts", [*header, *map(percentile, levels)], rows, list(dict.fromkeys(notes)))
-
-
-def _range(low: int, high: int | None) -> str:
-    return f"{low:,}" if low == high else f"≥ {low:,}" if high is None else f"{low:,} to {high:,}"

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jointq_client._report.counts import Counts, Tail
+from jointq_client._report.held import Held
 from jointq_client._report.parts import Panel
 from jointq_client._report.plots import charts
+from jointq_client._report.plots.lettering import short
 from jointq_client._report.words import ALL_CLASSES
 from jointq_client._wording import bound
 
@@ -25,15 +27,22 @@ _CLEAR = 10
 _FAR_ABOVE, _ROUNDING = 1e3, 1e-11
 
 
-def count_tails(distributions: Sequence[Counts], epsilon: float, colors: dict[str, str]) -> Panel:
+def count_tails(
+    distributions: Sequence[Counts], epsilon: float, colors: dict[str, str]
+) -> list[Panel]:
+    """Returns one panel for all axes that count customers, or none if all have weights."""
     best: dict[str, Tail] = {}
     for counts in sorted(distributions, key=lambda counts: len(counts.distribution.shape)):
         for axis, label in enumerate(counts.labels):
+            if axis in counts.weights:
+                continue
             if counts.after_departure_of:
                 label = f"{label}, left by {counts.after_departure_of}"
             tail = counts.tail(axis)
             if label not in best or _clear_length(tail) > 1.5 * _clear_length(best[label]):
                 best[label] = tail
+    if not best:
+        return []
     longest = sorted(best, key=lambda label: -np.maximum(best[label].values, 0).sum())
     tails = {label: best[label] for label in best if label in longest[: len(charts.COLORS)]}
 
@@ -43,34 +52,58 @@ def count_tails(distributions: Sequence[Counts], epsilon: float, colors: dict[st
     subtitle = "Waiting or in service"
     if len(best) > len(tails):
         subtitle = f"The {len(tails)} fullest of {len(best)}"
+    draw = partial(_draw, tails, limiting, colors, "n, customers in the system", "Pr[count > n]")
+    band, caption = _band_texts(limiting)
+    return [Panel("Tails of the counts", f"{subtitle}. {band}", draw, caption)]
+
+
+def held_tail(held: Held) -> Panel:
+    """Returns the panel of one amount held, with what independent classes would hold."""
+    true, independent = "by the joint distribution", "if the classes were independent"
+    tails, colors = {true: held.tail}, {true: charts.COLORS[0], independent: charts.COLORS[1]}
+    band, caption = _band_texts(held.tail)
+    if held.independent:
+        tails[independent] = held.independent
+        source = "sampled distributions" if held.is_independent_sampled else "distributions"
+        caption = f"The second line adds up the classes' own {source} as if independent. {caption}"
+    draw = partial(_draw, tails, held.tail, colors, "x, the sum of weight × count", "Pr[held > x]")
+    return Panel(short(held.title, 40), band, draw, caption)
+
+
+def _band_texts(limiting: Tail) -> tuple[str, str]:
+    """Returns what the pale band means, for a subtitle and for a caption."""
     if limiting.margins is None:
-        subtitle += ". Pale: the range that holds the truth"
-        caption = (
+        return "Pale: the range that holds the truth", (
             "A line is drawn while the error bound holds it to a tenth of its value. Past that, "
             "the pale band is the range that the bound, and any cap on another count, leave open."
         )
-    else:
-        subtitle += ". Sampled; pale: what the 95% intervals allow"
-        caption = (
-            "These tails are sampled, not proven. The pale band adds up the cells' half-widths, so "
-            "it errs on the wide side. Each tail ends where its band reaches zero."
-        )
-    return Panel("Tails of the counts", subtitle, partial(_draw, tails, limiting, colors), caption)
+    return "Sampled; pale: what the 95% intervals allow", (
+        "These tails are sampled, not proven. The pale band adds up the cells' half-widths, so "
+        "it errs on the wide side. Each tail ends where its band reaches zero."
+    )
 
 
 def _clear_length(tail: Tail) -> int:
     return int(np.count_nonzero((tail.values >= _CLEAR * tail.doubt) & (tail.low > 0)))
 
 
-def _draw(tails: dict[str, Tail], limiting: Tail, colors: dict[str, str], axes: "Axes") -> None:
+def _draw(
+    tails: dict[str, Tail],
+    limiting: Tail,
+    colors: dict[str, str],
+    across: str,
+    up: str,
+    axes: "Axes",
+) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    axes.set(xlabel="n, customers in the system", ylabel="Pr[count > n]")
+    axes.set(xlabel=across, ylabel=up)
     floor = limiting.doubt
     cause = "what the caps hide" if limiting.hidden > 3 * limiting.error else "the error bound"
     unknown = f"below {cause}, {bound(floor)}"
     if limiting.margins is not None:
-        seen = [tail.values[tail.low > 0].min(initial=1) for tail in tails.values()]
+        sampled = [tail for tail in tails.values() if tail.margins is not None]
+        seen = [tail.values[tail.low > 0].min(initial=1) for tail in sampled]
         floor, cause, unknown = min(seen) / 3, "its sampling error", "too rare for this run"
     ends = {
         label: int(np.count_nonzero((tail.low > 0) & (tail.values > 2 * floor)))

@@ -37,7 +37,10 @@ def _heat_map(counts: Counts, across: int, up: int) -> Panel:
     grid, distribution = counts.grid(across, up), counts.distribution
     is_phase = up == len(counts.labels)
     names = distinct(counts.labels)
-    labels = [f"{name} in the system" for name in names] + ["Phase of the arrival chain"]
+    labels = [
+        name if k in counts.weights else f"{name} in the system" for k, name in enumerate(names)
+    ]
+    labels.append("Phase of the arrival chain")
     title = "Count by phase" if is_phase else "Joint distribution"
     if counts.after_departure_of:
         title += f" left behind by {short(counts.after_departure_of, 12)}"

@@ -6,6 +6,7 @@ from jointq_client._cli.output.terminal import table
 from jointq_client._defaults import QUANTILES
 from jointq_client._results import Simulation, Solution, cell_of, sampled, station, why_inexact
 from jointq_client._results.notices import exactness, notices_of
+from jointq_client._results.weights import axis_terms
 from jointq_client._wording import (
     bound,
     duration,
@@ -129,7 +130,7 @@ def _corner(result: Solution | Simulation, request: SolveRequest) -> str:
     """The first few cells of the first distribution of two counts."""
     if request.distributions:
         axes = {
-            spec.name: ["+".join(axis.classes) for axis in spec.axes]
+            spec.name: ["+".join(axis_terms(axis)) for axis in spec.axes]
             for spec in request.distributions
             if not spec.by_phase
         }

@@ -8,6 +8,7 @@ from jointq_client._cli.output.terminal import table
 from jointq_client._defaults import QUANTILES
 from jointq_client._results import station
 from jointq_client._results.sampled import deviation, widths_or_zeros
+from jointq_client._results.weights import mean_held, summary_weights
 from jointq_client._wording import estimate, number, percentile
 
 #: A covariance matrix of more classes would not fit a terminal.
@@ -26,6 +27,7 @@ def summary_tables(
     times = _times(summary, widths)
     return [
         _classes(summary, widths),
+        _held(summary, widths, summary_weights(request.model, summary)),
         _covariance(summary, widths),
         _shares(summary, widths, station.losses(request.model)),
         _time_quantiles(times, request.quantiles or QUANTILES),
@@ -72,6 +74,16 @@ def _classes(summary: Summary, widths: Summary) -> str:
     header = ["Class", "arrival rate", "load", "mean number"]
     header += ["std dev"] * bool(summary.covariance)
     return table(header, [row[: len(header)] for row in rows])
+
+
+def _held(summary: Summary, widths: Summary, weights: dict[str, int]) -> str:
+    if not weights:
+        return ""
+    rows = [[name, str(weight)] for name, weight in weights.items()]
+    rows += [["(all)", ""]] * (len(rows) > 1)
+    amounts = map(estimate, mean_held(summary, weights), mean_held(widths, weights))
+    cells = [[*row, amount] for row, amount in zip(rows, amounts, strict=False)]
+    return table(["Held", "weight", "mean"], cells)
 
 
 def _shares(summary: Summary, widths: Summary, losses: list[str]) -> str:
