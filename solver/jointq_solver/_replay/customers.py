@@ -70,14 +70,15 @@ class Customers:
     def arrivals(self, rows: slice, start: float, station: Station) -> Iterator[Arrivals]:
         """Yields these rows for the engine, whose time 0 is the log's time `start`."""
         log = self.log
-        gaps = np.diff(log.times[rows], prepend=start)
+        times = log.times[rows]
         choices = self._choices if station.dispatch in RANDOM_DISPATCHES else _NOTHING
         columns = (log.classes, log.logged_services, self._patiences, choices)
-        for first in range(0, len(gaps), BLOCK_LENGTH):
+        for first in range(0, len(times), BLOCK_LENGTH):
             block = slice(first, first + BLOCK_LENGTH)
-            sizes = np.ones(len(gaps[block]), np.int64)
+            gaps = np.diff(times[block], prepend=times[first - 1] if first else start)
+            sizes = np.ones(len(gaps), np.int64)
             by_customer = (column[rows][block] for column in columns)
-            yield Arrivals._make((gaps[block], sizes, np.zeros_like(sizes), *by_customer))
+            yield Arrivals._make((gaps, sizes, np.zeros_like(sizes), *by_customer))
 
     def notes_on_draws(self, dispatch: str) -> Iterator[Notice]:
         """Yields a note on each thing that the log does not say, and that was drawn instead."""

@@ -164,8 +164,9 @@ class _Replayer:
             outcome = serve(self._customers, station)
             self._replayed += len(self._log.times)
             yield from self._progress_if_due()
-            hours = station.servers * self._log.duration / _SECONDS_AN_HOUR
-            summary = self._summary(outcome, station)
+            (servers,) = outcome.duty.means(np.array([0, self._log.duration])).tolist()
+            hours = servers * self._log.duration / _SECONDS_AN_HOUR
+            summary = self._summary(outcome, station, servers)
             comparisons.append(
                 ReplayComparison(what_if=what_if, summary=summary, server_hours=hours)
             )
@@ -181,10 +182,10 @@ class _Replayer:
             comparisons=tuple(comparisons) if described else (),
         )
 
-    def _summary(self, outcome: Outcome, station: Station) -> Summary:
+    def _summary(self, outcome: Outcome, station: Station, servers: float) -> Summary:
         log = self._log
         (numbers,) = mean_numbers(outcome, np.array([0, log.duration]), len(log.names))
-        summary = self._summarizer.summary(outcome, log.duration, station.servers, numbers)
+        summary = self._summarizer.summary(outcome, log.duration, servers, numbers)
         drawn = self._customers.notes_on_draws(station.dispatch)
         return replace(summary, warnings=(*drawn, *_overload(summary)))
 
@@ -192,9 +193,10 @@ class _Replayer:
         self, outcome: Outcome, station: Station
     ) -> Generator[ReplayProgress, None, tuple[ReplayInterval, ...]]:
         edges, intervals = self._edges, []
-        for (start, end), (first, last), numbers in zip(
+        for (start, end), (first, last), servers, numbers in zip(
             pairwise(edges.tolist()),
             pairwise(first_rows(self._log, edges)),
+            outcome.duty.means(edges).tolist(),
             mean_numbers(outcome, edges, len(self._log.names)),
             strict=True,
         ):
@@ -204,8 +206,8 @@ class _Replayer:
                     start=start,
                     end=end,
                     customers=last - first,
-                    servers=float(station.servers),
-                    summary=self._summarizer.summary(part, end - start, station.servers, numbers),
+                    servers=servers,
+                    summary=self._summarizer.summary(part, end - start, servers, numbers),
                 )
             )
             yield from self._progress_if_due()

@@ -1,13 +1,17 @@
 """Has the engine serve a log's customers, and keeps what became of each."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._engine.events import tolerance_for
+from jointq_solver._engine.history import History
 from jointq_solver._station import Station
 
+from .control import Constant, Controller, Duty
 from .customers import Customers
 
 
@@ -26,31 +30,76 @@ class Outcome:
     fates: Ints
     #: Two times that differ by no more than this are equal.
     tolerance: float
+    #: Over the whole replay.
+    duty: Duty
 
     def part(self, rows: slice | np.ndarray) -> "Outcome":
         """Returns the outcome of some of the customers."""
-        columns = {name: value[rows] for name, value in vars(self).items() if name != "tolerance"}
-        return Outcome(**columns, tolerance=self.tolerance)
+        whole = ("tolerance", "duty")
+        columns = {name: value[rows] for name, value in vars(self).items() if name not in whole}
+        return Outcome(**columns, tolerance=self.tolerance, duty=self.duty)
 
 
-def serve(
-    customers: Customers, station: Station, rows: slice = slice(None), start: float = 0.0
-) -> Outcome:
-    """Serves these rows, at a station that is empty at the time `start`, until all have left."""
+def drive(
+    customers: Customers,
+    station: Station,
+    controller: Controller,
+    rows: slice = slice(None),
+    start: float = 0.0,
+    duty: Duty | None = None,
+) -> Iterator[History]:
+    """Yields what happens to these rows, at a station that is empty at the time `start`.
+
+    The records number the customers from the first of the rows, and count time from `start`. The
+    run lasts until all have left. With a `duty` to fill in, it also lasts until the log's end.
+    """
     from jointq_solver._engine.engine import Engine
 
     log = customers.log
-    times, tolerance = log.times[rows], tolerance_for(log.times)
+    servers, until = controller.decide(start)
     engine = Engine(
-        customers.ranked(station),
+        replace(customers.ranked(station), servers=servers),
         customers.arrivals(rows, start, station),
-        tolerance=tolerance,
+        tolerance=tolerance_for(log.times),
         keeps_records=True,
         admit_bytes=customers.admit_bytes,
     )
+    now, end = start, start if duty is None else log.duration
+    still_to_leave = len(log.times[rows])
+    while True:
+        assert until > now, "the controller must name a later time"
+        if servers != engine.servers:
+            engine.set_servers(servers)
+        if duty is not None:
+            duty.add(now, servers)
+        for history in engine.run(until=until - start):
+            still_to_leave -= len(history.records)
+            controller.observe(history)
+            yield history
+        if not still_to_leave and until > end:
+            return
+        assert until < math.inf, "the controller left customers without a server for ever"
+        now = until
+        servers, until = controller.decide(now)
+
+
+def serve(
+    customers: Customers,
+    station: Station,
+    rows: slice = slice(None),
+    start: float = 0.0,
+    controller: Controller | None = None,
+) -> Outcome:
+    """Returns what becomes of these rows, at a station that is empty at the time `start`.
+
+    With no `controller`, the station's own servers are on duty throughout.
+    """
+    log, duty = customers.log, Duty()
+    times, tolerance = log.times[rows], tolerance_for(log.times)
+    controller = controller or Constant(station.servers)
     waits, sojourns = np.empty((2, len(times)))
     fates = np.empty(len(times), np.int64)
-    for history in engine.run():
+    for history in drive(customers, station, controller, rows, start, duty):
         records, numbers = history.records, history.records["number"].copy()
         waits[numbers], sojourns[numbers] = records["wait"], records["sojourn"]
         fates[numbers] = records["fate"]
@@ -62,4 +111,5 @@ def serve(
         sojourns=sojourns,
         fates=fates,
         tolerance=tolerance,
+        duty=duty,
     )

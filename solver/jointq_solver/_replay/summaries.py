@@ -1,5 +1,6 @@
 """Sums up what became of some of a replay's customers."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,9 @@ class Summarizer:
     def _figures(self, outcome: Outcome, server_time: float) -> dict[str, Any]:
         """Returns the fields that a class's summary shares with the overall one."""
         waits, sojourns = times_of_the_served(outcome)
+        work = float(outcome.services.sum())
         return shares(outcome) | {
-            "utilization": float(outcome.services.sum()) / server_time,
+            "utilization": work / server_time if server_time else math.inf if work else 0.0,
             "wait": self._time_summary(waits, outcome.tolerance),
             "sojourn": self._time_summary(sojourns, outcome.tolerance),
         }
