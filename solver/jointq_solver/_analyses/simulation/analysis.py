@@ -13,6 +13,7 @@ from jointq_solver._numerics.machine import slowness
 
 from . import forecast, scope
 from .entry import KERNELS, require_customers
+from .regimes.choice import best_scales, notes_on
 from .scales import Scales
 from .sizes import fixed_bytes
 
@@ -25,9 +26,10 @@ class Sampling(Analysis):
     supports = scope.SUPPORTED
 
     @cached_property
-    def _scales(self) -> Scales:
+    def scales(self) -> Scales:
+        """They also say whether the run goes by regimes."""
         require_customers(self.problem)
-        return Scales(self.problem)
+        return best_scales(self.problem)
 
     def plan(self) -> Plan:
         problem, options = self.problem, self.problem.options
@@ -36,18 +38,22 @@ class Sampling(Analysis):
         enforce(least, most.max_memory_bytes, "Bytes of memory", "max_memory_bytes", advice)
         time_limit = math.inf if options.time_limit is None else options.time_limit
         allowed = min(options.simulation_seconds, most.max_seconds, time_limit)
-        seconds = min(forecast.seconds(problem, self._scales) * slowness(), allowed)
+        seconds = min(forecast.seconds(problem, self.scales) * slowness(), allowed)
         return Plan(
             utilization=problem.utilization,
             phases=min(problem.classes.phases, _MOST_PHASES),
             method="simulation",
             estimated_seconds=seconds + KERNELS.start_seconds * slowness(),
-            estimated_memory_bytes=forecast.memory_bytes(problem, self._scales),
-            warnings=problem.warnings + (() if KERNELS.is_compiled else (COMPILING,)),
+            estimated_memory_bytes=forecast.memory_bytes(problem, self.scales),
+            warnings=(
+                *problem.warnings,
+                *notes_on(self.scales),
+                *(() if KERNELS.is_compiled else (COMPILING,)),
+            ),
         )
 
     def run(self, meter: Meter) -> Iterator[Event]:
         yield self.plan()
         from .sequential import SequentialRun
 
-        yield from SequentialRun(self.problem, self._scales, meter).events()
+        yield from SequentialRun(self.problem, self.scales, meter).events()

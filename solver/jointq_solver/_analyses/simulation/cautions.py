@@ -14,7 +14,8 @@ from jointq_solver._checking.problem import Problem
 from jointq_solver._traffic.service import tail_index
 
 from .figures import Figures
-from .scales import MEMORIES_A_RUN
+from .regimes.widening import widened
+from .scales import MEMORIES_A_RUN, Scales
 
 _Widths = TypeVar("_Widths", Summary, ClassSummary)
 
@@ -37,14 +38,16 @@ _SHAPE_FOR_INTERVAL_OF_MEAN = 2 * _SHAPE_FOR_MEAN
 _SHAPE_FOR_INTERVAL_OF_VARIANCE = 2 * _SHAPE_FOR_VARIANCE
 
 
-def cautioned(figures: Figures, problem: Problem, *, is_warm: bool) -> tuple[Summary, list[Notice]]:
+def cautioned(
+    figures: Figures, problem: Problem, scales: Scales, *, is_warm: bool
+) -> tuple[Summary, list[Notice]]:
     """Returns the half-widths, made infinite where they would mislead, and the warnings."""
     warnings = [
         *_not_in_steady_state(figures, problem, is_warm),
         *_short_run(figures),
         *_few_observations(figures),
     ]
-    widths = figures.half_widths
+    widths = widened(figures.summary, figures.half_widths, scales.approximation_error)
     is_too_short = figures.arrived.sum() < _FEWEST_MEMORIES * max(figures.memories.values())
     if figures.is_growing.any() or not is_warm or is_too_short:
         widths = _without_intervals(widths, of_means=True, of_probabilities=True)

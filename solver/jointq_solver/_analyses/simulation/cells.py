@@ -46,8 +46,15 @@ class Cells:
         self.target.admit(shape, self._limits)
         return tuple(shape)
 
-    def add(self, timeline: Timeline) -> None:
+    def add(self, timeline: Timeline, weight: float) -> None:
         coordinates, weights = self._observe(timeline)
+        self._add_states(coordinates, weights if weight == 1 else weight * weights)
+
+    def add_moments(self, counts: Ints, weight: float) -> None:
+        """Adds states of one weight. `counts` has a row for each, and a column for each class."""
+        self._add_states(list(self._members @ counts.T), np.full(len(counts), weight))
+
+    def _add_states(self, coordinates: list[Ints], weights: Floats) -> None:
         self._weight += float(weights.sum())
         target = self.target
         kept = weights > 0

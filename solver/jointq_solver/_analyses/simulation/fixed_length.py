@@ -13,7 +13,7 @@ from .intervals import CONFIDENCE
 from .results import Simulation, SimulationStatistics
 from .scales import Scales
 from .stopping import FixedLength
-from .tally import tallied_run
+from .tallied_run import tallied_run
 
 
 class FixedLengthSimulation:
@@ -32,7 +32,7 @@ class FixedLengthSimulation:
         """Returns the estimates from all that has been measured."""
         problem, run, tally = self._problem, self.run, self.run.recorder
         figures = figures_of(tally, problem, self._scales, is_final=True)
-        half_widths, cautions = cautioned(figures, problem, is_warm=True)
+        half_widths, cautions = cautioned(figures, problem, self._scales, is_warm=True)
         distributions, distribution_half_widths = tally.distributions()
         warnings = (*problem.warnings, *cautions, *tally.warnings)
         return Simulation(

@@ -5,7 +5,6 @@ import math
 from jointq_solver._checking.problem import Problem
 from jointq_solver._engine.arrivals import BLOCK_LENGTH
 from jointq_solver._engine.sizes import CUSTOMER_BYTES
-from jointq_solver._station import lasting_load
 
 from .scales import MEMORIES_A_RUN, Scales
 from .sizes import fixed_bytes
@@ -29,8 +28,6 @@ _DOUBLING = 1e-8
 _MEMORIES_FOR_MEAN = 25
 #: A 0.99 quantile there needs a run this many times longer.
 _QUANTILE_FACTOR = 3
-#: A station that loses customers is taken to run at this load at most.
-_LOSSY_LOAD = 0.8
 #: The longest queue is taken to be this many standard deviations.
 _LONGEST_QUEUE = 20
 #: A distribution is taken to visit at most this many cells.
@@ -41,18 +38,16 @@ _CELL_BYTES = 104
 _PAIR_BYTES = 5000
 
 
-def _memory(problem: Problem, scales: Scales) -> float:
-    """Returns about how many customers come while a queue drains."""
-    lasting = lasting_load(problem.station, problem.loads, problem.classes.is_patient)
-    load = max(lasting / problem.station.servers, min(problem.utilization, _LOSSY_LOAD))
-    return scales.batch_size * scales.variability / 2 / (1 - load) ** 2
+def half_width(scales: Scales, customers: float) -> float:
+    """Returns about the relative half-width of a mean wait in a run of so many customers."""
+    return math.sqrt(
+        _MEMORIES_FOR_MEAN * (scales.queue + max(scales.memories.values())) / customers
+    )
 
 
 def seconds(problem: Problem, scales: Scales) -> float:
     options, classes = problem.options, problem.classes
-    memory = (_memory(problem, scales) + scales.phases) * (
-        _QUANTILE_FACTOR if len(options.quantiles) else 1
-    )
+    memory = (scales.queue + scales.phases) * (_QUANTILE_FACTOR if len(options.quantiles) else 1)
     # A class that is rare among the customers of one memory has few of its own to count.
     rarest = float(classes.arrival_rates[scales.is_active].min()) / scales.rate
     needed = (
@@ -69,9 +64,7 @@ def seconds(problem: Problem, scales: Scales) -> float:
 def memory_bytes(problem: Problem, scales: Scales) -> int:
     """Returns `fixed_bytes`, plus a guess at the longest queue and the cells visited."""
     options, station = problem.options, problem.station
-    longest_queue = _LONGEST_QUEUE * math.sqrt(
-        _memory(problem, scales) * scales.batch_size + station.servers
-    )
+    longest_queue = _LONGEST_QUEUE * math.sqrt(scales.queue * scales.batch_size + station.servers)
     present = min(problem.loads.sum(), station.servers) + longest_queue
     cells = sum(
         min(

@@ -14,11 +14,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain
+from operator import methodcaller
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from jointq_solver._api.faults import enforce
+from jointq_solver._arrays import Ints
 from jointq_solver._checking.problem import Problem
 from jointq_solver._engine.arrivals import Arrivals
 from jointq_solver._engine.engine import Engine
@@ -65,26 +67,13 @@ class Run(ExitStack, Generic[_Recorder]):
         self._recorder: _Recorder | None = None
         self._fixed_bytes, self._engine_bytes = fixed_bytes, 0
         self._admit_bytes(0)
-        by_phase = [target for target in problem.options.targets if target.by_phase]
-        for target in by_phase:
-            target.admit([problem.classes.phases], limits)
         self._rng = np.random.Generator(np.random.SFC64(seed))
-        stream = ArrivalStream(problem.classes, problem.station, self._rng, bool(by_phase))
-        # The first block is drawn now, so that any compiling is done before a clock starts.
-        blocks = stream.blocks()
-        first_block = next(blocks)
         # The engine is half of the work, so a second thread takes both of the other stages.
-        pools = [ThreadPoolExecutor(1) for _ in range(min(limits.threads - 1, 2))]
-        for pool in pools:
+        self._pools = [ThreadPoolExecutor(1) for _ in range(min(limits.threads - 1, 2))]
+        for pool in self._pools:
             self.callback(pool.shutdown, cancel_futures=True)
-        self._recording = _Stage[None](pools[0] if pools else None)
-        drawing = _Stage[Arrivals](pools[-1] if pools else None)
-        self.engine = Engine(
-            problem.station,
-            chain([first_block], _drawn_ahead(blocks, drawing)),
-            phase=stream.first_phase,
-            admit_bytes=self._admit_bytes,
-        )
+        self._recording = _Stage[None](self._pools[0] if self._pools else None)
+        self._start(problem)
         #: The customers who came before the measuring began.
         self.warm_up_customers = 0
         #: The batches that have been completed since.
@@ -94,7 +83,12 @@ class Run(ExitStack, Generic[_Recorder]):
     @property
     def customers(self) -> int:
         """How many have come so far, in the warm-up too."""
-        return self.engine.arrived
+        return self._engine.arrived
+
+    @property
+    def counts(self) -> Ints:
+        """How many of each class are present."""
+        return self._engine.counts
 
     @property
     def measured_customers(self) -> int:
@@ -118,9 +112,9 @@ class Run(ExitStack, Generic[_Recorder]):
         A caller whose time is up stops iterating, and calls `end_batch`.
         """
         for end in rule(self):
-            for history in self.engine.run(customers=max(end, self.customers + 1)):
+            for record in self._advance(max(end, self.customers + 1)):
                 if self._recorder:
-                    self._recording.push(partial(self._recorder.add, history))
+                    self._recording.push(partial(record, self._recorder))
                     self._is_batch_open = True
                 self._admit_bytes(self._engine_bytes)
                 yield
@@ -138,6 +132,30 @@ class Run(ExitStack, Generic[_Recorder]):
         if self._recorder and self._is_batch_open:
             self._recording.push(self._recorder.end_batch)
             self.batches, self._is_batch_open = self.batches + 1, False
+
+    def _start(self, problem: Problem) -> None:
+        self._engine = self._new_engine(problem, self._rng)
+
+    def _advance(self, customers: int) -> Iterator[Callable[[_Recorder], None]]:
+        """Runs until so many have come. For each part, it yields a function that records it."""
+        for history in self._engine.run(customers=customers):
+            yield methodcaller("add", history)
+
+    def _new_engine(self, problem: Problem, rng: np.random.Generator) -> Engine:
+        by_phase = [target for target in problem.options.targets if target.by_phase]
+        for target in by_phase:
+            target.admit([problem.classes.phases], problem.options.limits)
+        stream = ArrivalStream(problem.classes, problem.station, rng, bool(by_phase))
+        # The first block is drawn now, so that any compiling is done before a clock starts.
+        blocks = stream.blocks()
+        first_block = next(blocks)
+        drawing = _Stage[Arrivals](self._pools[-1] if self._pools else None)
+        return Engine(
+            problem.station,
+            chain([first_block], _drawn_ahead(blocks, drawing)),
+            phase=stream.first_phase,
+            admit_bytes=self._admit_bytes,
+        )
 
     def _admit_bytes(self, engine_bytes: int) -> None:
         self._engine_bytes = engine_bytes

@@ -11,6 +11,7 @@ import numpy as np
 
 from jointq_solver._arrays import Floats
 from jointq_solver._checking.problem import Problem
+from jointq_solver._station import lasting_load
 from jointq_solver._traffic import batch_law
 from jointq_solver._traffic.classes import Chain
 
@@ -30,9 +31,14 @@ _LONGEST_RESIDUAL = 100
 _FILLING_RESIDUALS = 5
 #: A run of fixed length spends at most this many customers on filling its servers: a second or two.
 _LONGEST_FILL = 4_000_000
+#: A station that loses customers is taken to run at this load at most.
+_LOSSY_LOAD = 0.8
 
 
 class Scales:
+    #: The estimated relative error of the run's method, apart from sampling. A plain run has none.
+    approximation_error = 0.0
+
     def __init__(self, problem: Problem) -> None:
         self._problem, self._chains = problem, problem.classes.chains
         self._rates = problem.classes.arrival_rates
@@ -60,7 +66,7 @@ class Scales:
     def phases(self) -> float:
         """The memory of the arrivals: until every chain forgets its phase or visits a rare one."""
         times = [
-            _chain_memory(chain, work, float(self._problem.loads.sum()))
+            chain_memory(chain, work, float(self._problem.loads.sum()))
             for chain, work in zip(self._chains, self._work_rates, strict=True)
             if len(chain.recurrent) > 1
         ]
@@ -117,6 +123,14 @@ class Scales:
         return float(max(spacings)) * _VISITS / MEMORIES_A_RUN
 
     @property
+    def queue(self) -> float:
+        """The memory of the queue: about how many customers come while it drains."""
+        problem = self._problem
+        lasting = lasting_load(problem.station, problem.loads, problem.classes.is_patient)
+        load = max(lasting / problem.station.servers, min(problem.utilization, _LOSSY_LOAD))
+        return self.batch_size * self.variability / 2 / (1 - load) ** 2
+
+    @property
     def memories(self) -> dict[str, float]:
         return {
             "arrival phases": self.phases,
@@ -150,7 +164,7 @@ class Scales:
         )
 
 
-def _chain_memory(chain: Chain, work: Floats, load: float) -> float:
+def chain_memory(chain: Chain, work: Floats, load: float) -> float:
     """Returns one chain's memory, as a time. `work` is what it brings in each phase."""
     generator, shares = chain.generator, chain.stationary
     decays = np.sort(-np.linalg.eigvals(generator).real)

@@ -19,7 +19,8 @@ from .precision import relative_half_width
 from .run import Run
 from .scales import Scales
 from .stopping import SHORTEST_BATCH, UntilNarrow
-from .tally import Tally, tallied_run
+from .tallied_run import tallied_run
+from .tally import Tally
 
 #: Every solve meets the same customers, so that those of two stations can be compared.
 _SEED = 0
@@ -55,7 +56,7 @@ class SequentialRun(UntilNarrow):
                 run.end_batch()
             figures = figures_of(run.recorder, problem, self._scales, is_final=True)
             distributions, distribution_half_widths = run.recorder.distributions()
-            half_widths, warnings = cautioned(figures, problem, is_warm=is_warm)
+            half_widths, warnings = cautioned(figures, problem, self._scales, is_warm=is_warm)
             warnings += run.recorder.warnings
         figures = replace(figures, half_widths=half_widths)
         self.reached = relative_half_width(figures, problem.options.quantiles)

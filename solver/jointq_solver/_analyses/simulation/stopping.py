@@ -93,7 +93,7 @@ class UntilNarrow:
             next_look = self._plan_next_look(figures)
             growing_looks = growing_looks + 1 if figures.is_growing.any() else 0
             if growing_looks >= _GROWING_LOOKS:
-                refuse_runaway(self._problem, self._scales, figures, run.engine.counts)
+                refuse_runaway(self._problem, self._scales, figures, run.counts)
             if figures.started_low.any() and self.may_restart:
                 run.start_measuring()
                 first_batch, next_look = run.customers // BATCHES, run.customers

@@ -1,16 +1,18 @@
 """What has been measured since the warm-up, batch by batch."""
 
 import math
-from functools import partial
+from collections.abc import Callable
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jointq_solver._analyses.partial import too_large
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.events import Distribution
 from jointq_solver._api.notices import Notice
-from jointq_solver._arrays import Floats
+from jointq_solver._arrays import Floats, Ints
 from jointq_solver._checking.problem import Problem
 from jointq_solver._engine.history import CLASS_TOTALS, History
 from jointq_solver._traffic.service import sampler
@@ -18,9 +20,7 @@ from jointq_solver._traffic.service import sampler
 from .cells import Cells
 from .draws import Samplers
 from .kernels.tallies import integrate
-from .run import Run
 from .scales import Scales
-from .sizes import fixed_bytes
 from .timeline import Timeline
 from .times import WORKLOAD, Times
 
@@ -90,26 +90,58 @@ class Tally:
             {half_widths.name: half_widths for _, half_widths in results},
         )
 
-    def add(self, history: History) -> None:
+    def add(self, history: History, weight: float = 1.0) -> None:
+        """Tallies a history, each of whose customers and moments counts `weight` times."""
         classes = self._classes
-        self.times.add(history.served_classes, history.waits)
-        self.times.add(history.served_classes + classes, history.sojourns)
+        self.times.add(history.served_classes, history.waits, weight)
+        self.times.add(history.served_classes + classes, history.sojourns, weight)
         areas, products = np.zeros(classes), np.zeros((classes, classes))
         needs_probes = self._wants_probes or len(self.probed) > 0
         probes = np.zeros(math.ceil(len(history.steps) / _STEPS_A_PROBE) * needs_probes)
         counts = history.first_counts.astype(float)
-        idle, active, *workload_integrals = integrate(
-            history.steps, counts, areas, products, self._rng.random(), probes
-        )
+        integrals = integrate(history.steps, counts, areas, products, self._rng.random(), probes)
+        idle, active, *workload_integrals = (weight * integral for integral in integrals)
         self._add_workload(probes, idle, active, workload_integrals)
-        by_class = (history.by_class[name] for name in CLASS_TOTALS.names or ())
-        parts = (idle + active, history.busy_runs, *by_class, areas, products)
+        by_class = (weight * history.by_class[name] for name in CLASS_TOTALS.names or ())
+        self._add_sums(
+            idle + active, history.busy_runs, *by_class, weight * areas, weight * products
+        )
+        self._add_to_cells(methodcaller("add", Timeline(history), weight))
+
+    def add_moments(self, counts: Ints, workloads: Floats, duration: float) -> None:
+        """Tallies the state at some moments, which stand for this much time in equal parts.
+
+        `counts` has a row for each moment and a column for each class.
+        """
+        weight, present = duration / len(workloads), counts.astype(float)
+        integrals = [weight * float(workloads.sum()), weight * float(workloads @ workloads)]
+        active = weight * np.count_nonzero(workloads)
+        self._add_workload(workloads[workloads > 0], duration - active, active, integrals)
+        areas, products = weight * present.sum(axis=0), weight * present.T @ present
+        self._add_sums(duration, 0, 0, 0, 0, 0, areas, products)
+        self._add_to_cells(methodcaller("add_moments", counts, weight))
+
+    def add_customers(
+        self, classes: Ints, waits: Floats, services: Floats, sojourns: Floats, number: float
+    ) -> None:
+        """Tallies some who were served, and who stand for this `number` in equal parts."""
+        weight = number / len(classes)
+        self.times.add(classes, waits, weight)
+        self.times.add(classes + self._classes, sojourns, weight)
+        arrived, offered = (
+            weight * np.bincount(classes, values, self._classes) for values in (None, services)
+        )
+        self._add_sums(0, 0, arrived, offered, 0, 0, 0, 0)
+
+    def _add_sums(self, *parts: ArrayLike) -> None:
+        """Adds one part to each field of the current `Sums`."""
         for total, part in zip(self._current, parts, strict=True):
             total += np.asarray(part)
-        timeline = Timeline(history)
+
+    def _add_to_cells(self, add: Callable[[Cells], None]) -> None:
         for cells in list(self._cells):
             try:
-                cells.add(timeline)
+                add(cells)
             except LimitError as error:
                 if not cells.target.optional:
                     raise
@@ -143,14 +175,6 @@ class Tally:
             cells.end_batch()
         self._batches.append(self._current)
         self._current = self._zeros()
-
-
-def tallied_run(
-    problem: Problem, scales: Scales, seed: int, relative_half_width: float
-) -> Run[Tally]:
-    """Returns a run whose histograms are fine enough for this relative half-width."""
-    new_tally = partial(Tally, problem, scales, relative_half_width)
-    return Run(problem, seed, new_tally, fixed_bytes(problem, relative_half_width))
 
 
 def _waits_for_workload(problem: Problem) -> bool:
