@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jointq.v1.model_pb2 import (
-    DISCIPLINE_PROCESSOR_SHARING,
     DISPATCH_RANDOM,
     DISPATCH_ROUND_ROBIN,
     Model,
@@ -68,7 +67,7 @@ def _loads_around(model: Model, given: float, is_sampled: bool) -> NDArray[np.fl
     """Where the station goes from idle to full, or to overloaded if it can bear that."""
     # Waits at c pooled servers begin a few times 1/√c below full load (Halfin and Whitt, 1981).
     is_pooled = model.dispatch not in (DISPATCH_RANDOM, DISPATCH_ROUND_ROBIN)
-    span = 3 / math.sqrt(model.servers or 1) if is_pooled else 1
+    span = 3 / math.sqrt(station.top_speed(model) * ((model.servers or 1) if is_pooled else 1))
     span = min(max(span, 1.5 * (1 - given)), 1)
     if station.is_always_stable(model):
         return np.linspace(1 - 0.9 * span, max(1 + span / 2, 1.2 * given), len(_LOADS))
@@ -85,7 +84,7 @@ def size_curve_request(request: SizeRequest, sizing: Sizing) -> SweepRequest:
         centre, heaviest = sizing.value, 1.5
         if sizing.utilization < 1 and not station.is_always_stable(model):
             heaviest = min(heaviest, (1 + 1 / sizing.utilization) / 2)
-        lightest = max(0.3, 1 - 3 / math.sqrt(model.servers or 1))
+        lightest = max(0.3, 1 - 3 / math.sqrt((model.servers or 1) * station.top_speed(model)))
         below, above = (4, 3) if sizing.sampled else (8, 5)
         factors = np.r_[np.linspace(lightest, 1, below), np.linspace(1, heaviest, above)[1:]]
     else:
@@ -101,9 +100,9 @@ def servers_curve_request(
 ) -> SweepRequest:
     """The same at numbers of servers, from below the `poisson` answer to above this one."""
     answers = [int(each.value) for each in (sizing, poisson) if each and each.HasField("value")]
-    erlangs = sizing.value * sizing.utilization
-    reach = max(math.sqrt(erlangs), 2)
-    fewest = 1 if station.losses(request.solve.model) else math.floor(erlangs) + 1
+    busy = sizing.value * sizing.utilization
+    reach = max(math.sqrt(busy / station.top_speed(request.solve.model)), 2)
+    fewest = 1 if station.losses(request.solve.model) else math.floor(busy) + 1
     low, high = max(min(answers) - reach, fewest), max(answers) + reach
     spread = np.linspace(low, high, 6 if sizing.sampled else 12).round().tolist()
     counts = sorted({*spread, *answers, max(answers[0] - 1, min(fewest, answers[0]))})
@@ -129,9 +128,9 @@ def measure_of(result: ObjectiveResult) -> str:
 
 
 def telling_time(model: Model) -> Literal["wait", "sojourn"]:
-    """The time to draw. Under processor sharing, or with no room, no one waits."""
+    """The time to draw. With no room no one waits, and with contention few may need to."""
     has_no_room = model.HasField("room") and model.room == 0
-    return "sojourn" if has_no_room or model.discipline == DISCIPLINE_PROCESSOR_SHARING else "wait"
+    return "sojourn" if has_no_room or station.has_contention(model) else "wait"
 
 
 def part_of(summary: Summary, owner: int | None) -> Summary | ClassSummary:

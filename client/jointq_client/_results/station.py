@@ -33,6 +33,7 @@ def describe(model: Model, servers: int | None = None) -> str:
     """
     servers = (model.servers or 1) if servers is None else servers
     parts = [plural(servers, "server") if servers else "Servers"]
+    parts[0] += _of_a_server(model)
     if servers != 1:
         parts[0] += f" with {_LINES.get(model.dispatch, 'one line')}"
     parts.append(_ORDERS.get(model.discipline, "first come first served") + _ranks(model))
@@ -51,7 +52,24 @@ def losses(model: Model) -> list[str]:
 
 def is_plain(model: Model) -> bool:
     """One FIFO server that loses no one."""
-    return model.servers <= 1 and model.discipline not in _ORDERS and not losses(model)
+    is_single = model.servers <= 1 and not _of_a_server(model)
+    return is_single and model.discipline not in _ORDERS and not losses(model)
+
+
+def top_speed(model: Model) -> float:
+    """The most work that one server can do in a unit of time, in erlangs at the model's speed."""
+    is_unlimited = model.discipline == model_pb2.DISCIPLINE_PROCESSOR_SHARING
+    slots = None if is_unlimited else model.slots or 1
+    if model.throughput:
+        return max(model.throughput[:slots])
+    return min(model.cores, slots or model.cores) if model.cores else slots or 1
+
+
+def has_contention(model: Model) -> bool:
+    """Whether customers who are in service together may slow each other."""
+    if model.discipline == model_pb2.DISCIPLINE_PROCESSOR_SHARING:
+        return True
+    return model.slots > 1 and (bool(model.throughput) or top_speed(model) < model.slots)
 
 
 def is_one_fifo_line(model: Model) -> bool:
@@ -59,12 +77,21 @@ def is_one_fifo_line(model: Model) -> bool:
     has_ranks = len({traffic.priority for traffic in model.classes}) > 1
     is_reordered = has_ranks and model.discipline in _ORDERS
     is_split = model.servers > 1 and model.dispatch in _LINES
-    is_sharing = model.discipline == model_pb2.DISCIPLINE_PROCESSOR_SHARING
-    return not (is_reordered or is_split or is_sharing)
+    return not (is_reordered or is_split or has_contention(model))
 
 
 def is_always_stable(model: Model) -> bool:
     return model.HasField("room") or all(own.HasField("patience") for own in model.classes)
+
+
+def _of_a_server(model: Model) -> str:
+    """Such as " of 8 slots on 2 cores", or nothing for a server of one plain slot."""
+    words = f" of {plural(model.slots, 'slot')}" if model.slots > 1 else ""
+    if model.HasField("cores"):
+        words += f" on {model.cores:g} core{'s' * (model.cores != 1)}"
+    if model.throughput:
+        words += f" (throughput up to {top_speed(model):g})"
+    return words
 
 
 def _has_patience(model: Model) -> bool:

@@ -96,6 +96,9 @@ class Model(_message.Message):
     DISPATCH_FIELD_NUMBER: _builtins.int
     DISCIPLINE_FIELD_NUMBER: _builtins.int
     ROOM_FIELD_NUMBER: _builtins.int
+    SLOTS_FIELD_NUMBER: _builtins.int
+    CORES_FIELD_NUMBER: _builtins.int
+    THROUGHPUT_FIELD_NUMBER: _builtins.int
     speed: _builtins.float
     """Divides every service time. Default 1."""
     servers: _builtins.int
@@ -106,6 +109,15 @@ class Model(_message.Message):
     """The most customers who may wait in a line. Those of a batch who fit are
     taken. Default: no limit.
     """
+    slots: _builtins.int
+    """How many customers each server runs at once, such as a pod's threads. A
+    shared line gives its first customer to the least busy server with a free
+    slot. Default 1.
+    """
+    cores: _builtins.float
+    """With n in service at a server, each runs at the speed min(1, cores / n).
+    Default: `slots`.
+    """
     @_builtins.property
     def c(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """C: transitions of the shared chain that bring no arrival. Needed only when
@@ -114,6 +126,12 @@ class Model(_message.Message):
 
     @_builtins.property
     def classes(self) -> _containers.RepeatedCompositeFieldContainer[Global___TrafficClass]: ...
+    @_builtins.property
+    def throughput(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """In place of `cores`: a server's total speed with 1, 2, ... in service. The
+        last value holds beyond.
+        """
+
     def __init__(
         self,
         *,
@@ -124,21 +142,32 @@ class Model(_message.Message):
         dispatch: Global___Dispatch.ValueType = ...,
         discipline: Global___Discipline.ValueType = ...,
         room: _builtins.int | None = ...,
+        slots: _builtins.int | None = ...,
+        cores: _builtins.float | None = ...,
+        throughput: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_room", b"_room", "_servers", b"_servers", "_speed", b"_speed", "room", b"room", "servers", b"servers", "speed", b"speed"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "cores", b"cores", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_room", b"_room", "_servers", b"_servers", "_speed", b"_speed", "c", b"c", "classes", b"classes", "discipline", b"discipline", "dispatch", b"dispatch", "room", b"room", "servers", b"servers", "speed", b"speed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "c", b"c", "classes", b"classes", "cores", b"cores", "discipline", b"discipline", "dispatch", b"dispatch", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed", "throughput", b"throughput"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cores: _TypeAlias = _typing.Literal["cores"]  # noqa: Y015
+    _WhichOneofArgType__cores: _TypeAlias = _typing.Literal["_cores", b"_cores"]  # noqa: Y015
     _WhichOneofReturnType__room: _TypeAlias = _typing.Literal["room"]  # noqa: Y015
     _WhichOneofArgType__room: _TypeAlias = _typing.Literal["_room", b"_room"]  # noqa: Y015
     _WhichOneofReturnType__servers: _TypeAlias = _typing.Literal["servers"]  # noqa: Y015
     _WhichOneofArgType__servers: _TypeAlias = _typing.Literal["_servers", b"_servers"]  # noqa: Y015
+    _WhichOneofReturnType__slots: _TypeAlias = _typing.Literal["slots"]  # noqa: Y015
+    _WhichOneofArgType__slots: _TypeAlias = _typing.Literal["_slots", b"_slots"]  # noqa: Y015
     _WhichOneofReturnType__speed: _TypeAlias = _typing.Literal["speed"]  # noqa: Y015
     _WhichOneofArgType__speed: _TypeAlias = _typing.Literal["_speed", b"_speed"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cores) -> _WhichOneofReturnType__cores | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__room) -> _WhichOneofReturnType__room | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__servers) -> _WhichOneofReturnType__servers | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__slots) -> _WhichOneofReturnType__slots | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__speed) -> _WhichOneofReturnType__speed | None: ...
 

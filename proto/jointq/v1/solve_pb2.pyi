@@ -352,7 +352,7 @@ class Plan(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     NOTICES_FIELD_NUMBER: _builtins.int
     utilization: _builtins.float
-    """The work offered to each server."""
+    """The work offered, over the most that the servers can do."""
     phases: _builtins.int
     method: Global___Method.ValueType
     """If it is METHOD_SIMULATION, `warnings` says why."""

@@ -23,7 +23,7 @@ class Plan:
     Attributes
     ----------
     utilization : float
-        The work offered to each server in a unit of time.
+        The work offered, over the most that the servers can do.
     phases : int
         Of the arrival chains together.
     method : Method
@@ -144,7 +144,7 @@ class ClassSummary:
     arrival_rate : float
         In customers, not batches, and with those who are lost.
     utilization : float
-        The work that it offers to each server in a unit of time.
+        The work that it offers, over the most that the servers can do.
     mean_number : float
         Waiting or in service.
     wait, sojourn : TimeSummary

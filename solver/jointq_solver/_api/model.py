@@ -411,6 +411,15 @@ class Model:
         "priority" never interrupts a service. "preemptive" does, and resumes it where it stopped.
     room : int, optional
         The most customers who may wait in a line. Those of a batch who fit are taken.
+    slots : int, optional
+        How many customers each server runs at once, such as a pod's threads. A shared line gives
+        its first customer to the least busy server with a free slot.
+    cores : float, optional
+        With n in service at a server, each runs at the speed min(1, cores / n). By default,
+        `slots`.
+    throughput : array_like, optional
+        In place of `cores`: a server's total speed with 1, 2, ... in service. The last value holds
+        beyond.
 
     Examples
     --------
@@ -427,3 +436,6 @@ class Model:
     dispatch: Dispatch = "shared"
     discipline: Discipline = "fifo"
     room: int | None = None
+    slots: int = 1
+    cores: float | None = None
+    throughput: ArrayLike = ()

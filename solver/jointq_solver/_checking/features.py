@@ -102,6 +102,19 @@ SEVERAL_SERVERS = _define(
     is_used=lambda problem: problem.station.servers > 1,
     advice="one server",
 )
+SEVERAL_SLOTS = _define(
+    "several_slots",
+    "Model.slots",
+    is_used=lambda problem: problem.station.slots > 1,
+    advice="one slot",
+)
+CONTENTION = _define(
+    "contention",
+    "Model.cores",
+    "Model.throughput",
+    is_used=lambda problem: bool(problem.station.throughput),
+    advice="no cores or throughput",
+)
 
 
 def _dispatch(rule: str) -> Feature:

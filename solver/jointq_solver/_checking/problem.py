@@ -39,8 +39,8 @@ class Problem:
 
     @property
     def utilization(self) -> float:
-        """The work offered to each server."""
-        return math.fsum(self.loads) / self.station.servers
+        """The work offered, over the most that the servers can do."""
+        return math.fsum(self.loads) / self.station.capacity
 
     @cached_property
     def traffic(self) -> Traffic:

@@ -56,7 +56,7 @@ def weigh_gaps(faults: Faults, classes: Classes, station: Station) -> Classes:
         # The quicker the station clears a customer, the shorter the gaps that matter.
         owner = chain.sources[0].owner
         work = service_law(classes.services[owner], station.speed).mean * gaps.pace
-        far = far_misfit(service_law(gaps.law, 1.0), gaps.form, work and station.servers / work)
+        far = far_misfit(service_law(gaps.law, 1.0), gaps.form, work and station.capacity / work)
         gaps = replace(gaps, misfit=max(gaps.misfit, far))
         chains[index] = replace(chain, stands_for=gaps)
         if gaps.is_close:

@@ -1,7 +1,11 @@
 """Checks what serves a model's traffic."""
 
+import math
 from typing import get_args
 
+import numpy as np
+
+from jointq_solver._api import notices
 from jointq_solver._api.faults import Faults, enforce
 from jointq_solver._api.model import Discipline, Dispatch, Model
 from jointq_solver._api.options import Limits
@@ -25,6 +29,8 @@ def check_station(faults: Faults, given: Model, limits: Limits) -> Station:
     priorities = _priorities(faults, given)
     if given.discipline == "processor_sharing":
         _refuse_a_line(faults, given)
+    slots = faults.integer("model.slots", given.slots, least=1)
+    enforce(slots, limits.max_servers, "Slots of a server (model.slots)", "max_servers")
     levels = sorted(set(priorities))
     return Station(
         speed=speed,
@@ -33,7 +39,39 @@ def check_station(faults: Faults, given: Model, limits: Limits) -> Station:
         discipline="fifo" if given.discipline in _RANKED and len(levels) == 1 else given.discipline,
         room=room,
         ranks=tuple(levels.index(priority) for priority in priorities),
+        slots=slots,
+        throughput=_throughput(faults, given, slots, limits),
     )
+
+
+def _throughput(faults: Faults, given: Model, slots: int, limits: Limits) -> tuple[float, ...]:
+    """Returns the shortest `Station.throughput` that says what `cores` or `throughput` does."""
+    is_unlimited = given.discipline == "processor_sharing"
+    field, speeds = "model.throughput", faults.vector("model.throughput", given.throughput, True)
+    if speeds is None or not faults.entries(field, speeds, speeds > 0, "above 0"):
+        return ()
+    if given.cores is not None:
+        if len(speeds):
+            faults.add(field, "stands in place of model.cores; give only one of them")
+        field, cores = "model.cores", faults.positive("model.cores", given.cores)
+        if math.isnan(cores):
+            return ()
+        enforce(cores, limits.max_servers, "Cores of a server (model.cores)", "max_servers")
+        speeds = np.minimum(np.arange(1, math.ceil(cores) + 1), cores)
+    if not len(speeds):
+        return ()
+    if not is_unlimited:
+        if slots == 1 < len(speeds):
+            text = (
+                "says how a server runs several customers at once, but model.slots is 1. Set that "
+                "to the number that it takes, such as its threads."
+            )
+            faults.warn(notices.warning("one_slot", text, field=field))
+        speeds = speeds[:slots]
+    changes = np.flatnonzero(speeds != speeds[-1])
+    speeds = speeds[: changes[-1] + 2 if len(changes) else 1]
+    is_uncontended = np.array_equal(speeds, np.arange(1, slots + 1))
+    return () if is_uncontended else tuple(speeds.tolist())
 
 
 def _priorities(faults: Faults, given: Model) -> list[int]:
@@ -55,6 +93,12 @@ def _refuse_a_line(faults: Faults, given: Model) -> None:
     why = "means nothing while model.discipline is processor_sharing, where no one waits"
     if given.room is not None:
         faults.add("model.room", why)
+    if given.slots != 1:
+        faults.add(
+            "model.slots",
+            "sets a limit that the discipline processor_sharing does not have. To share a server "
+            "among so many at most, make the discipline fifo and give model.cores",
+        )
     for index, entry in enumerate(given.classes):
         if entry.patience is not None:
             faults.add(f"model.classes[{index}].patience", why)

@@ -36,8 +36,8 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
         return _sampling(problem, notices.note("sampled", text, cause="asked", features=()))
     refusals, too_large = [], None
     for analysis in _exact_analyses(problem):
-        if refusal := analysis.refusal():
-            refusals.append(refusal)
+        if analysis.refusal():
+            refusals.append(_refusal(type(analysis), problem))
             continue
         try:
             problem.classes.require_markovian()
@@ -69,7 +69,7 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
 def _exact_analyses(problem: Problem) -> Iterator[Analysis]:
     for name in EXACT:
         kind: type[Analysis] = resolve_name(f"jointq_solver._analyses.{name}")
-        yield kind(problem)
+        yield kind(_with_single_slots(problem))
 
 
 def _sampled_for_held(problem: Problem) -> Notice | None:
@@ -88,10 +88,35 @@ def _sampled_for_held(problem: Problem) -> Notice | None:
     return notices.note("sampled", text, cause="unsupported", features=names)
 
 
+def _with_single_slots(problem: Problem) -> Problem:
+    """Returns an equal problem whose servers have one slot each, or else the problem itself."""
+    station = problem.station
+    is_too_many = station.servers * station.slots > problem.options.limits.max_servers
+    if station.slots == 1 or station.dispatch != "shared" or station.has_contention or is_too_many:
+        return problem
+    return replace(problem, station=station.as_single_slots())
+
+
+def _refusal(kind: type[Analysis], problem: Problem) -> Refusal:
+    """Returns why an analysis refuses, in the terms of the model as it was given."""
+    station, implied = problem.station, []
+    if station.throughput:
+        # What else would have to change depends on whether the slots can then count as servers.
+        problem = replace(problem, station=replace(station, throughput=()))
+        implied.append(features.CONTENTION)
+    analysis = kind(_with_single_slots(problem))
+    found, changes = analysis.refusal() or Refusal([], [])
+    if features.SEVERAL_SERVERS in found and analysis.problem is not problem:
+        implied.append(features.SEVERAL_SLOTS)
+    advice = [feature.advice_for(problem) for feature in implied]
+    return Refusal([*found, *implied], [*changes, *advice])
+
+
 def _nearest(problem: Problem, refusals: list[Refusal]) -> list[Refusal]:
     """The refusals that the fewest changes would overcome."""
-    if fewest_stable(lasting_load(problem.station, problem.loads, problem.classes.is_patient)) > 1:
-        # One server could not carry the load, so it is no use advising that.
+    lasting = lasting_load(problem.station, problem.loads, problem.classes.is_patient)
+    if fewest_stable(lasting * problem.station.full_speed) > 1:
+        # One server of one slot could not carry the load, so it is no use advising that.
         refusals = [
             refusal for refusal in refusals if features.SEVERAL_SERVERS not in refusal.features
         ]

@@ -9,6 +9,7 @@
 | What each event does | `loop.py` |
 | Which line a customer joins | `dispatch.py` |
 | Who is served next, and how to add a discipline | `disciplines/` |
+| How fast those in service are served, and how to add a kind of server | `kinds/`, `loops/` |
 | How servers come and go | `Engine.set_servers`, and `servers.py` |
 | A faster way to the waits of one plain line | `fifo_waits.py` |
 

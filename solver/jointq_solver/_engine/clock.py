@@ -28,19 +28,14 @@ def pass_to_arrival(state: State, time: float) -> None:
 def move_epoch(state: State) -> None:
     """Makes the latest arrival the epoch, for a station that is seldom empty.
 
-    It takes time in proportion to the number of customers and lines.
+    It takes time in proportion to the number of customers and servers.
     """
-    clock, calendar, lines = state.clock, state.calendar, state.lines
+    clock, calendar = state.clock, state.calendar
     shift = clock["last_arrival"]
     clock["tolerance"] = max(clock["tolerance"], RELATIVE_TOLERANCE * clock["now"])
     clock["epoch"] += shift
     clock["now"] -= shift
     clock["last_arrival"] = 0.0
     calendar.nodes["time"][: 2 * calendar.shape["root"]] -= shift
-    customers = state.customers[: state.totals["last_index"] + 1]
-    customers["waiting_since"] -= shift
-    lines["updated"] -= shift
-    # Virtual time would lose its digits in the same way.
-    if lines["virtual_time"].any():
-        customers["virtual_end"] -= lines["virtual_time"][customers["line"]]
-        lines["virtual_time"] = 0.0
+    state.customers["since"][: state.totals["last_index"] + 1] -= shift
+    state.servers.move_epoch(state, shift)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from importlib import import_module
 
 import numpy as np
 
@@ -12,12 +13,12 @@ from . import storage
 from .arrivals import Arrivals
 from .clock import move_epoch
 from .history import History, Output
-from .loop import run_events
+from .loops import kind_of
 from .servers import set_on_duty
 from .sizes import CUSTOMER_BYTES
 
-#: Moving the epoch touches every customer and line. It waits until there has been one newcomer for
-#: this many of them, which bounds its cost for each customer.
+#: Moving the epoch touches every customer and server. It waits until there has been one newcomer
+#: for this many of them, which bounds its cost for each customer.
 _RECORDS_PER_NEWCOMER = 4
 
 _ZERO, _NO_INTS, _NO_FLOATS = np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0)
@@ -35,8 +36,9 @@ class Engine:
        event at t.
     3. The servers are numbered from 0, and those below `servers` are on duty. One that goes off
        duty is sent no one new, and finishes the customers that it has, its own line included.
-    4. A shared line gives a customer the idle server that came free last.
-    5. A newcomer is blocked if it can have no server and `room` customers already wait in its
+    4. A shared line gives a customer a slot of the server with the fewest in service. With one slot
+       each, that is the idle server that came free last.
+    5. A newcomer is blocked if it can have no slot and `room` customers already wait in its
        line. If the lines are not shared, it is also blocked while no server is on duty.
     6. A newcomer who can interrupt a lower class is never blocked. If the line is full, the
        interrupted customer is lost in its place.
@@ -70,6 +72,7 @@ class Engine:
         admit_bytes: Callable[[int], None] = lambda _: None,
     ) -> None:
         self._state = storage.empty_state(station, phase, tolerance)
+        self._run_events = import_module(f".loops.{kind_of(station)}", __package__).run
         self._blocks = (block for block in arrivals if len(block.gaps))
         #: What has not yet come of the block in hand.
         self._pending: Arrivals | None = None
@@ -122,7 +125,7 @@ class Engine:
                 classes=len(first_counts),
                 keeps_records=self._keeps_records,
             )
-            batches, newcomers = run_events(state, block, float(until), output)
+            batches, newcomers = self._run_events(state, block, float(until), output)
             has_stopped = batches < len(block.gaps)
             is_used_up = batches == len(pending.gaps)
             self._pending = None if is_used_up else pending.cut(batches, newcomers)[1]
@@ -136,7 +139,7 @@ class Engine:
             capacity = 1 << most_present.bit_length()
             self._admit_bytes(capacity * CUSTOMER_BYTES)
             self._state = storage.with_room_for_customers(self._state, capacity)
-        records = int(totals["last_index"]) + len(self._state.lines)
+        records = int(totals["last_index"]) + len(self._state.ranking.loads)
         if (self.arrived - self._arrived_at_last_epoch) * _RECORDS_PER_NEWCOMER >= records:
             move_epoch(self._state)
             self._arrived_at_last_epoch = self.arrived

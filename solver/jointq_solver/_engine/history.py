@@ -16,7 +16,7 @@ STEP = np.dtype(
         ("duration", "f8"),
         # The unfinished work at its start, as time on one server.
         ("workload", "f8"),
-        # The number of servers at work during it, which is the rate at which the workload falls.
+        # The servers' total speed during it, which is the rate at which the workload falls.
         ("busy", "f8"),
         # The phase of the arrivals during it.
         ("phase", "i8"),

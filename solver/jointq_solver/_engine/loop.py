@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jointq_solver._numerics.jit import lean_kernel, subroutine
+from jointq_solver._numerics.jit import subroutine
 
 from . import calendar, disciplines, queues
 from .arrivals import Arrivals
@@ -18,7 +18,7 @@ from .state import NO_SERVER, NOBODY, Index, State
 _ONE = np.uint64(1)
 
 
-@lean_kernel
+@subroutine
 def run_events(state: State, arrivals: Arrivals, until: float, output: Output) -> tuple[int, int]:
     """Runs until the last of the arrivals has come or the true time `until`, if that is sooner.
 
@@ -99,7 +99,8 @@ def _arrive(state: State, output: Output, arrivals: Arrivals, row: np.uint64) ->
         _close_record(state, output, index, BLOCKED)
         return
     line = state.lines[customer["line"]]
-    line["busy_run"] = line["busy_run"] * (line["idle"] == 0) + 1
+    is_busy = line["idle"] <= line["servers"] * state.rules["spare_slots"]
+    line["busy_run"] = line["busy_run"] * is_busy + 1
     output.filled["busy_runs"] += line["busy_run"]
     _change_count(state, output, index, 1)
     state.totals["workload"] += customer["service"]
@@ -121,7 +122,7 @@ def _new_customer(state: State, arrivals: Arrivals, row: np.uint64) -> np.uint32
     totals["arrived"] += 1
     customer["class_index"], customer["server"] = arrivals.classes[row], NO_SERVER
     customer["service"] = customer["remaining"] = arrivals.work[row] / state.rules["speed"]
-    customer["waiting_since"], customer["wait"], customer["delay"] = clock["now"], math.inf, 0.0
+    customer["since"], customer["wait"], customer["delay"] = clock["now"], math.inf, 0.0
     return index
 
 
@@ -156,6 +157,7 @@ def _leave(state: State, output: Output, index: Index, fate: int) -> None:
         state.lines[customer["line"]]["busy_run"] = 0
     # An empty station has no work, whatever the rounding has left.
     totals["workload"] = totals["workload"] if totals["present"] else 0.0
+    totals["busy"] = totals["busy"] if totals["present"] else 0.0
     _close_record(state, output, index, fate)
 
 

@@ -55,7 +55,7 @@ def wait_at_front(state: State, index: Index) -> None:
     queue = state.waiting[customer["line"], rank_of(state, index)]
     link(queue, state.customers, index, NOBODY, queue["first"])
     state.lines[customer["line"]]["waiting"] += 1
-    customer["waiting_since"] = state.clock["now"]
+    customer["since"] = state.clock["now"]
 
 
 @subroutine
@@ -64,7 +64,7 @@ def stop_waiting(state: State, index: Index) -> None:
     customer, now = state.customers[index], state.clock["now"]
     unlink(state.waiting[customer["line"], rank_of(state, index)], state.customers, index)
     state.lines[customer["line"]]["waiting"] -= 1
-    waited = now - customer["waiting_since"]
+    waited = now - customer["since"]
     customer["delay"] += waited if waited > tolerance_at(state.clock, now) else 0.0
 
 

@@ -1,40 +1,39 @@
 """Servers: how one takes a customer and lets it go, and how they come on and off duty."""
 
+import math
+
 import numpy as np
 
 from jointq_solver._numerics.jit import subroutine
 
-from . import calendar
+from . import kinds
 from .dispatch import SHARED, change_load, count_least_loaded
-from .events import SERVICE_END
 from .state import Index, State
 
 
 @subroutine
 def start_service(state: State, index: Index) -> None:
-    """Gives a customer an idle server of its line, and books the end of its service."""
+    """Gives a customer a free slot of its line, and begins its service."""
     customer = state.customers[index]
     server = customer["line"]
     if state.rules["dispatch"] == SHARED:
-        # The last of the idle servers in the ranking is the one that came free last.
+        # Among idle servers, the last in the ranking is the one that came free last.
         server = np.uint32(state.ranking.order[np.uint32(count_least_loaded(state.ranking) - 1)])
         change_load(state, server, 1)
     customer["server"] = server
-    customer["wait"] = min(customer["wait"], customer["delay"])
+    customer["wait"] = customer["delay"] if customer["wait"] == math.inf else customer["wait"]
     state.lines[customer["line"]]["idle"] -= 1
-    state.totals["busy"] += 1
-    calendar.book(state, index, SERVICE_END, state.clock["now"] + customer["remaining"])
+    kinds.begin(state, index)
 
 
 @subroutine
 def stop_service(state: State, index: Index) -> None:
     """Takes a customer from its server, whether or not its work is done."""
     customer = state.customers[index]
-    calendar.cancel(state, index)
+    kinds.end(state, index)
     if state.rules["dispatch"] == SHARED:
         change_load(state, np.uint32(customer["server"]), -1)
     state.lines[customer["line"]]["idle"] += takes_another(state, index)
-    state.totals["busy"] -= 1
 
 
 @subroutine
@@ -50,8 +49,10 @@ def takes_another(state: State, index: Index) -> bool:
 @subroutine
 def recount_shared_line(state: State) -> None:
     """Gives the shared line the servers that are on duty now."""
-    state.lines[0]["servers"] = state.totals["on_duty"]
-    state.lines[0]["idle"] = state.ranking.at_most[0]
+    line = state.lines[0]
+    line["servers"], line["idle"] = state.totals["on_duty"], 0
+    for server in range(line["servers"]):
+        line["idle"] += state.rules["slots"] - state.ranking.loads[server]
 
 
 def set_on_duty(state: State, servers: int) -> None:

@@ -8,8 +8,8 @@ from .state import BOOKING, CUSTOMER, LINE, QUEUE
 #: For each customer that the arrays have room for: its record, two nodes of the calendar, its step
 #: and times when it leaves, and half as much again for the old arrays while they are being copied.
 CUSTOMER_BYTES = (CUSTOMER.itemsize + 2 * BOOKING.itemsize) * 3 // 2 + STEP.itemsize + 24
-#: For each server: its three entries in the ranking.
-_SERVER_BYTES = 24
+#: For each server: its three entries in the ranking, and the most that any kind keeps of it.
+_SERVER_BYTES = 24 + 56
 
 
 def station_bytes(station: Station) -> int:

@@ -7,7 +7,7 @@ unsigned, which spares the compiled code its test for counting from the end.
 Every time here, but for a customer's `arrival`, is counted from the clock's `epoch`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,8 +25,12 @@ NO_SERVER = -1
 #: The station's fixed rules.
 RULES = np.dtype(
     [
-        # The work that a server does in a unit of time.
+        # The work that is done in a unit of time for a customer who is not slowed.
         ("speed", "f8"),
+        # How many customers a server can have in service.
+        ("slots", "i8"),
+        # How many of those are still free when it has enough customers to reach its top speed.
+        ("spare_slots", "i8"),
         # How many may wait in one line.
         ("room", "i8"),
         # A value of `dispatch.CODES`.
@@ -59,7 +63,7 @@ TOTALS = np.dtype(
         ("present", "i8"),
         # The unfinished work of those present, as time on one server.
         ("workload", "f8"),
-        # The number of servers at work.
+        # The servers' total speed now. With one slot each, it is the number at work.
         ("busy", "f8"),
         # The phase of the arrivals.
         ("phase", "i8"),
@@ -86,13 +90,13 @@ CUSTOMER = np.dtype(
         ("service", "f8"),
         # The part of that which it still needed when it last joined the line.
         ("remaining", "f8"),
-        # When it last joined the line.
-        ("waiting_since", "f8"),
+        # When it last joined the line or, at a server that is shared, began its service.
+        ("since", "f8"),
         # How long it waited before its service first began. Infinite until then.
         ("wait", "f8"),
         # All the time that it has lost so far. Its sojourn will be this plus `service`.
         ("delay", "f8"),
-        # Under processor sharing, the line's `virtual_time` at which its service ends.
+        # At a server that is shared, the `virtual_time` at which its service ends.
         ("virtual_end", "f8"),
         ("class_index", "u4"),
         ("line", "u4"),
@@ -101,35 +105,28 @@ CUSTOMER = np.dtype(
         # Its neighbours in a `QUEUE`.
         ("previous", "u4"),
         ("next", "u4"),
-        # Under processor sharing, its children in the line's heap.
+        # At a server that is shared, its neighbours in the heap of those in service.
+        ("parent", "u4"),
         ("left_child", "u4"),
         ("right_child", "u4"),
         # Where in the calendar its one booked event is, or 0 if it has none.
         ("leaf", "u4"),
         # The kind of that event: `SERVICE_END` or `PATIENCE_END`.
-        ("event", "i8"),
+        ("event", "i4"),
     ]
 )
 
 #: One line with its servers. A shared line has them all; otherwise line j has server j alone.
 LINE = np.dtype(
     [
-        # The servers that take customers from it, and how many of those are free.
+        # The servers that take customers from it, and how many of their slots are free.
         ("servers", "i8"),
         ("idle", "i8"),
         # The customers who are waiting in it.
         ("waiting", "i8"),
-        # How many have joined since it last had a free server or lost a customer.
+        # How many have joined since its servers last had speed to spare or it lost a customer.
         ("busy_run", "i8"),
-        # Under processor sharing: how many share its servers,
-        ("sharing", "i8"),
-        # the service that each would have had by the time `updated`, if present all along,
-        ("virtual_time", "f8"),
-        ("updated", "f8"),
-        # and the customer whose service will end first.
-        ("first_to_end", "u4"),
-    ],
-    align=True,
+    ]
 )
 
 #: A doubly linked list of customers.
@@ -183,3 +180,15 @@ class State(NamedTuple):
     in_service: Records
     calendar: Calendar
     ranking: Ranking
+    #: The `Servers` of one of the modules in `kinds/`.
+    servers: Any
+
+
+def extended(array: np.ndarray, length: int) -> np.ndarray:
+    """Returns the array with zeros added along its first axis, if it is shorter than `length`."""
+    if length <= len(array):
+        return array
+    longer = np.zeros((length, *array.shape[1:]), array.dtype)
+    # Copying bytes is many times faster than copying records field by field.
+    longer.reshape(-1).view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
+    return longer

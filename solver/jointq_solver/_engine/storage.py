@@ -1,10 +1,14 @@
 """Makes the engine's state, and enlarges its arrays as customers and servers are added."""
 
+import math
+
 import numpy as np
 
 from jointq_solver._station import Station
 
 from . import disciplines, dispatch
+from .kinds import dedicated, sharing
+from .loops import kind_of
 from .state import (
     BOOKING,
     CALENDAR_SHAPE,
@@ -17,6 +21,7 @@ from .state import (
     Calendar,
     Ranking,
     State,
+    extended,
 )
 
 #: Keeps the order of ties at the time 0, where the relative tolerance is 0 too.
@@ -28,7 +33,8 @@ def empty_state(station: Station, phase: int, tolerance: float) -> State:
     rules, clock, totals, shape = (
         np.zeros(1, dtype)[0] for dtype in (RULES, CLOCK, TOTALS, CALENDAR_SHAPE)
     )
-    rules["speed"] = station.speed
+    rules["speed"], rules["slots"] = station.speed, station.slots
+    rules["spare_slots"] = station.slots - math.ceil(station.customers_at_top_speed)
     rules["room"] = np.iinfo(np.int64).max if station.room is None else station.room
     rules["dispatch"] = dispatch.CODES[station.dispatch]
     rules["discipline"] = disciplines.CODES[station.discipline]
@@ -48,17 +54,24 @@ def empty_state(station: Station, phase: int, tolerance: float) -> State:
         in_service=np.zeros(queues, QUEUE),
         calendar=Calendar(shape, np.zeros(0, BOOKING)),
         ranking=Ranking(*(np.zeros(length, np.int64) for length in (1, 1, 1, 2))),
+        servers=_no_servers(station),
     )
+
+
+def _no_servers(station: Station) -> dedicated.Servers | sharing.Servers:
+    if kind_of(station) == "dedicated":
+        return dedicated.Servers()
+    return sharing.Servers(np.array([0.0, *(station.throughput or (1.0,))]))
 
 
 def with_room_for_customers(state: State, capacity: int) -> State:
     """Returns the same state in arrays that hold so many customers, which is a power of two."""
-    nodes = _extended(state.calendar.nodes, 2 * capacity)
+    nodes = extended(state.calendar.nodes, 2 * capacity)
     nodes["time"][len(state.calendar.nodes) :] = np.inf
-    at_most = _extended(state.ranking.at_most, capacity)
+    at_most = extended(state.ranking.at_most, capacity)
     at_most[len(state.ranking.at_most) :] = state.totals["on_duty"]
     return state._replace(
-        customers=_extended(state.customers, capacity),
+        customers=extended(state.customers, capacity),
         calendar=state.calendar._replace(nodes=nodes),
         ranking=state.ranking._replace(at_most=at_most),
     )
@@ -67,24 +80,18 @@ def with_room_for_customers(state: State, capacity: int) -> State:
 def with_room_for_servers(state: State, servers: int) -> State:
     """Returns the same state in arrays that hold at least so many servers."""
     *by_server, at_most = state.ranking
-    loads, order, positions = (_extended(column, servers) for column in by_server)
-    state = state._replace(ranking=Ranking(loads, order, positions, at_most))
+    loads, order, positions = (extended(column, servers) for column in by_server)
+    state = state._replace(
+        ranking=Ranking(loads, order, positions, at_most),
+        servers=state.servers.with_room_for(servers),
+    )
     if state.rules["dispatch"] == dispatch.SHARED:
         return state
-    lines = _extended(state.lines, servers)
-    lines["servers"][len(state.lines) :] = lines["idle"][len(state.lines) :] = 1
+    lines = extended(state.lines, servers)
+    added = lines[len(state.lines) :]
+    added["servers"], added["idle"] = 1, state.rules["slots"]
     return state._replace(
         lines=lines,
-        waiting=_extended(state.waiting, servers),
-        in_service=_extended(state.in_service, servers),
+        waiting=extended(state.waiting, servers),
+        in_service=extended(state.in_service, servers),
     )
-
-
-def _extended(array: np.ndarray, length: int) -> np.ndarray:
-    """Returns the array with zeros added along its first axis, if it is shorter than `length`."""
-    if length <= len(array):
-        return array
-    longer = np.zeros((length, *array.shape[1:]), array.dtype)
-    # Copying bytes is many times faster than copying records field by field.
-    longer.reshape(-1).view(np.uint8)[: array.nbytes] = array.reshape(-1).view(np.uint8)
-    return longer

@@ -1,10 +1,13 @@
 """How kernels are compiled. Import kernel modules lazily: numba takes a while to load."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import wraps
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import overload
 
 from .compile_cache import saved_name
 
@@ -50,3 +53,27 @@ def subroutine(function: _Function) -> _Function:
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
     )
+
+
+def by_type_of(field: str, modules: Mapping[type, ModuleType]) -> Callable[[_Function], _Function]:
+    """Returns a decorator that makes a function stand for its namesake in one of these modules.
+
+    The class of the named tuple in this field of the first argument picks the module. That happens
+    while compiling, so the other modules' subroutines cost neither compile time nor a branch.
+    """
+
+    def decorate(declared: _Function) -> _Function:
+        @wraps(declared)
+        def uncompiled(*arguments: Any) -> object:
+            module = modules[type(getattr(arguments[0], field))]
+            return getattr(module, declared.__name__)(*arguments)
+
+        def choose(*types: Any) -> object:
+            kind = types[0].types[types[0].fields.index(field)].instance_class
+            return getattr(modules[kind], declared.__name__).py_func
+
+        options: Any = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+        overload(uncompiled, jit_options=options, strict=False)(choose)
+        return cast(_Function, uncompiled)
+
+    return decorate

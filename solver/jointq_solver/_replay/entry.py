@@ -185,7 +185,8 @@ class _Replayer:
     def _summary(self, outcome: Outcome, station: Station, servers: float) -> Summary:
         log = self._log
         (numbers,) = mean_numbers(outcome, np.array([0, log.duration]), len(log.names))
-        summary = self._summarizer.summary(outcome, log.duration, servers, numbers)
+        capacity = servers * station.top_speed
+        summary = self._summarizer.summary(outcome, log.duration, capacity, numbers)
         drawn = self._customers.notes_on_draws(station.dispatch)
         return replace(summary, warnings=(*drawn, *_overload(summary)))
 
@@ -207,7 +208,9 @@ class _Replayer:
                     end=end,
                     customers=last - first,
                     servers=servers,
-                    summary=self._summarizer.summary(part, end - start, servers, numbers),
+                    summary=self._summarizer.summary(
+                        part, end - start, servers * station.top_speed, numbers
+                    ),
                 )
             )
             yield from self._progress_if_due()

@@ -24,10 +24,10 @@ class Summarizer:
         self._classes, self._options = classes, options
 
     def summary(
-        self, outcome: Outcome, duration: float, servers: float, mean_numbers: Floats
+        self, outcome: Outcome, duration: float, capacity: float, mean_numbers: Floats
     ) -> Summary:
         """Returns the summary of the customers who came in a time of this `duration`."""
-        server_time = servers * duration
+        server_time = capacity * duration
         overall = self._figures(outcome, server_time)
         classes = []
         for index, name in self._classes.items():

@@ -1,6 +1,6 @@
 """The fewest servers that meet every objective.
 
-The search starts from square-root staffing, a + √a servers for a erlangs (Halfin and Whitt,
+The search starts from square-root staffing, a + √a slots for a erlangs (Halfin and Whitt,
 1981), takes ever longer steps until it brackets the answer, and bisects. It assumes that one more
 server never makes an objective fail. Simulations share their random numbers, so that neighbouring
 counts differ by their servers and not by chance.
@@ -25,13 +25,15 @@ _FEW = 20
 
 def size_by_servers(trials: Trials) -> Iterator[SizeProgress | Sizing]:
     erlangs, most = math.fsum(trials.problem.loads), trials.problem.options.limits.max_servers
-    fewest, step = fewest_stable(trials.lasting), math.ceil(math.sqrt(erlangs))
+    top_speed = trials.problem.station.top_speed
+    load, step = erlangs / top_speed, math.ceil(math.sqrt(erlangs) / top_speed)
+    fewest = fewest_stable(trials.lasting)
     tried: dict[float, Trial] = {}
 
     def run(servers: float) -> Generator[SizeProgress, None, Trial]:
-        return trials.run(servers, erlangs / servers, is_thorough=servers < _FEW)
+        return trials.run(servers, load / servers, is_thorough=servers < _FEW)
 
-    search = CapacitySearch(round(erlangs) + step, fewest, max(most, fewest), step, tolerance=None)
+    search = CapacitySearch(round(load) + step, fewest, max(most, fewest), step, tolerance=None)
     for servers in search:
         trial = tried[servers] = yield from run(servers)
         search.add(servers, sign_only(trial.passes))
@@ -68,7 +70,7 @@ def _is_futile(trials: Trials, trial: Trial) -> bool:
         return False
     if trial.is_hopeless or _asks_for_none(trial):
         return True
-    is_shared = trials.problem.station.discipline == "processor_sharing"
+    is_shared = trials.problem.station.has_contention
     if is_shared or trial.summary.wait_probability + trial.summary.blocked > _NO_QUEUE:
         return False
     return trial.is_undecided or trial.worst.objective.measure.quantity in (

@@ -105,19 +105,19 @@ class LogSizer:
         erlangs = float(self._log.logged_services[rows].sum()) / (end - start)
         is_speed = self._vary == "speed"
         if is_speed:
-            full = (erlangs or self._log.erlangs) / self._given.servers
+            full = (erlangs or self._log.erlangs) / self._given.capacity
             speeds = (sizing.value or full, full / _HEAVIEST_LOAD, full / _LIGHTEST_LOAD)
             guess, least, most = map(math.log, speeds)
             search = CapacitySearch(guess, least, most, math.log(2), _TOLERANCE)
         else:
-            guess = sizing.value or math.ceil(erlangs / self._given.speed)
+            guess = sizing.value or math.ceil(erlangs / self._given.speed / self._given.top_speed)
             first_step = math.ceil(math.sqrt(guess + 1))
             search = CapacitySearch(guess, 1, self._limits.max_servers, first_step, None)
         for capacity in search:
             value = math.exp(capacity) if is_speed else capacity
             results, station = self._judge(period, value), self._station(value)
             search.add(capacity, sign_only(all(result.met for result in results)))
-            load = erlangs / station.servers / station.speed
+            load = erlangs / station.capacity / station.speed
             yield SizeProgress(
                 solves=sizing.solves, value=value, utilization=load, objectives=results
             )

@@ -77,7 +77,7 @@ class Trials:
     ) -> None:
         self._model, self._options = model, options
         self.problem, self.vary, self.objectives = problem, vary, objectives
-        #: The erlangs that are never lost, and so bound what is stable.
+        #: The servers that the work which is never lost would fill. It bounds what is stable.
         self.lasting = lasting_load(problem.station, problem.loads, problem.classes.is_patient)
         self._solves = self._refusals = 0
         self._started = time.monotonic()

@@ -1,8 +1,8 @@
 """Whether a station has a steady state under its load.
 
-A finite room always has one. Otherwise the classes that never give up must load each server
-below 1. Under priorities that is not always enough, since impatient classes may keep the servers
-from patient ones below them; only a simulation can tell.
+A finite room always has one. Otherwise the classes that never give up must bring less
+work than the servers do when they are full. Under priorities that is not always enough, since
+impatient classes may keep the servers from patient ones below them; only a simulation can tell.
 """
 
 import math
@@ -19,13 +19,15 @@ _FULL = 1 - 16 * ROUNDOFF
 
 
 def lasting_load(station: Station, loads: Floats, is_patient: Sequence[bool]) -> float:
-    """The erlangs that the servers must carry in the long run, as they are never lost."""
-    return 0.0 if station.room is not None else math.fsum(loads[list(is_patient)])
+    """Returns how many servers the work that is never lost would keep full."""
+    if station.room is not None:
+        return 0.0
+    return math.fsum(loads[list(is_patient)]) / station.full_speed
 
 
-def fewest_stable(erlangs: float) -> int:
-    """The fewest servers that can carry a lasting load."""
-    return math.floor(erlangs / _FULL) + 1
+def fewest_stable(load: float) -> int:
+    """The fewest servers that can carry a `lasting_load`."""
+    return math.floor(load / _FULL) + 1
 
 
 def require_stable(
@@ -36,8 +38,14 @@ def require_stable(
     if utilization < _FULL:
         return
     staying = [k for k, patient in enumerate(is_patient) if patient]
-    shares = {k: float(loads[k]) / station.servers for k in staying}
+    shares = {k: float(loads[k]) / station.servers / station.full_speed for k in staying}
     notes = [] if all(is_patient) else ["The classes that give up are not counted."]
+    if station.full_speed < station.top_speed:
+        notes.append(
+            f"A server's throughput falls from {station.top_speed:.6g} to {station.full_speed:.6g} "
+            "as it fills, so a backlog is cleared at the lower speed, and the load is measured "
+            "against that. Fewer slots would keep it near the higher."
+        )
     ranks = station.ranks
     upper = [
         names[k]

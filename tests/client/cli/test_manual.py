@@ -62,6 +62,7 @@ def follow(run, tmp_path):
         "simulation",
         "priorities",
         "servers",
+        "pods",
     ],
 )
 def test_the_commands_run(follow, page):

@@ -11,8 +11,8 @@ class Scanner:
         self.station, self.changes = station, list(changes)
         self.is_shared = station.dispatch == "shared"
         self.on_duty, self.now, self.turn, self.starts = station.servers, 0.0, 0, 0
-        # The next to be used is last.
-        self.idle = list(range(station.servers))[::-1]
+        # The servers on duty. Among the equally busy, the next to be used is last.
+        self.order = list(range(station.servers))[::-1]
         self.present, self.gone = [], []
         self.count_integral = self.work_integral = 0.0
 
@@ -55,9 +55,9 @@ class Scanner:
         return customer.gives_up if customer.wait is None else math.inf
 
     def set_servers(self, servers):
-        busy = {customer.server for customer in self.present if customer.pace}
-        joining = [server for server in range(self.on_duty, servers) if server not in busy]
-        self.idle = [server for server in self.idle if server < servers] + joining[::-1]
+        joining = list(range(self.on_duty, servers))[::-1]
+        staying = [server for server in self.order if server < servers]
+        self.order = sorted(staying + joining, key=self.load)
         self.on_duty = servers
 
     def arrive(self, arrivals, number):
@@ -98,16 +98,34 @@ class Scanner:
         return [customer for customer in self.present if customer.line == line]
 
     def leave(self, customer, fate):
-        self.present.remove(customer)
         self.release(customer)
+        self.present.remove(customer)
         customer.fate, customer.sojourn = fate, self.now - customer.arrival
         customer.wait = customer.sojourn if customer.wait is None else customer.wait
         self.gone.append(customer)
 
+    def at(self, server):
+        return [other for other in self.present if other.pace and other.server == server]
+
+    def load(self, server):
+        return len(self.at(server))
+
     def release(self, customer):
-        if customer.pace and self.is_shared and 0 <= customer.server < self.on_duty:
-            self.idle.append(customer.server)
+        server = customer.server
+        if customer.pace and self.is_shared and 0 <= server < self.on_duty:
+            # Only the tie-break is the engine's: the server trades places with the first as busy.
+            first = [self.load(other) for other in self.order].index(self.load(server))
+            place = self.order.index(server)
+            self.order[first], self.order[place] = server, self.order[first]
         customer.pace = 0
+
+    def free_server(self, line):
+        server = min(self.order[::-1], key=self.load, default=None) if self.is_shared else line
+        return server if server is not None and self.load(server) < self.station.slots else None
+
+    def speed(self, customers):
+        speeds = [0, *(self.station.throughput or range(1, self.station.slots + 1))]
+        return speeds[min(customers, len(speeds) - 1)]
 
     def assign(self):
         for line in {customer.line for customer in self.present}:
@@ -115,18 +133,24 @@ class Scanner:
                 self.share(line)
             else:
                 self.fill(line)
+                for customer in self.in_line(line):
+                    if customer.pace:
+                        load = self.load(customer.server)
+                        customer.pace = self.speed(load) / load
 
     def share(self, line):
         customers = self.in_line(line)
+        servers = self.on_duty if self.is_shared else 1
+        total = sum(self.speed(len(customers[server::servers])) for server in range(servers))
         for customer in customers:
-            customer.pace = min(1, (self.on_duty if self.is_shared else 1) / len(customers))
+            customer.pace = total / len(customers)
             customer.wait, customer.server = 0.0, -1 if self.is_shared else line
 
     def fill(self, line):
         while waiting := [customer for customer in self.in_line(line) if not customer.pace]:
             first = min(waiting, key=lambda customer: (customer.rank, customer.number))
             served = [customer for customer in self.in_line(line) if customer.pace]
-            if not (self.idle if self.is_shared else not served):
+            if self.free_server(line) is None:
                 lower = [
                     customer
                     for customer in served
@@ -136,6 +160,6 @@ class Scanner:
                 if self.station.discipline != "preemptive" or not lower:
                     return
                 self.release(max(lower, key=lambda customer: (customer.rank, customer.started)))
-            first.server, first.pace = self.idle.pop() if self.is_shared else line, 1
+            first.server, first.pace = self.free_server(line), 1
             first.started = self.starts = self.starts + 1
             first.wait = self.now - first.arrival if first.wait is None else first.wait

@@ -70,12 +70,30 @@ def run_with_changes(station, blocks, changes=(), **settings):
     return records, histories
 
 
+CHANGING = (2, 7, 0, 1, 6, 3, 4, 2)
+
+
 @pytest.mark.parametrize("fleet", FLEETS, ids=str)
 @pytest.mark.parametrize("rules", RULES, ids=str)
-@pytest.mark.parametrize("counts", [(), (2, 7, 0, 1, 6, 3, 4, 2)], ids=["fixed", "changing"])
+@pytest.mark.parametrize("counts", [(), CHANGING], ids=["fixed", "changing"])
 def test_every_customer_has_the_fate_that_scanning_gives(fleet, rules, counts):
     problem = prepare(three_classes(*fleet, *rules), {})
-    station = replace(problem.station, speed=1.25)
+    compare_with_scanning(replace(problem.station, speed=1.25), problem, counts)
+
+
+@pytest.mark.parametrize("dispatch", ["shared", "round_robin"])
+@pytest.mark.parametrize("rules", [RULES[0], RULES[11], *RULES[12::3]], ids=str)
+@pytest.mark.parametrize(
+    "throughput", [(), (1, 1.5), (0.8, 1.9, 2.4, 1.7)], ids=["threads", "cores", "curve"]
+)
+def test_so_has_every_customer_of_pods(dispatch, rules, throughput):
+    problem = prepare(three_classes(3, dispatch, *rules), {})
+    slots = 1 if rules[0] == "processor_sharing" else 4
+    station = replace(problem.station, speed=0.4, slots=slots, throughput=throughput)
+    compare_with_scanning(station, problem, CHANGING)
+
+
+def compare_with_scanning(station, problem, counts):
     arrivals = first_arrivals(problem, 120)
     changes = list(zip(np.linspace(0.1, 0.93, 8) * arrivals.gaps.sum(), counts, strict=False))
     scanner = Scanner(station, changes)

@@ -24,7 +24,9 @@ _SERVERS = "The number of servers is model.servers."
 _ROOM = "The most customers who may wait is model.room."
 #: What other trades call the station's fields, and the messages in which to expect those words.
 _OTHER_WORDS = (
-    (_STATION, "agents replicas workers instances pods threads cores machines channels", _SERVERS),
+    (_STATION, "agents replicas workers instances pods machines channels", _SERVERS),
+    (_STATION, "threads concurrency", "How many customers a server runs at once is model.slots."),
+    (_STATION, "cpus vcpus processors", "The processors that they share are model.cores."),
     (_STATION, "buffer backlog queuesize queuelimit queuecapacity maxqueue waitingroom", _ROOM),
     (_STATION, "capacity", f"{_SERVERS} {_ROOM}"),
     (_STATION, "timeout abandonment reneging", "How long a class will wait is its patience."),

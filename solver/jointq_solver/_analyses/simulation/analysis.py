@@ -12,7 +12,7 @@ from jointq_solver._numerics.kernels import COMPILING
 from jointq_solver._numerics.machine import slowness
 
 from . import forecast, scope
-from .entry import KERNELS, require_customers
+from .entry import kernels_for, require_customers
 from .regimes.choice import best_scales, notes_on
 from .scales import Scales
 from .sizes import fixed_bytes
@@ -39,16 +39,17 @@ class Sampling(Analysis):
         time_limit = math.inf if options.time_limit is None else options.time_limit
         allowed = min(options.simulation_seconds, most.max_seconds, time_limit)
         seconds = min(forecast.seconds(problem, self.scales) * slowness(), allowed)
+        kernels = kernels_for(problem.station)
         return Plan(
             utilization=problem.utilization,
             phases=min(problem.classes.phases, _MOST_PHASES),
             method="simulation",
-            estimated_seconds=seconds + KERNELS.start_seconds * slowness(),
+            estimated_seconds=seconds + kernels.start_seconds * slowness(),
             estimated_memory_bytes=forecast.memory_bytes(problem, self.scales),
             warnings=(
                 *problem.warnings,
                 *notes_on(self.scales),
-                *(() if KERNELS.is_compiled else (COMPILING,)),
+                *(() if kernels.is_compiled else (COMPILING,)),
             ),
         )
 

@@ -183,7 +183,8 @@ def _has_infinite_waits(problem: Problem, shape: float) -> bool:
     """
     station = problem.station
     is_one_line = station.dispatch == "shared" and station.discipline == "fifo"
-    spare = station.servers - math.ceil(math.fsum(problem.loads)) + 1
+    slots_in_use = math.fsum(problem.loads) * station.slots / station.full_speed
+    spare = station.servers * station.slots - math.ceil(slots_in_use) + 1
     return _loses_no_one(problem) and is_one_line and (shape - 1) * spare <= 1
 
 
@@ -191,7 +192,8 @@ def _one_service_blocks_a_line(problem: Problem) -> bool:
     """Whether all who come to a line during a long service must wait for its end."""
     station = problem.station
     has_one_server = station.servers == 1 or station.dispatch in ("random", "round_robin")
-    return has_one_server and _loses_no_one(problem) and station.discipline in ("fifo", "priority")
+    is_blocking = station.slots == 1 and station.discipline in ("fifo", "priority")
+    return has_one_server and is_blocking and _loses_no_one(problem)
 
 
 def _loses_no_one(problem: Problem) -> bool:

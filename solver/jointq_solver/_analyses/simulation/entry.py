@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from typing import Unpack
+from typing import Unpack, get_args
 
 from jointq_solver import _timing
 from jointq_solver._api.errors import InvalidInputError, LimitError, Violation
@@ -11,14 +11,22 @@ from jointq_solver._api.model import Exponential, Model, OnOff, PhaseType, Poiss
 from jointq_solver._api.options import Axis, DistributionSpec, Options
 from jointq_solver._checking.problem import Problem, prepare
 from jointq_solver._checking.seed import check_seed
+from jointq_solver._engine.loops import Kind, kind_of
 from jointq_solver._numerics.kernels import Kernels
+from jointq_solver._station import Station
 
 from .results import Simulation, SimulationProgress
 from .scales import Scales
 from .scope import require_support
 
-#: What every run needs. The short walks on chains are compiled when a model first has one.
-KERNELS = Kernels("_engine.loop", "_analyses.simulation.kernels.tallies", compile_seconds=8.0)
+#: For each kind of server, what every run needs. The short walks on chains are compiled when a
+#: model first has one.
+_KERNELS = {
+    kind: Kernels(
+        f"_engine.loops.{kind}", "_analyses.simulation.kernels.tallies", compile_seconds=8.0
+    )
+    for kind in get_args(Kind)
+}
 DEFAULT_CUSTOMERS = 1_000_000
 
 
@@ -160,21 +168,31 @@ class _Clock:
         )
 
 
-def load_kernels() -> None:
-    """Loads `KERNELS`, compiling them first if need be."""
-    if not KERNELS.is_loaded:
-        _exercise(TrafficClass(Poisson(0.5), Exponential(1), name="only"))
+def kernels_for(station: Station) -> Kernels:
+    return _KERNELS[kind_of(station)]
+
+
+def load_kernels(station: Station) -> None:
+    """Loads the kernels for this station, compiling them first if need be."""
+    if not kernels_for(station).is_loaded:
+        _exercise(kind_of(station))
 
 
 def warm_up() -> None:
-    """Loads `KERNELS`, and also the kernels that only some models need."""
-    _exercise(TrafficClass(OnOff(0.5, 1, 1), PhaseType([1], [[-1]]), name="only"))
+    """Loads the kernels for every kind of server, and those that only some laws need."""
+    simulate(
+        Model([TrafficClass(OnOff(0.5, 1, 1), PhaseType([1], [[-1]]))]), customers=1, quantiles=()
+    )
+    for kind in get_args(Kind):
+        _exercise(kind)
 
 
-def _exercise(only: TrafficClass) -> None:
-    """Runs every kernel that a model of this one class needs."""
+def _exercise(kind: Kind) -> None:
+    """Runs every kernel that a plain model with this kind of server needs."""
+    only = TrafficClass(Poisson(0.5), Exponential(1), name="only")
+    models = {"dedicated": Model([only]), "sharing": Model([only], slots=2, cores=1)}
     specs = [
         DistributionSpec("any", [Axis("only")]),
         DistributionSpec("left", [Axis("only")], after_departure_of="only"),
     ]
-    simulate(Model([only]), customers=1, quantiles=(), distributions=specs)
+    simulate(models[kind], customers=1, quantiles=(), distributions=specs)

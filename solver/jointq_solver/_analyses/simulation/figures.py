@@ -59,7 +59,7 @@ def figures_of(tally: Tally, problem: Problem, scales: Scales, *, is_final: bool
     durations, served = sums.duration[:, None], tally.times.weights[:, :classes] * scales.is_active
     # From here on, the last entry along the classes is for all together.
     rates = skewed(ratio(_with_total(sums.arrived), durations))
-    loads = skewed(ratio(_with_total(sums.offered) / station.servers, durations))
+    loads = skewed(ratio(_with_total(sums.offered) / station.capacity, durations))
     numbers = skewed(ratio(_with_total(sums.areas), durations))
     for figure in (rates, loads, numbers):
         figure[1, np.append(scales.is_active, True) & (rates[0] == 0)] = np.inf

@@ -65,7 +65,7 @@ def memory_bytes(problem: Problem, scales: Scales) -> int:
     """Returns `fixed_bytes`, plus a guess at the longest queue and the cells visited."""
     options, station = problem.options, problem.station
     longest_queue = _LONGEST_QUEUE * math.sqrt(scales.queue * scales.batch_size + station.servers)
-    present = min(problem.loads.sum(), station.servers) + longest_queue
+    present = min(problem.loads.sum(), station.capacity) + longest_queue
     cells = sum(
         min(
             (longest_queue * max(target.weights, default=1)) ** min(len(target.axes), 4),

@@ -37,10 +37,11 @@ def refuse_runaway(problem: Problem, scales: Scales, figures: Figures, counts: I
     is_growing = figures.is_growing & is_patient & scales.is_active
     batches = _RUNAWAY_BATCHES + _RUNAWAY_BATCHES_A_LINE * station.lines
     present = counts[is_growing].sum()
-    if station.room is not None or present < scales.batch_size * batches + station.servers:
+    in_service = station.servers * station.slots
+    if station.room is not None or present < scales.batch_size * batches + in_service:
         return
     competes = is_patient | (ranks < ranks[is_patient].max())
-    loads = problem.loads * competes / station.servers
+    loads = problem.loads * competes / station.servers / station.full_speed
     cause = "Classes of higher priority take the servers, though some of them give up."
     if station.dispatch == "round_robin":
         if math.fsum(loads) < 1:

@@ -43,6 +43,7 @@ class Scales:
         self._problem, self._chains = problem, problem.classes.chains
         self._rates = problem.classes.arrival_rates
         self._moments = np.array([law.moments for law in problem.services])
+        self._slots = problem.station.servers * problem.station.slots
         self.rate = float(self._rates.sum())
         self.is_active = self._rates > 0
         self.mean_service = float(problem.loads.sum()) / self.rate
@@ -82,16 +83,16 @@ class Scales:
     def services(self) -> float:
         """The memory of the servers: the customers who come during a residual service time."""
         residual = float(np.clip(self._mixed_moments[1] / 2, 1, _LONGEST_RESIDUAL))
-        return min(self.rate * self.mean_service, self._problem.station.servers) * residual
+        return min(self.rate * self.mean_service, self._problem.station.capacity) * residual
 
     @cached_property
     def fill(self) -> float:
         """The customers it takes for servers that start empty to get near their steady state."""
-        return self.services * (_FILLING_RESIDUALS + math.log(self._problem.station.servers))
+        return self.services * (_FILLING_RESIDUALS + math.log(self._slots))
 
     def warm_up_for(self, customers: int) -> int:
         """Returns the warm-up for so many measured: a tenth, or enough to fill the servers."""
-        fill = min(self.fill, _LONGEST_FILL) if self._problem.station.servers > 1 else 0
+        fill = min(self.fill, _LONGEST_FILL) if self._slots > 1 else 0
         return max(customers // 10, int(fill)) + 1
 
     @cached_property
@@ -144,7 +145,7 @@ class Scales:
         It is the model's `memory`, or less if even the busiest phase leaves the servers idle:
         then about as many as share a busy period, batch × (1 + c²) / (1 − ρ)².
         """
-        peak = sum(work.max() for work in self._work_rates) / self._problem.station.servers
+        peak = sum(work.max() for work in self._work_rates) / self._problem.station.capacity
         busy_period = self.batch_size * self.variability / (1 - peak) ** 2 if peak < 1 else math.inf
         return float(max(min(memory, busy_period), self.batch_size))
 
@@ -156,7 +157,7 @@ class Scales:
     def wait_in(self, episode: float) -> float:
         """Returns about how long the customers of such an episode would wait."""
         station = self._problem.station
-        servers_per_line = station.servers / station.lines
+        servers_per_line = station.capacity / station.lines
         return (
             self.mean_service
             * max(min(episode, servers_per_line), self.batch_size)

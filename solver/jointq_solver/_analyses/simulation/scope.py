@@ -9,6 +9,8 @@ SUPPORTED = frozenset(
         features.ARRIVAL_PHASES,
         features.BATCHES,
         features.SEVERAL_SERVERS,
+        features.SEVERAL_SLOTS,
+        features.CONTENTION,
         features.DISPATCH["shared"],
         features.DISPATCH["random"],
         features.DISPATCH["round_robin"],

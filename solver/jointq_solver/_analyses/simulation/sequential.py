@@ -39,7 +39,7 @@ class SequentialRun(UntilNarrow):
         self._allowed_seconds = min(options.simulation_seconds, options.limits.max_seconds)
         self._run = tallied_run(problem, scales, _SEED, self._wanted)
         # Compiling is not counted against the time.
-        load_kernels()
+        load_kernels(problem.station)
         self._start, self._progress_seconds = time.monotonic(), 0.0
 
     def events(self) -> Iterator[Event]:
@@ -138,7 +138,7 @@ def _with_offered(summary: Summary, problem: Problem, factor: float) -> Summary:
     The factor is 1 for estimates, and 0 for their half-widths.
     """
     rates = factor * problem.classes.arrival_rates
-    loads = factor * problem.loads / problem.station.servers
+    loads = factor * problem.loads / problem.station.capacity
     classes = tuple(
         replace(entry, arrival_rate=float(rate), utilization=float(load))
         for entry, rate, load in zip(summary.classes, rates, loads, strict=True)

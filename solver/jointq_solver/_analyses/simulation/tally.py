@@ -179,5 +179,6 @@ class Tally:
 
 def _waits_for_workload(problem: Problem) -> bool:
     station = problem.station
-    is_plain = (station.servers, station.discipline, station.room) == (1, "fifo", None)
+    is_single = station.servers == station.slots == 1 and not station.has_contention
+    is_plain = is_single and station.discipline == "fifo" and station.room is None
     return is_plain and all(problem.classes.is_patient)

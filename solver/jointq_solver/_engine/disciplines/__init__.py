@@ -7,9 +7,9 @@ A discipline's module has three subroutines, which the event loop calls through 
    serve whoever is next.
 3. `change_servers(state)`: the shared line now has `state.totals["on_duty"]` servers.
 
-They keep the line's `idle` and `waiting`, the station's `busy`, and the customer's `wait` and
-`delay` true. The subroutines of `servers.py` and `queues.py` do that for them. The loop does the
-rest: it blocks newcomers, removes those who give up, and writes the history.
+They keep the line's `idle` and `waiting` and the customer's `wait` true. The subroutines of
+`servers.py` and `queues.py` do that for them. The loop does the rest: it blocks newcomers, removes
+those who give up, and writes the history.
 
 To add a discipline, write its module, give it a code, and add a branch to each subroutine below.
 `docs/architecture.md` lists the steps outside the engine.

@@ -1,6 +1,6 @@
 """FIFO, and priorities that never interrupt.
 
-A server that comes free takes the first customer of the highest rank. FIFO has a single rank.
+A slot that comes free takes the first customer of the highest rank. FIFO has a single rank.
 """
 
 import numpy as np
@@ -22,17 +22,17 @@ def admit(state: State, index: Index, patience: float) -> None:
 @subroutine
 def finish(state: State, index: Index) -> None:
     servers.stop_service(state, index)
-    _fill_idle_servers(state, state.customers[index]["line"])
+    _fill_free_slots(state, state.customers[index]["line"])
 
 
 @subroutine
 def change_servers(state: State) -> None:
     servers.recount_shared_line(state)
-    _fill_idle_servers(state, np.uint32(0))
+    _fill_free_slots(state, np.uint32(0))
 
 
 @subroutine
-def _fill_idle_servers(state: State, line_index: Index) -> None:
+def _fill_free_slots(state: State, line_index: Index) -> None:
     line = state.lines[line_index]
     while line["waiting"] and line["idle"]:
         index = queues.first_waiting(state, line_index)

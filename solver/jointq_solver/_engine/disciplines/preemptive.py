@@ -7,7 +7,7 @@ import numpy as np
 
 from jointq_solver._numerics.jit import subroutine
 
-from .. import calendar, queues, servers
+from .. import kinds, queues, servers
 from ..state import NOBODY, Index, State
 
 
@@ -31,15 +31,15 @@ def change_servers(state: State) -> None:
 
 @subroutine
 def interrupt(state: State, line_index: Index, rank: Index) -> np.uint32:
-    """Frees a server that a rank below this one holds. Returns its customer, or `NOBODY`."""
+    """Frees a slot that a rank below this one holds. Returns its customer, or `NOBODY`."""
     for lower_rank in range(state.in_service.shape[1] - 1, rank, -1):
         index = state.in_service[line_index, lower_rank]["last"]
         while index != NOBODY and not servers.takes_another(state, index):
             index = state.customers[index]["previous"]
         if index != NOBODY:
-            remaining = calendar.booked_time(state, index) - state.clock["now"]
-            state.customers[index]["remaining"] = max(remaining, 0.0)
+            remaining = kinds.remaining_work(state, index)
             _stop_service(state, index)
+            state.customers[index]["remaining"] = remaining
             return index
     return NOBODY
 

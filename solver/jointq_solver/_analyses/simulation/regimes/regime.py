@@ -25,12 +25,12 @@ _SPARED = 1.25
 
 def capacity(station: Station) -> float:
     """Returns the work that the station does in a unit of time while customers are waiting."""
-    return float(station.servers)
+    return station.servers * station.full_speed
 
 
 def places(station: Station) -> int:
     """Returns how many customers can be in service at once."""
-    return station.servers
+    return station.servers * station.slots
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ class Regime:
         if station.room is not None:
             full_wait = (station.room + 1) * station.lines * self.load / self.rate
             times.append(full_wait / max(drift, self.variance / (full_wait or 1.0), 1e-300))
-        lasting = lasting_load(station, problem.loads, classes.is_patient) / capacity(station)
+        lasting = lasting_load(station, problem.loads, classes.is_patient) / station.servers
         if lasting < 1 and not all(classes.is_patient):
             patience = max(service_law(law, 1.0).mean for law in classes.patiences if law)
             times.append(patience + self.variance / (2 * (1 - lasting) ** 2))

@@ -1,0 +1,12 @@
+"""The event loop, compiled for each kind of server. Each has a file, so that it is saved alone."""
+
+from typing import Literal
+
+from jointq_solver._station import Station
+
+#: The name of a module both here and in `kinds/`.
+Kind = Literal["dedicated", "sharing"]
+
+
+def kind_of(station: Station) -> Kind:
+    return "sharing" if station.has_contention else "dedicated"
