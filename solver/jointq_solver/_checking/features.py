@@ -198,7 +198,12 @@ NAMED_DISTRIBUTIONS = _define(
     "Axis.classes",
     "Axis.max_count",
     is_used=lambda problem: any(not target.is_default for target in problem.options.targets),
-    advice="no distribution asked for by name",
+    # Weights ask for "held" too, though the request then names nothing.
+    advice=lambda problem: (
+        "the summary only"
+        if any(target.is_implied for target in problem.options.targets)
+        else "no distribution asked for by name"
+    ),
 )
 COUNTS_AFTER_DEPARTURES = _define(
     "counts_after_departures",

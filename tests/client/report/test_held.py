@@ -104,6 +104,7 @@ def test_a_class_named_held_is_a_count_if_there_are_no_weights(server):
     assert not any("held" in part.title for part in (*report.panels, *report.tables))
 
 
+@pytest.mark.slow
 def test_a_sampled_comparison_says_so(server):
     report = report_of(server, request(method="simulation", quantiles=[0.9]))
     (true,), (independent,), _ = held_rows(report)

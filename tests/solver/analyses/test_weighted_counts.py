@@ -17,7 +17,9 @@ FINE = 1e-9
 
 
 def seeds(count, quick):
-    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in range(count)]
+    return [
+        pytest.param(seed, marks=[pytest.mark.slow] * (seed not in quick)) for seed in range(count)
+    ]
 
 
 def solve_one(model, spec, **options):
@@ -70,7 +72,7 @@ def assert_true_bound(found, cells, epsilon):
     assert found.error_bound <= epsilon
 
 
-@pytest.mark.parametrize("seed", seeds(100, quick=8))
+@pytest.mark.parametrize("seed", seeds(100, quick=[0, 1, 3, 4, 5]))
 def test_every_way_at_one_server(seed, monkeypatch):
     model = random_model(seed, classes=2 + (seed % 3 == 2), load=0.15 + seed % 4 / 10)
     spec = random_weights(seed, len(model.classes))
@@ -112,7 +114,7 @@ def test_weights_across_the_rows_of_the_kernel(batch, cap):
     assert_true_bound(found, summed(model, spec), 1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(30, quick=1))
+@pytest.mark.parametrize("seed", seeds(30, quick=[1, 3]))
 def test_several_servers(seed, both_paths):
     model, spec = random_station(seed, "shared"), random_weights(seed, 2)
     max_total = None if seed % 5 else 3 + seed % 61
@@ -120,7 +122,7 @@ def test_several_servers(seed, both_paths):
     assert_true_bound(found, summed(model, spec, max_total), 1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(20, quick=2))
+@pytest.mark.parametrize("seed", seeds(20, quick=[0, 1]))
 def test_two_classes_of_one_priority(seed):
     rng = np.random.default_rng(seed)
     entries = [
@@ -184,7 +186,7 @@ def test_progress_counts_layers_and_its_bound_falls(monkeypatch):
     assert last.error_bound <= 1e-6 < first.error_bound
 
 
-@pytest.mark.parametrize("seed", seeds(30, quick=4))
+@pytest.mark.parametrize("seed", seeds(30, quick=range(4)))
 def test_a_simulation_weighs_the_states_that_it_visits(seed):
     """One seed gives one run, so its weighted cells are sums of its joint cells."""
     model = random_model(seed, classes=2 + seed % 2, load=0.3)
@@ -224,6 +226,14 @@ def test_held_is_sampled_where_it_is_not_exact_and_the_advice_leads_to_an_exact_
     assert "held" in solution.distribution_half_widths
     assert "exact with the summary only" in solution.plan.notices[0]
     assert jq.estimate(model, distributions=()).method != "simulation"
+
+
+def test_advice_does_not_blame_a_name_for_what_the_weights_ask_for():
+    classes = [jq.TrafficClass(jq.Poisson(0.7), jq.Deterministic(1), weight=w) for w in (2, 7)]
+    model = jq.Model(classes, servers=2, dispatch="least_loaded")
+    assert "round_robin dispatch and the summary only" in jq.estimate(model).notices[0]
+    advised = dataclasses.replace(model, dispatch="round_robin")
+    assert jq.estimate(advised, distributions=()).method != "simulation"
 
 
 def test_the_published_method_leaves_held_out_and_refuses_it_by_name():
