@@ -52,7 +52,7 @@ class Cells:
 
     def add_moments(self, counts: Ints, weight: float) -> None:
         """Adds states of one weight. `counts` has a row for each, and a column for each class."""
-        self._add_states(list(self._members @ counts.T), np.full(len(counts), weight))
+        self._add_states(list(self._class_weights @ counts.T), np.full(len(counts), weight))
 
     def _add_states(self, coordinates: list[Ints], weights: Floats) -> None:
         self._weight += float(weights.sum())
