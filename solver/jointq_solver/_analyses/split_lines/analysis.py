@@ -22,9 +22,15 @@ from jointq_solver._numerics.machine import slowness
 
 from .at_random import share_at_random
 from .in_turn import is_even, share_in_turn, stride
+from .ladder.analysis import ladder_for
 from .long_turns import MANY_COUNTERS, LongTurns
 
 _ADVICE = "Fewer arrival phases would help; round robin multiplies them by the servers."
+#: With fewer servers, a phase for whose turn it is costs little.
+_MANY_SERVERS = 16
+#: Reference seconds, over the cube of its phases, below which no analysis with that phase ends. A
+#: ladder that is quicker spares building their matrices. Speed only.
+_LEAST_PER_CUBE = 2e-9
 
 
 class SplitLines(Analysis):
@@ -70,6 +76,28 @@ class SplitLines(Analysis):
     def _one_server(self) -> tuple[Analysis, Plan]:
         """The quicker of the analyses that serve one of the lines."""
         problem, station = self.problem, self.problem.station
+        ways: list[tuple[Analysis, Plan]] = []
+        if station.dispatch == "round_robin" and station.servers >= _MANY_SERVERS:
+            summary_only = replace(problem, options=replace(problem.options, targets=()))
+            if ladder := ladder_for(summary_only):
+                ways.append((ladder, ladder.plan()))
+                phases = (
+                    problem.classes.phases
+                    * station.servers
+                    / stride(problem.classes, station.servers)
+                )
+                if ways[0][1].estimated_seconds <= slowness() * _LEAST_PER_CUBE * phases**3:
+                    return ways[0]
+        try:
+            ways += self._by_phases()
+        except OutOfReachError:
+            if not ways:
+                raise
+        return min(ways, key=lambda way: way[1].estimated_seconds)
+
+    def _by_phases(self) -> list[tuple[Analysis, Plan]]:
+        """The analyses that take one server's share as a batch Markovian stream."""
+        problem, station = self.problem, self.problem.station
         one = replace(
             problem,
             classes=share_at_random(problem.classes, station.servers)
@@ -86,7 +114,7 @@ class SplitLines(Analysis):
             by_age = SharedLine(one)
             with suppress(OutOfReachError):
                 ways.append((by_age, by_age.plan()))
-        return min(ways, key=lambda way: way[1].estimated_seconds)
+        return ways
 
     def plan(self) -> Plan:
         problem, (_, own) = self.problem, self._one_server

@@ -12,11 +12,12 @@ Anderson's acceleration (Walker and Ni, 2011).
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from jointq_solver._analyses.fifo.workload.idle import IdlePhase
-from jointq_solver._arrays import ROUNDOFF, Floats
+from jointq_solver._arrays import ROUNDOFF, Complexes, Floats, fast_length
 from jointq_solver._numerics.markov import stationary, with_zero_row_sums
 from jointq_solver._numerics.stepwise import Steps, flushed, product
 from jointq_solver._traffic import Traffic
@@ -41,7 +42,9 @@ def idle_by_ticks(traffic: Traffic) -> Steps[IdlePhase | None]:
     """None if the work lasts too many ticks, or the iteration does not settle."""
     rate = _HEADROOM * traffic.uniform_rate
     for length in LENGTHS:
-        beyond = _tick_tails(traffic, rate, length)
+        beyond = tick_tails(
+            lambda s: traffic.work_complements(traffic.service_complements(s)), rate, length
+        )
         yield
         if beyond[:, -1].max() <= _SETTLED:
             break
@@ -74,17 +77,23 @@ def idle_by_ticks(traffic: Traffic) -> Steps[IdlePhase | None]:
             return IdlePhase(kappa, float(np.abs(kappa - first).sum()) + _SETTLED)
         images = [*images[-_MEMORY:], image.ravel()]
         residuals = [*residuals[-_MEMORY:], (image - guess).ravel()]
-        guess = _mixed(np.array(images), np.array(residuals)).reshape(guess.shape)
+        guess = mixed(np.array(images), np.array(residuals)).reshape(guess.shape)
         yield
     return None
 
 
-def _tick_tails(traffic: Traffic, rate: float, length: int) -> Floats:
-    """Pr[more than j ticks], a row for each stream: the series of Φ(θ − θz) / (1 − z)."""
-    points = _OVERSAMPLING * length
-    log_radius = math.log(ROUNDOFF) / points
+def tick_tails(
+    complements: Callable[[Complexes], Complexes],
+    rate: float,
+    length: int,
+    oversampling: int = _OVERSAMPLING,
+    aliasing: float = ROUNDOFF,
+) -> Floats:
+    """Pr[more than j ticks], a row for each complement Φ: the series of Φ(θ − θz) / (1 − z)."""
+    points = oversampling * fast_length(length)
+    log_radius = math.log(aliasing) / points
     gaps = -np.expm1(log_radius - 2j * math.pi * np.arange(points // 2 + 1) / points)
-    values = traffic.work_complements(traffic.service_complements(rate * gaps)) / gaps
+    values = complements(rate * gaps) / gaps
     return np.fft.irfft(values, points)[:, :length] * np.exp(-log_radius * np.arange(length))
 
 
@@ -112,7 +121,7 @@ def _power_series(weights: Floats, rows: Floats, step: Floats) -> Steps[Floats]:
     return total
 
 
-def _mixed(images: Floats, residuals: Floats) -> Floats:
+def mixed(images: Floats, residuals: Floats) -> Floats:
     """The combination of the images whose residuals' combination is least."""
     changes = np.diff(residuals, axis=0)
     sizes = np.linalg.norm(changes, axis=1, keepdims=True) + ROUNDOFF

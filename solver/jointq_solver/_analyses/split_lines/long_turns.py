@@ -13,8 +13,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from jointq_solver import _timing
-from jointq_solver._analyses.fifo.summary import summarize, summary_cost
+from jointq_solver._analyses.fifo.summary import summarize_times, summary_cost
+from jointq_solver._analyses.fifo.waiting.fifo_subject import FifoSubject
 from jointq_solver._analyses.fifo.waiting.line import seconds_a_point
+from jointq_solver._analyses.fifo.waiting.views import all_times
 from jointq_solver._analyses.fifo.workload import Workload
 from jointq_solver._analyses.interface import Analysis
 from jointq_solver._analyses.meter import Meter
@@ -112,5 +114,5 @@ class LongTurns(Analysis):
         workload = CircledWorkload(traffic, idle)
         if self._points:
             yield from reported(workload.sample(self._centre, self._points), "summary", meter)
-        yield summarize(workload, self.problem.options, meter, has_covariance=False)
+        yield summarize_times(all_times(workload), FifoSubject, self.problem.options, meter)
         yield meter.statistics()

@@ -139,7 +139,8 @@ def test_distributions_are_left_out_unless_named_and_then_sampled():
 
 
 def test_too_many_turns_are_sampled_or_refused_with_the_reason():
-    calls = jq.TrafficClass(jq.Poisson(1000), jq.Exponential(1))
+    # Batches this large have too many places for the ladder heights.
+    calls = jq.TrafficClass(jq.Poisson(10), jq.Exponential(1), jq.FixedBatch(101))
     model = jq.Model([calls], servers=5000, dispatch="round_robin")
     assert jq.estimate(model).method == "simulation"
     with pytest.raises(jq.LimitError, match=r"Round robin multiplies.*max_phases"):

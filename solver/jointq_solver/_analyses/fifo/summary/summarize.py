@@ -1,7 +1,10 @@
 """The `Summary` of a solve."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from jointq_solver._analyses.fifo.waiting.fifo_subject import FifoSubject
 from jointq_solver._analyses.fifo.waiting.figures import fifo_figures
 from jointq_solver._analyses.fifo.waiting.shortfall import rounding
 from jointq_solver._analyses.fifo.waiting.views import Times, all_times
@@ -17,12 +20,19 @@ from .covariance import covariance
 from .forecast import matrix_bytes
 
 
-def summarize(
-    workload: Workload, options: CheckedOptions, meter: Meter, *, has_covariance: bool = True
+def summarize(workload: Workload, options: CheckedOptions, meter: Meter) -> Summary:
+    summary = summarize_times(all_times(workload), FifoSubject, options, meter)
+    numbers = np.array([each.mean_number for each in summary.classes])
+    return replace(summary, covariance=covariance(workload, numbers))
+
+
+def summarize_times(
+    times: Times, subject: type[FifoSubject], options: CheckedOptions, meter: Meter
 ) -> Summary:
-    traffic, times = workload.traffic, all_times(workload)
+    """The summary but for its covariance, from times in the order of `all_times`."""
+    traffic, workload = times.traffic, times.workload
     titles = [_title(times, row) for row in range(len(times))]
-    each, shortfalls, held = fifo_figures(times, titles, options, meter.must_stop)
+    each, shortfalls, held = fifo_figures(times, titles, options, meter.must_stop, subject)
     waiting = np.clip(1 - times.at_zero(), 0, 1).tolist()
     warnings = _infinities(times) + rounding(workload.moments.errors) + shortfalls
     meter.hold(0, min(held + matrix_bytes(traffic), options.limits.max_memory_bytes))
@@ -42,7 +52,7 @@ def summarize(
             )
             for k, name in enumerate(traffic.names)
         ),
-        covariance=covariance(workload, numbers) if has_covariance else np.zeros((0, 0)),
+        covariance=np.zeros((0, 0)),
         workload=each[0],
         wait=each[1],
         sojourn=each[2],

@@ -38,10 +38,14 @@ def inversions(
 
 
 def fifo_figures(
-    times: Times, titles: Sequence[str], options: CheckedOptions, must_stop: Callable[[], bool]
+    times: Times,
+    titles: Sequence[str],
+    options: CheckedOptions,
+    must_stop: Callable[[], bool],
+    subject: type[FifoSubject] = FifoSubject,
 ) -> Figures:
     def invert() -> Inversion:
-        return inversions([FifoSubject(times)], options, must_stop)[0]
+        return inversions([subject(times)], options, must_stop)[0]
 
     return figures(invert, times.means, times.variances, titles, options)
 
