@@ -20,6 +20,8 @@ EXACT = (
     "erlang.analysis:Erlang",
     "priority.analysis:Priority",
     "split_lines.analysis:SplitLines",
+    "split_lines.pods:SplitPods",
+    "split_lines.pods:SplitPodsWithLosses",
 )
 
 _SAMPLED = "The answer is sampled by simulation, not proven"
@@ -69,7 +71,7 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
 def _exact_analyses(problem: Problem) -> Iterator[Analysis]:
     for name in EXACT:
         kind: type[Analysis] = resolve_name(f"jointq_solver._analyses.{name}")
-        yield kind(_with_single_slots(problem))
+        yield kind(_simplified(problem))
 
 
 def _sampled_for_held(problem: Problem) -> Notice | None:
@@ -88,13 +90,17 @@ def _sampled_for_held(problem: Problem) -> Notice | None:
     return notices.note("sampled", text, cause="unsupported", features=names)
 
 
-def _with_single_slots(problem: Problem) -> Problem:
-    """Returns an equal problem whose servers have one slot each, or else the problem itself."""
+def _simplified(problem: Problem) -> Problem:
+    """Returns an equal problem without the pods' features, as far as there is one."""
     station = problem.station
-    is_too_many = station.servers * station.slots > problem.options.limits.max_servers
-    if station.slots == 1 or station.dispatch != "shared" or station.has_contention or is_too_many:
-        return problem
-    return replace(problem, station=station.as_single_slots())
+    places = station.servers * station.slots
+    # The analyses of a single server give the workload, whose unit a change of speed would alter.
+    if places > 1:
+        station = station.with_constant_slowing_as_speed()
+    is_pooled = station.dispatch == "shared" and not station.has_contention
+    if is_pooled and places <= problem.options.limits.max_servers:
+        station = station.as_single_slots()
+    return problem if station == problem.station else replace(problem, station=station)
 
 
 def _refusal(kind: type[Analysis], problem: Problem) -> Refusal:
@@ -104,9 +110,9 @@ def _refusal(kind: type[Analysis], problem: Problem) -> Refusal:
         # What else would have to change depends on whether the slots can then count as servers.
         problem = replace(problem, station=replace(station, throughput=()))
         implied.append(features.CONTENTION)
-    analysis = kind(_with_single_slots(problem))
+    analysis = kind(_simplified(problem))
     found, changes = analysis.refusal() or Refusal([], [])
-    if features.SEVERAL_SERVERS in found and analysis.problem is not problem:
+    if features.SEVERAL_SERVERS in found and analysis.problem.station.slots < station.slots:
         implied.append(features.SEVERAL_SLOTS)
     advice = [feature.advice_for(problem) for feature in implied]
     return Refusal([*found, *implied], [*changes, *advice])
@@ -114,12 +120,16 @@ def _refusal(kind: type[Analysis], problem: Problem) -> Refusal:
 
 def _nearest(problem: Problem, refusals: list[Refusal]) -> list[Refusal]:
     """The refusals that the fewest changes would overcome."""
-    lasting = lasting_load(problem.station, problem.loads, problem.classes.is_patient)
-    if fewest_stable(lasting * problem.station.full_speed) > 1:
-        # One server of one slot could not carry the load, so it is no use advising that.
-        refusals = [
-            refusal for refusal in refusals if features.SEVERAL_SERVERS not in refusal.features
-        ]
+    station = problem.station
+    erlangs = lasting_load(station, problem.loads, problem.classes.is_patient) * station.full_speed
+
+    def is_stable_after(refusal: Refusal) -> bool:
+        """It is no use advising so few servers or slots that they could not carry the load."""
+        servers = 1 if features.SEVERAL_SERVERS in refusal.features else station.servers
+        has_one_slot = features.SEVERAL_SLOTS in refusal.features
+        return fewest_stable(erlangs) <= servers * (1 if has_one_slot else station.slots)
+
+    refusals = list(filter(is_stable_after, refusals)) or refusals
     fewest = min(len(refusal.changes) for refusal in refusals)
     return [refusal for refusal in refusals if len(refusal.changes) == fewest]
 

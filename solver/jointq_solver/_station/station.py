@@ -1,8 +1,10 @@
 """The servers and the rules of their lines."""
 
+import math
 from dataclasses import dataclass, replace
 
 from jointq_solver._api.model import Discipline, Dispatch
+from jointq_solver._arrays import ROUNDOFF
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +54,16 @@ class Station:
     def has_contention(self) -> bool:
         """Whether a customer in service may be served at a speed other than 1."""
         return bool(self.throughput) or self.discipline == "processor_sharing"
+
+    def with_constant_slowing_as_speed(self) -> "Station":
+        """Returns an equal station with no `throughput`, if that gives all slots one speed."""
+        if self.discipline == "processor_sharing" or len(self.throughput) != self.slots:
+            return self
+        alone = self.throughput[0]
+        totals = enumerate(self.throughput, 1)
+        if all(math.isclose(total, count * alone, rel_tol=4 * ROUNDOFF) for count, total in totals):
+            return replace(self, speed=self.speed * alone, throughput=())
+        return self
 
     def as_single_slots(self) -> "Station":
         """Returns the station with each slot of its shared line as a server by itself.

@@ -129,6 +129,8 @@ def test_a_feature_that_no_analysis_supports_is_refused_everywhere(novelty, answ
         jq.Model([web()], servers=2, room=3),
         jq.Model([web(), web(priority=1)], discipline="priority"),
         jq.Model([web()], servers=2, dispatch="random"),
+        jq.Model([web(service=jq.Gamma(1, 2))], servers=2, slots=2, dispatch="random"),
+        jq.Model([web()], servers=2, slots=2, dispatch="random", room=3),
     ],
     ids=EXACT,
 )

@@ -17,6 +17,7 @@ from jointq_solver._analyses.shared_line.analysis import SharedLine
 from jointq_solver._api.errors import OutOfReachError
 from jointq_solver._api.events import Event, Plan, Summary
 from jointq_solver._api.faults import list_names
+from jointq_solver._api.options import Method
 from jointq_solver._checking import features
 from jointq_solver._numerics.machine import slowness
 
@@ -34,7 +35,7 @@ _LEAST_PER_CUBE = 2e-9
 
 
 class SplitLines(Analysis):
-    methods = Fifo.methods
+    methods: ClassVar[tuple[Method, ...]] = Fifo.methods
     # `Fifo` must support each of these that is left when one line is taken by itself.
     supports = frozenset(
         {
@@ -137,7 +138,7 @@ class SplitLines(Analysis):
             replace(
                 own,
                 arrival_rate=float(rate),
-                utilization=float(load) / servers,
+                utilization=float(load) / problem.station.capacity,
                 mean_number=servers * own.mean_number if rate else 0.0,
             )
             for own, rate, load in each
