@@ -24,3 +24,9 @@ KEEPALIVE_INTERVAL = 330.0
 
 #: Between two drawings of the progress bar: the spinner looks smooth, at little cost.
 PROGRESS_REFRESH = 0.125
+
+#: A signal that comes at a bad moment is put off by this much, which nobody would notice.
+SIGNAL_DELAY = 0.02
+#: After SIGTERM, a command that is idle for this long is ended as it is. An orderly stop waits for
+#: half a second at most, and `docker stop` allows ten.
+STUCK_AFTER_SIGTERM = 4.0

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from jointq_client._cli.output.terminal import tell
+from jointq_client._cli.signals import ended_by_signals
 from jointq_client._errors import JointqError
 
 _COMMANDS = {
@@ -47,11 +48,11 @@ class _Commands(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl(list(_COMMANDS.items()))
 
+    @ended_by_signals()
     def invoke(self, ctx: click.Context) -> Any:
         """Runs a command, and turns whatever stops it into a sentence and an exit status."""
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
-        previous_handler = signal.signal(signal.SIGTERM, _unwind)
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
@@ -74,13 +75,6 @@ class _Commands(click.Group):
             if sys.flags.dev_mode:
                 raise
             _fail(f"Error: a fault in jointq: {error!r}. Set PYTHONDEVMODE=1 to see where.")
-        finally:
-            signal.signal(signal.SIGTERM, previous_handler)
-
-
-def _unwind(number: int, frame: object) -> NoReturn:
-    """Lets `with` blocks stop the private server and remove half-written files."""
-    sys.exit(128 + number)
 
 
 def _discard_output() -> None:
