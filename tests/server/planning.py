@@ -1,9 +1,9 @@
-"""Requests for Simulate, Fit, Size and Sweep, and what a sweep of M/M/1 must give."""
+"""Requests for Simulate, Fit, Size, Sweep and Replay, and what a sweep of M/M/1 must give."""
 
 import numpy as np
 import pytest
 
-from jointq.v1 import fit_pb2, simulate_pb2, size_pb2, sweep_pb2
+from jointq.v1 import fit_pb2, replay_pb2, simulate_pb2, size_pb2, sweep_pb2
 from jointq.v1 import solve_pb2 as pb
 from tests.server.support import kinds, mm1
 
@@ -62,6 +62,15 @@ def replayed(rows, together=1):
     return request
 
 
+def replay_of_many_stations():
+    faster = (
+        {"changes": [{"parameter": size_pb2.PARAMETER_SPEED, "value": 1 + n / 1000}]}
+        for n in range(1000)
+    )
+    trace = {"times": np.arange(200_000.0).tolist(), "services": [0.5]}
+    return replay_pb2.ReplayRequest(solve=mm1(), trace=trace, what_ifs=faster)
+
+
 #: The published method takes minutes, in little memory, to find the median count at this load.
 _HEAVY = mm1(0.99985, method=pb.METHOD_PUBLISHED)
 
@@ -71,4 +80,5 @@ LONG = {
     "Fit": lambda: poisson_trace(200_000, phases=32),
     "Size": lambda: size_pb2.SizeRequest(solve=_HEAVY, objectives=["count.median<=4000"]),
     "Sweep": lambda: speed_sweep([1] * 4, _HEAVY, ["count.median"]),
+    "Replay": replay_of_many_stations,
 }

@@ -160,7 +160,7 @@ def at_rest(server):
 
 
 def after_use(server):
-    """As `at_rest`, once the workers that replaced cancelled ones have made every import too."""
+    """As `at_rest`, once every worker has made every import."""
     at_rest(server)
     stations = {exact_station: 70, sampled_station: 30}
     assert send(server.address, 100, f"stations {SEED}", stations)[1] == []

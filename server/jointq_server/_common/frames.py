@@ -7,6 +7,7 @@
     server: PROCEED, CANCEL   worker: FORECAST              (long work only; the server replies)
     server: perhaps CANCEL    worker: MESSAGE, COMPUTED
                               worker: POINTS                (a sweep only)
+                              worker: LOADING               (after CANCEL: it will stop soon)
                               worker: END
 
 A MESSAGE is a serialised response; other payloads are pickles. A request travels as the bytes
@@ -31,6 +32,7 @@ class Frame(enum.IntEnum):
     FORECAST = enum.auto()
     PROCEED = enum.auto()
     CANCEL = enum.auto()
+    LOADING = enum.auto()
     MESSAGE = enum.auto()
     COMPUTED = enum.auto()
     POINTS = enum.auto()

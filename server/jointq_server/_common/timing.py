@@ -42,8 +42,11 @@ WATCH_SECONDS = 0.02
 OVERSTAY_FACTOR = 4
 #: Beyond `max_seconds`. A simulation stops there by itself, and needs a moment to sum up.
 SUMMING_UP_SECONDS = 2.0
-#: A worker that has not noticed a cancellation by then is killed. A new one costs about as much.
-CANCEL_SECONDS = 0.5
+#: Between attempts to interrupt a cancelled job. No caller would notice so short a wait.
+INTERRUPT_SECONDS = 0.02
+#: A worker that has neither stopped a cancelled job by then, nor said that it is loading code, is
+#: killed. A new one, with its kernels loaded, costs about as much.
+CANCEL_SECONDS = 2.0
 #: Between attempts to start a worker, so that a broken installation does not spin.
 RESPAWN_PAUSE_SECONDS = 1.0
 #: A job that took longer may have left memory worth the milliseconds of giving it back.

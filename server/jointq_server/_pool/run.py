@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import pickle
 import time
 from collections import deque
@@ -57,6 +58,7 @@ class Run:
         self._failure: Failure | None = None
         self._released = False
         self._kill_timer: asyncio.TimerHandle | None = None
+        self._cancelled_at = math.inf
         worker.listener = self._on_frame
         worker.send(Frame.JOB, job)
         if worker.exited.done():
@@ -89,13 +91,19 @@ class Run:
         self._account(-self._buffered)
         if not self._released and self._kill_timer is None:
             self.worker.send(Frame.CANCEL)
-            loop = asyncio.get_running_loop()
-            self._kill_timer = loop.call_later(timing.CANCEL_SECONDS, self.worker.kill, "cancelled")
+            self._cancelled_at = time.monotonic()
+            self._restart_kill_timer()
 
     def kill(self, reason: str, failure: Failure) -> None:
         self._failure = self._failure or failure
         self.worker.kill(reason)
         self._changed.set()
+
+    def _restart_kill_timer(self) -> None:
+        if self._kill_timer is not None:
+            self._kill_timer.cancel()
+        loop = asyncio.get_running_loop()
+        self._kill_timer = loop.call_later(timing.CANCEL_SECONDS, self.worker.kill, "cancelled")
 
     def _account(self, change: int) -> None:
         self._buffered += change
@@ -109,6 +117,10 @@ class Run:
             self.accepted = True
         elif kind is Frame.COMPUTED:
             self._relay.on_computed(pickle.loads(payload))
+        elif kind is Frame.LOADING:
+            # A new worker would have to load the same code again.
+            if time.monotonic() - self._cancelled_at < timing.WORKER_START_SECONDS:
+                self._restart_kill_timer()
         elif kind is Frame.END or kind is None:
             self._release(_WORKER_DIED if kind is None else pickle.loads(payload))
         elif self._kill_timer is None:

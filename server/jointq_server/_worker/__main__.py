@@ -8,6 +8,7 @@ from typing import Any
 from .._common.frames import Frame
 from .._common.system import serve_the_parent
 from .channel import Channel
+from .interruption import Interrupter
 from .tidying import tidy
 
 
@@ -29,6 +30,7 @@ def main() -> None:
         return
     gc.freeze()
     gc.enable()
+    interrupter = Interrupter(channel.cancelled, lambda: channel.send(Frame.LOADING))
 
     def warm_up() -> bool:
         # If the cache could not be written, this would compile them in every worker.
@@ -48,7 +50,7 @@ def main() -> None:
         if kind is Frame.SETTINGS:
             settings = value
         if kind is Frame.JOB:
-            run_job(channel, value, settings)
+            run_job(channel, interrupter, value, settings)
         elif kind in chores:  # Or else a cancellation that crossed the end of its job.
             try:
                 channel.send(Frame.READY, chores[kind]())

@@ -16,7 +16,7 @@ MAX_MESSAGE_BYTES = 1 << 20
 
 #: Responses, each under `MAX_MESSAGE_BYTES`. Work that may be long yields one `Forecast` before
 #: its first response, and may be started afresh after it. A handler is cancelled at a `yield`,
-#: so it should reach one several times a second; if not, cancelling costs a new worker.
+#: or anywhere in the solver (see `interruption`).
 Outputs = Generator[Message | Forecast | Computed | Points, None, None]
 
 

@@ -22,12 +22,10 @@ class Channel:
         # A stray print must not corrupt the frames.
         os.dup2(2, 1)
         self._frames: queue.SimpleQueue[tuple[Frame, bytes]] = queue.SimpleQueue()
+        self._sending = threading.Lock()
+        #: Set from a CANCEL until the next JOB.
+        self.cancelled = threading.Event()
         threading.Thread(target=self._read, daemon=True).start()
-
-    @property
-    def interrupted(self) -> bool:
-        """During a job, the only frame that comes unasked is CANCEL."""
-        return not self._frames.empty()
 
     def receive(self) -> tuple[Frame, Any]:
         kind, payload = self._frames.get()
@@ -38,10 +36,11 @@ class Channel:
 
     def send_bytes(self, kind: Frame, payload: bytes, *, flush: bool = True) -> None:
         try:
-            self._output.write(HEADER.pack(kind, len(payload)))
-            self._output.write(payload)
-            if flush:
-                self._output.flush()
+            with self._sending:
+                self._output.write(HEADER.pack(kind, len(payload)))
+                self._output.write(payload)
+                if flush:
+                    self._output.flush()
         except OSError:
             os._exit(0)
 
@@ -49,6 +48,10 @@ class Channel:
         try:
             while len(header := self._input.read(HEADER.size)) == HEADER.size:
                 kind, length = HEADER.unpack(header)
+                if kind == Frame.CANCEL:
+                    self.cancelled.set()
+                elif kind == Frame.JOB:
+                    self.cancelled.clear()
                 self._frames.put((Frame(kind), self._input.read(length)))
         finally:
             os._exit(0)

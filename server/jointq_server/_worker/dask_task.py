@@ -11,8 +11,9 @@ import jointq_solver as jq
 from .._common.failure import CANCELLED, Failure
 from .._common.frames import Job
 from .codec.errors import to_failure
-from .interruption import Withdrawn, interrupted_when
+from .interruption import Withdrawn
 from .rpcs import solve_point
+from .thread_interruption import interrupted_when
 
 
 def solve_on_dask(job: Job, limits: dict[str, Any]) -> bytes | Failure:
@@ -31,7 +32,7 @@ def solve_on_dask(job: Job, limits: dict[str, Any]) -> bytes | Failure:
 
 @functools.cache
 def _settle_in() -> None:
-    # Loading must not be interrupted, and only a BLAS that is loaded can be limited.
+    # Only a BLAS that is loaded can be limited.
     jq.warm_up()
     # Dask gives a task one core. The limit stays, since it is shared with tasks still running.
     threadpool_limits(1)

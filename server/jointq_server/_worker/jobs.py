@@ -15,27 +15,32 @@ from .._common.frames import Computed, Forecast, Frame, Job, Points, WorkerSetti
 from .call import Call, serialize
 from .channel import Channel
 from .codec.errors import to_failure
+from .interruption import Interrupter, Withdrawn
 from .rpcs import HANDLERS, solve_point
 from .tidying import tidy
 
 _METHODS = service_pb2.DESCRIPTOR.services_by_name["QueueService"].methods_by_name
 
 
-def run_job(channel: Channel, job: Job, settings: WorkerSettings) -> None:
+def run_job(channel: Channel, interrupter: Interrupter, job: Job, settings: WorkerSettings) -> None:
     started = time.monotonic()
     channel.send(Frame.ACCEPTED)
     fields: dict[str, Any] = settings.limits
-    limits, failure = jq.Limits(**fields), None
+    limits, failure, was_interrupted = jq.Limits(**fields), None, False
     try:
         deadline = None if job.seconds_left is None else started + job.seconds_left
         most = settings.short_seconds if job.is_cut_short else math.inf
-        if job.row is None:
-            _run(channel, job, Call(limits, started, deadline, most), settings)
-        else:
-            channel.send_bytes(Frame.MESSAGE, solve_point(job, limits), flush=False)
+        with interrupter.armed():
+            if job.row is None:
+                _run(channel, job, Call(limits, started, deadline, most), settings)
+            else:
+                channel.send_bytes(Frame.MESSAGE, solve_point(job, limits), flush=False)
+    except Withdrawn:
+        was_interrupted = True
     except Exception as error:
         failure = to_failure(error)
-    if time.monotonic() - started > timing.TIDY_AFTER_SECONDS:
+    # Collecting the generators that an interruption left behind ends their threads.
+    if was_interrupted or time.monotonic() - started > timing.TIDY_AFTER_SECONDS:
         tidy()
     channel.send(Frame.END, failure)
 
@@ -47,7 +52,7 @@ def _run(channel: Channel, job: Job, call: Call, settings: WorkerSettings) -> No
         for output in outputs:
             if isinstance(output, Computed):
                 channel.send(Frame.COMPUTED, output.matrices, flush=False)
-            elif channel.interrupted:
+            elif channel.cancelled.is_set():
                 return
             elif isinstance(output, Points):
                 channel.send(Frame.POINTS, output, flush=False)

@@ -94,10 +94,12 @@ def test_long_solves_wait_in_a_bounded_line_and_short_ones_pass(served):
 
 @pytest.mark.parametrize(
     "method",
-    # Cancelling any of the last three may cost a new worker.
     [
         "Simulate",
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("Fit", "Size", "Sweep")),
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("Fit", "Size", "Sweep", "Replay")
+        ),
     ],
 )
 def test_the_other_calls_share_the_line_the_cancelling_the_log_and_the_metrics(served, method):
