@@ -38,7 +38,8 @@ def interval(value: float, half_width: float) -> str:
     if math.isnan(value):
         return number(value)
     if not (math.isfinite(value) and math.isfinite(half_width)):
-        return f"{value:.3g}±?"
+        # A 0 with no interval only shows that the run met nothing.
+        return f"{value:.3g}±?" if value else "?"
     if half_width <= 1e-7 * abs(value):
         return number(value)
     # One digit of the half-width, or two if the first would be 1 or 2.

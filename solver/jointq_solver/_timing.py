@@ -36,3 +36,6 @@ SIMULATION = 30.0
 EXACT_STATION = 30.0
 #: After this long, a simulation's pace so far is taken as its forecast.
 SIMULATION_TRIAL = 0.5
+
+#: A sizing's budget for its whole search: about as long as one waits at a terminal.
+SIZING = 60.0

@@ -100,9 +100,10 @@ def servers_curve_request(
 ) -> SweepRequest:
     """The same at numbers of servers, from below the `poisson` answer to above this one."""
     answers = [int(each.value) for each in (sizing, poisson) if each and each.HasField("value")]
-    busy = sizing.value * sizing.utilization
+    busy = (sizing.value - sizing.spare) * sizing.utilization
     reach = max(math.sqrt(busy / station.top_speed(request.solve.model)), 2)
     fewest = 1 if station.losses(request.solve.model) else math.floor(busy) + 1
+    fewest += sizing.spare
     low, high = max(min(answers) - reach, fewest), max(answers) + reach
     spread = np.linspace(low, high, 6 if sizing.sampled else 12).round().tolist()
     counts = sorted({*spread, *answers, max(answers[0] - 1, min(fewest, answers[0]))})
@@ -113,7 +114,27 @@ def servers_curve_request(
 def _measuring(request: SizeRequest, sizing: Sizing, axis: GridAxis) -> SweepRequest:
     solve = for_a_picture(request.solve, sizing.sampled)
     measures = dict.fromkeys(map(measure_of, drawn_objectives(sizing)))
-    return SweepRequest(solve=solve, grid=[axis], measures=measures)
+    grid = [axis]
+    if sizing.vary == Parameter.PARAMETER_SERVERS:
+        axis.values[:] = [servers - sizing.spare for servers in axis.values]
+    elif sizing.spare:
+        solve.model.servers -= sizing.spare
+    if request.HasField("growth") and axis.parameter == Parameter.PARAMETER_ARRIVALS:
+        axis.values[:] = [factor * request.growth for factor in axis.values]
+    elif request.HasField("growth"):
+        grid.append(GridAxis(parameter=Parameter.PARAMETER_ARRIVALS, values=[request.growth]))
+    return SweepRequest(solve=solve, grid=grid, measures=measures)
+
+
+def without_margins(curve: Sweep | None, request: SizeRequest) -> Sweep | None:
+    """Returns a sizing's curve, with each row's value changed back to the one that was meant."""
+    for row in curve.rows if curve else ():
+        change = row.what_if.changes[0]
+        if change.parameter == Parameter.PARAMETER_SERVERS:
+            change.value += request.spare
+        elif change.parameter == Parameter.PARAMETER_ARRIVALS:
+            change.value /= request.growth or 1
+    return curve
 
 
 def drawn_objectives(sizing: Sizing) -> list[ObjectiveResult]:

@@ -29,6 +29,9 @@ def outcome(objective: ObjectiveResult) -> str:
     """One that is not shown to hold has failed only if its whole interval is above the limit."""
     if objective.met:
         return "met"
+    if objective.HasField("too_close"):
+        return "too close to tell" if objective.too_close else "not met"
+    # An older server does not say.
     least = objective.result - (objective.half_width or _ROUNDING * objective.limit)
     is_close = objective.HasField("result") and least <= objective.limit
     return "too close to tell" if is_close else "not met"

@@ -219,20 +219,30 @@ class AsyncClient:
         *,
         vary: Literal["servers", "speed", "arrivals"] = "speed",
         replay: Log | None = None,
+        spare: int = 0,
+        growth: float = 1.0,
         timeout: float | None = None,
     ) -> Sizing:
         """Find the fewest servers, the least speed or the most traffic that meets objectives.
 
         Parameters
         ----------
-        request, objectives, vary, replay, timeout
+        request, objectives, vary, replay, spare, growth, timeout
             As for `Client.size`, whose errors it also raises.
 
         Returns
         -------
         Sizing
         """
-        events = self.stream_size(request, objectives, vary=vary, replay=replay, timeout=timeout)
+        events = self.stream_size(
+            request,
+            objectives,
+            vary=vary,
+            replay=replay,
+            spare=spare,
+            growth=growth,
+            timeout=timeout,
+        )
         return exchanges.result(Sizing, [event async for event in events])
 
     def stream_size(
@@ -242,20 +252,23 @@ class AsyncClient:
         *,
         vary: Literal["servers", "speed", "arrivals"] = "speed",
         replay: Log | None = None,
+        spare: int = 0,
+        growth: float = 1.0,
         timeout: float | None = None,
     ) -> AsyncGenerator[SizeProgress | Sizing, None]:
         """Size a model, with word of each value tried.
 
         Parameters
         ----------
-        request, objectives, vary, replay, timeout
+        request, objectives, vary, replay, spare, growth, timeout
             As for `Client.stream_size`, whose errors it also raises.
 
         Yields
         ------
         SizeProgress or Sizing
         """
-        exchange = exchanges.Size(with_replay(size_request(request, objectives, vary), replay))
+        asked = size_request(request, objectives, vary, spare, growth)
+        exchange = exchanges.Size(with_replay(asked, replay))
         return self._run(exchange, timeout)
 
     async def sweep(

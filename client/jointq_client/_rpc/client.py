@@ -299,6 +299,8 @@ class Client:
         *,
         vary: Literal["servers", "speed", "arrivals"] = "speed",
         replay: Log | None = None,
+        spare: int = 0,
+        growth: float = 1.0,
         timeout: float | None = None,
     ) -> Sizing:
         """Find the fewest servers, the least speed or the most traffic that meets objectives.
@@ -314,6 +316,10 @@ class Client:
         replay : tuple, Trace or jointq.v1.fit_pb2.Trace, optional
             A log's times, services and perhaps classes, as for `fit`. The result then also says
             what the log and each quarter of it need.
+        spare : int, default 0
+            The objectives must hold with this many servers lost.
+        growth : float, default 1
+            They must hold with all arrivals multiplied by this.
         timeout : float, optional
             Seconds for this call, in place of the client's.
 
@@ -329,7 +335,15 @@ class Client:
         CallError
             If the server refuses, cannot be reached, or misses the deadline.
         """
-        events = self.stream_size(request, objectives, vary=vary, replay=replay, timeout=timeout)
+        events = self.stream_size(
+            request,
+            objectives,
+            vary=vary,
+            replay=replay,
+            spare=spare,
+            growth=growth,
+            timeout=timeout,
+        )
         return exchanges.result(Sizing, events)
 
     def stream_size(
@@ -339,13 +353,15 @@ class Client:
         *,
         vary: Literal["servers", "speed", "arrivals"] = "speed",
         replay: Log | None = None,
+        spare: int = 0,
+        growth: float = 1.0,
         timeout: float | None = None,
     ) -> Generator[SizeProgress | Sizing, None, None]:
         """Size a model, with word of each value tried.
 
         Parameters
         ----------
-        request, objectives, vary, replay, timeout
+        request, objectives, vary, replay, spare, growth, timeout
             As for `size`, whose errors it also raises.
 
         Yields
@@ -353,7 +369,8 @@ class Client:
         SizeProgress or Sizing
             The Sizing comes last.
         """
-        exchange = exchanges.Size(with_replay(size_request(request, objectives, vary), replay))
+        asked = size_request(request, objectives, vary, spare, growth)
+        exchange = exchanges.Size(with_replay(asked, replay))
         return self._run(exchange, timeout)
 
     def sweep(

@@ -27,27 +27,27 @@ from jointq.v1 import notice_pb2 as jointq_dot_v1_dot_notice__pb2
 from jointq.v1 import solve_pb2 as jointq_dot_v1_dot_solve__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14jointq/v1/size.proto\x12\tjointq.v1\x1a\x13jointq/v1/fit.proto\x1a\x16jointq/v1/notice.proto\x1a\x15jointq/v1/solve.proto\"\x8f\x01\n\x0bSizeRequest\x12&\n\x05solve\x18\x01 \x01(\x0b\x32\x17.jointq.v1.SolveRequest\x12\"\n\x04vary\x18\x02 \x01(\x0e\x32\x14.jointq.v1.Parameter\x12\x12\n\nobjectives\x18\x03 \x03(\t\x12 \n\x06replay\x18\x04 \x01(\x0b\x32\x10.jointq.v1.Trace\"i\n\x0cSizeResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.jointq.v1.SizeProgressH\x00\x12#\n\x06sizing\x18\x02 \x01(\x0b\x32\x11.jointq.v1.SizingH\x00\x42\x07\n\x05\x65vent\"r\n\x0cSizeProgress\x12\x0e\n\x06solves\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x01\x12\x13\n\x0butilization\x18\x03 \x01(\x01\x12.\n\nobjectives\x18\x04 \x03(\x0b\x32\x1a.jointq.v1.ObjectiveResult\"\x88\x01\n\x0fObjectiveResult\x12\x11\n\tobjective\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\x01\x12\x13\n\x06result\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x0b\n\x03met\x18\x04 \x01(\x08\x12\x17\n\nhalf_width\x18\x05 \x01(\x01H\x01\x88\x01\x01\x42\t\n\x07_resultB\r\n\x0b_half_width\"\xbc\x03\n\x06Sizing\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.jointq.v1.SizeStatus\x12\"\n\x04vary\x18\x02 \x01(\x0e\x32\x14.jointq.v1.Parameter\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x0butilization\x18\x04 \x01(\x01\x12.\n\nobjectives\x18\x05 \x03(\x0b\x32\x1a.jointq.v1.ObjectiveResult\x12\x0f\n\x07\x62inding\x18\x06 \x01(\t\x12\x0e\n\x06solves\x18\x07 \x01(\r\x12\x0f\n\x07message\x18\x08 \x01(\t\x12\x10\n\x08warnings\x18\t \x03(\t\x12-\n\tone_fewer\x18\n \x03(\x0b\x32\x1a.jointq.v1.ObjectiveResult\x12\x0f\n\x07sampled\x18\x0b \x01(\x08\x12)\n\x06replay\x18\x0c \x01(\x0b\x32\x19.jointq.v1.ReplayedPeriod\x12\x31\n\x0ereplay_periods\x18\r \x03(\x0b\x32\x19.jointq.v1.ReplayedPeriod\x12\"\n\x07notices\x18\x0e \x03(\x0b\x32\x11.jointq.v1.NoticeB\x08\n\x06_value\"\x8d\x01\n\x0eReplayedPeriod\x12\r\n\x05start\x18\x01 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x02 \x01(\x01\x12\x11\n\tcustomers\x18\x03 \x01(\x04\x12\x12\n\x05value\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12.\n\nobjectives\x18\x05 \x03(\x0b\x32\x1a.jointq.v1.ObjectiveResultB\x08\n\x06_value*\x84\x01\n\tParameter\x12\x19\n\x15PARAMETER_UNSPECIFIED\x10\x00\x12\x13\n\x0fPARAMETER_SPEED\x10\x01\x12\x16\n\x12PARAMETER_ARRIVALS\x10\x02\x12\x18\n\x14PARAMETER_MEAN_BATCH\x10\x03\x12\x15\n\x11PARAMETER_SERVERS\x10\x04*{\n\nSizeStatus\x12\x1b\n\x17SIZE_STATUS_UNSPECIFIED\x10\x00\x12\x15\n\x11SIZE_STATUS_FOUND\x10\x01\x12\x1a\n\x16SIZE_STATUS_IMPOSSIBLE\x10\x02\x12\x1d\n\x19SIZE_STATUS_UNCONSTRAINED\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14jointq/v1/size.proto\x12\tjointq.v1\x1a\x13jointq/v1/fit.proto\x1a\x16jointq/v1/notice.proto\x1a\x15jointq/v1/solve.proto\"\xbe\x01\n\x0bSizeRequest\x12&\n\x05solve\x18\x01 \x01(\x0b\x32\x17.jointq.v1.SolveRequest\x12\"\n\x04vary\x18\x02 \x01(\x0e\x32\x14.jointq.v1.Parameter\x12\x12\n\nobjectives\x18\x03 \x03(\t\x12 \n\x06replay\x18\x04 \x01(\x0b\x32\x10.jointq.v1.Trace\x12\r\n\x05spare\x18\x05 \x01(\r\x12\x13\n\x06growth\x18\x06 \x01(\x01H\x00\x88\x01\x01\x42\t\n\x07_growth\"i\n\x0cSizeResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.jointq.v1.SizeProgressH\x00\x12#\n\x06sizing\x18\x02 \x01(\x0b\x32\x11.jointq.v1.SizingH\x00\x42\x07\n\x05\x65vent\"r\n\x0cSizeProgress\x12\x0e\n\x06solves\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\x01\x12\x13\n\x0butilization\x18\x03 \x01(\x01\x12.\n\nobjectives\x18\x04 \x03(\x0b\x32\x1a.jointq.v1.ObjectiveResult\"\xae\x01\n\x0fObjectiveResult\x12\x11\n\tobjective\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\x01\x12\x13\n\x06result\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x0b\n\x03met\x18\x04 \x01(\x08\x12\x17\n\nhalf_width\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\ttoo_close\x18\x06 \x01(\x08H\x02\x88\x01\x01\x42\t\n\x07_resultB\r\n\x0b_half_widthB\x0c\n\n_too_close\"\x99\x04\n\x06Sizing\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.jointq.v1.SizeStatus\x12\"\n\x04vary\x18\x02 \x01(\x0e\x32\x14.jointq.v1.Parameter\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x0butilization\x18\x04 \x01(\x01\x12.\n\nobjectives\x18\x05 \x03(\x0b\x32\x1a.jointq.v1.ObjectiveResult\x12\x0f\n\x07\x62inding\x18\x06 \x01(\t\x12\x0e\n\x06solves\x18\x07 \x01(\r\x12\x0f\n\x07message\x18\x08 \x01(\t\x12\x10\n\x08warnings\x18\t \x03(\t\x12-\n\tone_fewer\x18\n \x03(\x0b\x32\x1a.jointq.v1.ObjectiveResult\x12\x0f\n\x07sampled\x18\x0b \x01(\x08\x12)\n\x06replay\x18\x0c \x01(\x0b\x32\x19.jointq.v1.ReplayedPeriod\x12\x31\n\x0ereplay_periods\x18\r \x03(\x0b\x32\x19.jointq.v1.ReplayedPeriod\x12\"\n\x07notices\x18\x0e \x03(\x0b\x32\x11.jointq.v1.Notice\x12\x1a\n\rfailing_value\x18\x0f \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05spare\x18\x10 \x01(\r\x12\x13\n\x06growth\x18\x11 \x01(\x01H\x02\x88\x01\x01\x42\x08\n\x06_valueB\x10\n\x0e_failing_valueB\t\n\x07_growth\"\x8d\x01\n\x0eReplayedPeriod\x12\r\n\x05start\x18\x01 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x02 \x01(\x01\x12\x11\n\tcustomers\x18\x03 \x01(\x04\x12\x12\n\x05value\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12.\n\nobjectives\x18\x05 \x03(\x0b\x32\x1a.jointq.v1.ObjectiveResultB\x08\n\x06_value*\x84\x01\n\tParameter\x12\x19\n\x15PARAMETER_UNSPECIFIED\x10\x00\x12\x13\n\x0fPARAMETER_SPEED\x10\x01\x12\x16\n\x12PARAMETER_ARRIVALS\x10\x02\x12\x18\n\x14PARAMETER_MEAN_BATCH\x10\x03\x12\x15\n\x11PARAMETER_SERVERS\x10\x04*\x97\x01\n\nSizeStatus\x12\x1b\n\x17SIZE_STATUS_UNSPECIFIED\x10\x00\x12\x15\n\x11SIZE_STATUS_FOUND\x10\x01\x12\x1a\n\x16SIZE_STATUS_IMPOSSIBLE\x10\x02\x12\x1d\n\x19SIZE_STATUS_UNCONSTRAINED\x10\x03\x12\x1a\n\x16SIZE_STATUS_UNFINISHED\x10\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'jointq.v1.size_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_PARAMETER']._serialized_start=1203
-  _globals['_PARAMETER']._serialized_end=1335
-  _globals['_SIZESTATUS']._serialized_start=1337
-  _globals['_SIZESTATUS']._serialized_end=1460
+  _globals['_PARAMETER']._serialized_start=1381
+  _globals['_PARAMETER']._serialized_end=1513
+  _globals['_SIZESTATUS']._serialized_start=1516
+  _globals['_SIZESTATUS']._serialized_end=1667
   _globals['_SIZEREQUEST']._serialized_start=104
-  _globals['_SIZEREQUEST']._serialized_end=247
-  _globals['_SIZERESPONSE']._serialized_start=249
-  _globals['_SIZERESPONSE']._serialized_end=354
-  _globals['_SIZEPROGRESS']._serialized_start=356
-  _globals['_SIZEPROGRESS']._serialized_end=470
-  _globals['_OBJECTIVERESULT']._serialized_start=473
-  _globals['_OBJECTIVERESULT']._serialized_end=609
-  _globals['_SIZING']._serialized_start=612
-  _globals['_SIZING']._serialized_end=1056
-  _globals['_REPLAYEDPERIOD']._serialized_start=1059
-  _globals['_REPLAYEDPERIOD']._serialized_end=1200
+  _globals['_SIZEREQUEST']._serialized_end=294
+  _globals['_SIZERESPONSE']._serialized_start=296
+  _globals['_SIZERESPONSE']._serialized_end=401
+  _globals['_SIZEPROGRESS']._serialized_start=403
+  _globals['_SIZEPROGRESS']._serialized_end=517
+  _globals['_OBJECTIVERESULT']._serialized_start=520
+  _globals['_OBJECTIVERESULT']._serialized_end=694
+  _globals['_SIZING']._serialized_start=697
+  _globals['_SIZING']._serialized_end=1234
+  _globals['_REPLAYEDPERIOD']._serialized_start=1237
+  _globals['_REPLAYEDPERIOD']._serialized_end=1378
 # @@protoc_insertion_point(module_scope)

@@ -68,6 +68,10 @@ class _SizeStatusEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SizeStatus
     """No value meets `binding`. The figures are those of the lightest load tried."""
     SIZE_STATUS_UNCONSTRAINED: _SizeStatus.ValueType  # 3
     """Only stability limits the value. The figures are those of the heaviest load tried."""
+    SIZE_STATUS_UNFINISHED: _SizeStatus.ValueType  # 4
+    """The search stopped early, and a notice says why. The answer lies between
+    `failing_value` and `value`, either of which may be absent.
+    """
 
 class SizeStatus(_SizeStatus, metaclass=_SizeStatusEnumTypeWrapper): ...
 
@@ -77,6 +81,10 @@ SIZE_STATUS_IMPOSSIBLE: SizeStatus.ValueType  # 2
 """No value meets `binding`. The figures are those of the lightest load tried."""
 SIZE_STATUS_UNCONSTRAINED: SizeStatus.ValueType  # 3
 """Only stability limits the value. The figures are those of the heaviest load tried."""
+SIZE_STATUS_UNFINISHED: SizeStatus.ValueType  # 4
+"""The search stopped early, and a notice says why. The answer lies between
+`failing_value` and `value`, either of which may be absent.
+"""
 Global___SizeStatus: _TypeAlias = SizeStatus  # noqa: Y015
 
 @_typing.final
@@ -87,8 +95,14 @@ class SizeRequest(_message.Message):
     VARY_FIELD_NUMBER: _builtins.int
     OBJECTIVES_FIELD_NUMBER: _builtins.int
     REPLAY_FIELD_NUMBER: _builtins.int
+    SPARE_FIELD_NUMBER: _builtins.int
+    GROWTH_FIELD_NUMBER: _builtins.int
     vary: Global___Parameter.ValueType
     """Default: speed."""
+    spare: _builtins.int
+    """The objectives must hold with this many servers lost."""
+    growth: _builtins.float
+    """They must hold with all arrivals multiplied by this. Default 1."""
     @_builtins.property
     def solve(self) -> _solve_pb2.SolveRequest:
         """Its model may be unstable. The fields that choose outputs have no effect."""
@@ -100,6 +114,7 @@ class SizeRequest(_message.Message):
         STATISTIC is mean, median or a percentile. Examples:
         "conv.wait.p99<=2", "all.sojourn.p99.9<=3", "count.mean<4". The shares
         blocked, abandoned and wait_probability take no statistic: "web.blocked<=0.01".
+        Nor does utilization. Latency is another name for sojourn.
         """
 
     @_builtins.property
@@ -115,12 +130,16 @@ class SizeRequest(_message.Message):
         vary: Global___Parameter.ValueType = ...,
         objectives: _abc.Iterable[_builtins.str] | None = ...,
         replay: _fit_pb2.Trace | None = ...,
+        spare: _builtins.int = ...,
+        growth: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["replay", b"replay", "solve", b"solve"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_growth", b"_growth", "growth", b"growth", "replay", b"replay", "solve", b"solve"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["objectives", b"objectives", "replay", b"replay", "solve", b"solve", "vary", b"vary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_growth", b"_growth", "growth", b"growth", "objectives", b"objectives", "replay", b"replay", "solve", b"solve", "spare", b"spare", "vary", b"vary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__growth: _TypeAlias = _typing.Literal["growth"]  # noqa: Y015
+    _WhichOneofArgType__growth: _TypeAlias = _typing.Literal["_growth", b"_growth"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__growth) -> _WhichOneofReturnType__growth | None: ...
 
 Global___SizeRequest: _TypeAlias = SizeRequest  # noqa: Y015
 
@@ -194,15 +213,20 @@ class ObjectiveResult(_message.Message):
     RESULT_FIELD_NUMBER: _builtins.int
     MET_FIELD_NUMBER: _builtins.int
     HALF_WIDTH_FIELD_NUMBER: _builtins.int
+    TOO_CLOSE_FIELD_NUMBER: _builtins.int
     objective: _builtins.str
     """As it was written."""
     limit: _builtins.float
     result: _builtins.float
-    """Absent for a count's quantile that is known only to lie above the limit."""
+    """Absent for a count's quantile that is known only to lie above the limit. In
+    progress, also absent for a quantile that would have been slow to compute.
+    """
     met: _builtins.bool
     """Whether it holds even if the solve erred by its whole tolerance, or half-width."""
     half_width: _builtins.float
     """Of the result's 95% interval. Present only if it is sampled."""
+    too_close: _builtins.bool
+    """Whether it is not met only because the error leaves room for that."""
     def __init__(
         self,
         *,
@@ -211,19 +235,24 @@ class ObjectiveResult(_message.Message):
         result: _builtins.float | None = ...,
         met: _builtins.bool = ...,
         half_width: _builtins.float | None = ...,
+        too_close: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_half_width", b"_half_width", "_result", b"_result", "half_width", b"half_width", "result", b"result"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_half_width", b"_half_width", "_result", b"_result", "_too_close", b"_too_close", "half_width", b"half_width", "result", b"result", "too_close", b"too_close"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_half_width", b"_half_width", "_result", b"_result", "half_width", b"half_width", "limit", b"limit", "met", b"met", "objective", b"objective", "result", b"result"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_half_width", b"_half_width", "_result", b"_result", "_too_close", b"_too_close", "half_width", b"half_width", "limit", b"limit", "met", b"met", "objective", b"objective", "result", b"result", "too_close", b"too_close"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__half_width: _TypeAlias = _typing.Literal["half_width"]  # noqa: Y015
     _WhichOneofArgType__half_width: _TypeAlias = _typing.Literal["_half_width", b"_half_width"]  # noqa: Y015
     _WhichOneofReturnType__result: _TypeAlias = _typing.Literal["result"]  # noqa: Y015
     _WhichOneofArgType__result: _TypeAlias = _typing.Literal["_result", b"_result"]  # noqa: Y015
+    _WhichOneofReturnType__too_close: _TypeAlias = _typing.Literal["too_close"]  # noqa: Y015
+    _WhichOneofArgType__too_close: _TypeAlias = _typing.Literal["_too_close", b"_too_close"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__half_width) -> _WhichOneofReturnType__half_width | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__result) -> _WhichOneofReturnType__result | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__too_close) -> _WhichOneofReturnType__too_close | None: ...
 
 Global___ObjectiveResult: _TypeAlias = ObjectiveResult  # noqa: Y015
 
@@ -247,11 +276,14 @@ class Sizing(_message.Message):
     REPLAY_FIELD_NUMBER: _builtins.int
     REPLAY_PERIODS_FIELD_NUMBER: _builtins.int
     NOTICES_FIELD_NUMBER: _builtins.int
+    FAILING_VALUE_FIELD_NUMBER: _builtins.int
+    SPARE_FIELD_NUMBER: _builtins.int
+    GROWTH_FIELD_NUMBER: _builtins.int
     status: Global___SizeStatus.ValueType
     vary: Global___Parameter.ValueType
     value: _builtins.float
     """The fewest servers, the least speed or the greatest factor on arrivals.
-    Present only if found.
+    Present if found. If unfinished, the best value known to meet the objectives.
     """
     utilization: _builtins.float
     binding: _builtins.str
@@ -261,6 +293,13 @@ class Sizing(_message.Message):
     """The outcome as a sentence."""
     sampled: _builtins.bool
     """Whether a simulation gave the figures at `value` or just beyond it."""
+    failing_value: _builtins.float
+    """The nearest value that is known to fail, if one was tried."""
+    spare: _builtins.int
+    """As in the request. The figures and the load are those with so many servers
+    lost, and with that growth.
+    """
+    growth: _builtins.float
     @_builtins.property
     def objectives(self) -> _containers.RepeatedCompositeFieldContainer[Global___ObjectiveResult]: ...
     @_builtins.property
@@ -300,13 +339,25 @@ class Sizing(_message.Message):
         replay: Global___ReplayedPeriod | None = ...,
         replay_periods: _abc.Iterable[Global___ReplayedPeriod] | None = ...,
         notices: _abc.Iterable[_notice_pb2.Notice] | None = ...,
+        failing_value: _builtins.float | None = ...,
+        spare: _builtins.int = ...,
+        growth: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "replay", b"replay", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_failing_value", b"_failing_value", "_growth", b"_growth", "_value", b"_value", "failing_value", b"failing_value", "growth", b"growth", "replay", b"replay", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_value", b"_value", "binding", b"binding", "message", b"message", "notices", b"notices", "objectives", b"objectives", "one_fewer", b"one_fewer", "replay", b"replay", "replay_periods", b"replay_periods", "sampled", b"sampled", "solves", b"solves", "status", b"status", "utilization", b"utilization", "value", b"value", "vary", b"vary", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_failing_value", b"_failing_value", "_growth", b"_growth", "_value", b"_value", "binding", b"binding", "failing_value", b"failing_value", "growth", b"growth", "message", b"message", "notices", b"notices", "objectives", b"objectives", "one_fewer", b"one_fewer", "replay", b"replay", "replay_periods", b"replay_periods", "sampled", b"sampled", "solves", b"solves", "spare", b"spare", "status", b"status", "utilization", b"utilization", "value", b"value", "vary", b"vary", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__failing_value: _TypeAlias = _typing.Literal["failing_value"]  # noqa: Y015
+    _WhichOneofArgType__failing_value: _TypeAlias = _typing.Literal["_failing_value", b"_failing_value"]  # noqa: Y015
+    _WhichOneofReturnType__growth: _TypeAlias = _typing.Literal["growth"]  # noqa: Y015
+    _WhichOneofArgType__growth: _TypeAlias = _typing.Literal["_growth", b"_growth"]  # noqa: Y015
     _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
     _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__failing_value) -> _WhichOneofReturnType__failing_value | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__growth) -> _WhichOneofReturnType__growth | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
 
 Global___Sizing: _TypeAlias = Sizing  # noqa: Y015

@@ -124,8 +124,13 @@ def solve(model: Model, **options: Unpack[Options]) -> Solution:
     >>> round(solution.summary.wait.mean, 6), round(float(solution["web"][0]), 6)
     (0.75, 0.25)
     """
+    return gathered(stream(model, **options))
+
+
+def gathered(events: Iterator[Event]) -> Solution:
+    """Returns the solution that a whole stream of events makes."""
     distributions, widths = {}, None
-    for event in stream(model, **options):
+    for event in events:
         match event:
             case Plan():
                 plan = event

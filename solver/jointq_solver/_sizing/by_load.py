@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from jointq_solver._api.faults import quote
 
+from .conclusions import conclude, give_up, out_of_time, unfinished
 from .results import SizeProgress, Sizing
 from .search import CapacitySearch
 from .trials import Trial, Trials
@@ -44,8 +45,8 @@ def size_by_load(trials: Trials) -> Iterator[SizeProgress | Sizing]:
         trial = tried[capacity] = yield from trials.run(value, factor * given)
         excesses = [verdict.excess for verdict in trial.verdicts]
         search.add(capacity, excesses or [math.inf] * len(trials.objectives))
-        search.tolerance = _SAMPLED_TOLERANCE if trial.sampling else _TOLERANCE
-        if trial.is_hopeless:
+        search.tolerance = _SAMPLED_TOLERANCE if trial.is_sampled else _TOLERANCE
+        if trial.is_hopeless or trials.is_blind:
             break
     passing, failing = (
         point and tried[point.capacity] for point in (search.passing, search.failing)
@@ -71,14 +72,20 @@ def _conclude(
             message += f"only stability limits the {what}: it must be {edge}."
         else:
             message += f"none limits the {what}: the station sheds what it cannot serve."
-        return trials.conclude("unconstrained", message, passing)
+        return conclude(trials, "unconstrained", message, passing)
     if passing is None or failing.is_hopeless or failing.refusal is not None:
-        return trials.give_up(what, failing, f"at a load of {failing.utilization:.2g}")
+        return give_up(trials, failing, f"at a load of {failing.utilization:.2g}")
+    if failing.says_nothing and failing.judgement.is_cut_short:
+        return unfinished(trials, is_out_of_time=False)
     binding = quote(failing.worst.report.objective) if failing.verdicts else "stability"
     message = (
-        f"The {'least' if is_speed else 'greatest'} {what} that meets every objective is "
-        f"{passing.value:.6g}, at a load of {passing.utilization:.6g}; {binding} binds."
+        f"The {'least' if is_speed else 'greatest'} {what} that meets every objective"
+        f"{trials.margins.words} is {passing.value:.6g}, at a load of {passing.utilization:.6g}; "
+        f"{binding} binds."
     )
-    if passing.sampling:
+    if passing.is_sampled:
         message += " It is sampled, and on the safe side of the 95% intervals."
-    return trials.conclude("found", message, passing, failing)
+    is_cut_short = failing.is_undecided and failing.judgement.is_cut_short
+    return conclude(
+        trials, "found", message, passing, failing, [out_of_time(trials)] * is_cut_short
+    )

@@ -8,11 +8,12 @@ counts differ by their servers and not by chance.
 
 import math
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 
+from jointq_solver._api import notices
 from jointq_solver._api.faults import quote
 from jointq_solver._station import fewest_stable
 
+from .conclusions import conclude, give_up, out_of_time
 from .results import SizeProgress, Sizing
 from .search import CapacitySearch, sign_only
 from .trials import Trial, Trials
@@ -31,7 +32,9 @@ def size_by_servers(trials: Trials) -> Iterator[SizeProgress | Sizing]:
     tried: dict[float, Trial] = {}
 
     def run(servers: float) -> Generator[SizeProgress, None, Trial]:
-        return trials.run(servers, load / servers, is_thorough=servers < _FEW)
+        return trials.run(
+            servers + trials.margins.spare, load / servers, is_thorough=servers < _FEW
+        )
 
     search = CapacitySearch(round(load) + step, fewest, max(most, fewest), step, tolerance=None)
     for servers in search:
@@ -42,16 +45,15 @@ def size_by_servers(trials: Trials) -> Iterator[SizeProgress | Sizing]:
     passing, failing = (
         point and tried[point.capacity] for point in (search.passing, search.failing)
     )
-    doubted = [int(servers) for servers, result in tried.items() if result.is_undecided]
-    if passing is None and not trials.lasting and trial.value > 1:
+    if passing is None and not trials.lasting and servers > 1:
         # Where customers are lost, fewer servers can hold fewer of them, and for less long.
         single = yield from run(1.0)
         passing, failing = (single, None) if single.passes else (None, failing)
     if passing is None:
         cause = "no number brings it to exactly 0" if _asks_for_none(trial) else ""
-        yield trials.give_up("number of servers", trial, f"with {trial.value:g}", cause)
+        yield give_up(trials, trial, f"with {trial.value:g}", cause)
     else:
-        yield _found(trials, passing, failing, doubted)
+        yield _found(trials, passing, failing)
 
 
 def _asks_for_none(trial: Trial) -> bool:
@@ -66,42 +68,44 @@ def _asks_for_none(trial: Trial) -> bool:
 
 def _is_futile(trials: Trials, trial: Trial) -> bool:
     """Whether more servers cannot help."""
-    if trial.summary is None:
+    summary = trial.judgement.summary
+    if summary is None:
         return False
-    if trial.is_hopeless or _asks_for_none(trial):
+    if trial.is_hopeless or trials.is_blind or _asks_for_none(trial):
         return True
-    is_shared = trials.problem.station.has_contention
-    if is_shared or trial.summary.wait_probability + trial.summary.blocked > _NO_QUEUE:
+    has_contention = trials.problem.station.has_contention
+    if has_contention or summary.wait_probability + summary.blocked > _NO_QUEUE:
         return False
-    return trial.is_undecided or trial.worst.objective.measure.quantity in (
-        "sojourn",
-        "count",
-        "held",
-    )
+    if trial.is_undecided:
+        return not trial.judgement.has_overloaded_peak
+    measure = trial.worst.objective.measure
+    return measure.quantity == "sojourn" or measure.is_count
 
 
-def _found(trials: Trials, passing: Trial, failing: Trial | None, doubted: list[int]) -> Sizing:
+def _found(trials: Trials, passing: Trial, failing: Trial | None) -> Sizing:
     if failing is not None and failing.refusal is not None:
         raise failing.refusal
-    servers = int(passing.value)
+    servers, spare = int(passing.value), trials.margins.spare
     message = (
-        f"The fewest servers that meet every objective are {servers}, at a load of "
-        f"{passing.utilization:.6g} each"
+        f"The fewest servers that meet every objective{trials.margins.words} are {servers}, at a "
+        f"load of {passing.utilization:.6g} {'on each that is left' if spare else 'each'}"
     )
     if failing is None or not failing.verdicts:
-        message += f"; {servers - 1} would be unstable." if servers > 1 else "."
-        return trials.conclude("found", message, passing, failing)
+        message += f"; {servers - 1} would be unstable." if servers - spare > 1 else "."
+        return conclude(trials, "found", message, passing, failing)
     binding = quote(failing.worst.report.objective)
     if not failing.is_undecided:
-        outcome = "is at its limit, too close to tell" if failing.is_close else "fails"
+        outcome = "fails" if failing.fails else "is at its limit, too close to tell"
         message += f"; with {servers - 1}, {binding} {outcome}."
-        return trials.conclude("found", message, passing, failing)
-    fewer = f"{servers - 1}" + f", or even {min(doubted)}," * (min(doubted) < servers - 1)
+        return conclude(trials, "found", message, passing, failing)
+    least = min(int(trial.value) for trial in trials.tried if trial.is_undecided)
+    fewer = f"{servers - 1}" + f", or even {least}," * (least < servers - 1)
     doubt = (
         f"Sampling cannot tell whether {fewer} would meet {binding}, so this is the safer number."
     )
-    sizing = trials.conclude("found", f"{message}. {doubt}", passing, failing)
-    advice = "A lower relative_half_width, with more simulation_seconds, may tell."
-    if failing.summary and failing.worst.report.half_width == math.inf:
-        advice = f"With {servers - 1} there is no interval. {' '.join(failing.summary.warnings)}"
-    return replace(sizing, warnings=(*sizing.warnings, f"{doubt} {advice}"))
+    advice, summary = "A lower relative_half_width may tell.", failing.judgement.summary
+    if summary and failing.worst.report.half_width == math.inf:
+        advice = f"With {servers - 1} there is no interval. {' '.join(summary.warnings)}"
+    doubts = [notices.warning("fewer_may_do", f"{doubt} {advice}", least=least)]
+    doubts += [out_of_time(trials)] * failing.judgement.is_cut_short
+    return conclude(trials, "found", f"{message}. {doubt}", passing, failing, doubts)

@@ -1,4 +1,4 @@
-"""Solves for some measures, and reads them off the solution with their errors."""
+"""Says what a solve must compute for some measures, and reads them off it with their errors."""
 
 import math
 from collections.abc import Sequence
@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jointq_solver._analyses.simulation import Simulation, simulate
+from jointq_solver._analyses.simulation import Simulation
 from jointq_solver._analyses.simulation.results import HalfWidthsWithCdf
 from jointq_solver._api.events import Solution, Summary, TimeSummary
 from jointq_solver._api.model import Model
 from jointq_solver._api.options import Axis, DistributionSpec, Options
 from jointq_solver._arrays import Floats
 from jointq_solver._checking.classes import class_names
-from jointq_solver._driver.solve import estimate, solve
+from jointq_solver._checking.problem import prepare
 
 from .objectives import SHARES, Measure
 
@@ -23,7 +23,7 @@ _TAIL_SHARE = 1e-4
 
 
 class Figure(NamedTuple):
-    #: None for a count's quantile that lies beyond the cells.
+    #: None for a quantile that was not asked for, or a count's that lies beyond the cells.
     value: float | None
     #: None unless it is sampled.
     half_width: float | None
@@ -37,11 +37,10 @@ class Chance(NamedTuple):
     error: float
 
 
-class Measured:
-    """One solve. The `options`' own quantiles and times come first in its summary.
+class Question:
+    """What one solve must compute for some measures, on top of the `options`' quantiles and times.
 
     `caps` bounds the counts that matter, each under its measure's `mean`.
-    With `customers`, it is a simulation of that many.
     """
 
     def __init__(
@@ -50,33 +49,41 @@ class Measured:
         measures: Sequence[Measure],
         options: Options,
         caps: dict[Measure, int] | None = None,
-        customers: int | None = None,
     ) -> None:
+        self.model = model
         levels = [measure.level for measure in measures if measure.level is not None]
         tails = [_TAIL_SHARE * min(level, 1 - level) for level in levels]
-        self._weights = [entry.weight for entry in model.classes]
-        self.epsilon = min([options["epsilon"], *tails])
-        self._levels, self._times = list(options["quantiles"]), list(options["times"])
         timed = {m.level for m in measures if m.level is not None and not m.is_count}
-        self._levels += sorted(timed.difference(self._levels))
         counted = dict.fromkeys(m.mean for m in measures if m.is_count_quantile)
-        asked = options | {
-            "epsilon": self.epsilon,
-            "quantiles": self._levels,
-            "distributions": _count_specs(model, counted | (caps or {})),
+        #: The options for a solve. A sampled count needs its tail, so it has no cap.
+        self.for_sampling: Options = options | {
+            "epsilon": min([options["epsilon"], *tails]),
+            "quantiles": [*options["quantiles"], *sorted(timed.difference(options["quantiles"]))],
+            "distributions": _count_specs(model, counted),
             "max_total": None,
             "time_limit": None,
         }
-        # A sampled count needs its tail, whose half-widths are far narrower than its head's.
-        if caps and (customers or estimate(model, **asked).method == "simulation"):
-            asked["distributions"] = _count_specs(model, counted)
-        self.solution: Solution | Simulation = (
-            simulate(model, customers=customers, **asked) if customers else solve(model, **asked)
-        )
+        self.for_exact: Options = self.for_sampling | {
+            "distributions": _count_specs(model, counted | (caps or {}))
+        }
+
+
+class Measured:
+    """Reads measures off the `solution` that a solve of the model with these `options` gave."""
+
+    def __init__(self, model: Model, options: Options, solution: Solution | Simulation) -> None:
+        self.solution, self.epsilon = solution, options["epsilon"]
+        self._model, self._options = model, options
+        self._weights = [entry.weight for entry in model.classes]
+        self._levels, self._times = list(options["quantiles"]), list(options["times"])
 
     def figure(self, measure: Measure) -> Figure:
         if measure.is_count_quantile:
             return self._count_quantile(measure)
+        if measure.quantity == "utilization":
+            return Figure(self._utilization(measure.class_index), None)
+        if measure.level is not None and measure.level not in self._levels:
+            return Figure(None, None)
         widths = self.solution.half_widths
         value = self._read(measure, self.solution.summary)
         return Figure(value, None if widths is None else self._read(measure, widths))
@@ -97,6 +104,13 @@ class Measured:
         summary = self.solution.summary
         subject = summary if class_index is None else summary.classes[class_index]
         return {"blocked": subject.blocked, "abandoned": subject.abandoned}
+
+    def _utilization(self, class_index: int | None) -> float:
+        """It follows from the model, so it is exact even where the solve is sampled."""
+        problem = prepare(self._model, self._options)
+        if class_index is None or not problem.utilization:
+            return problem.utilization
+        return problem.utilization * float(problem.loads[class_index] / problem.loads.sum())
 
     def _read(self, measure: Measure, summary: Summary) -> float:
         subject = summary if measure.class_index is None else summary.classes[measure.class_index]

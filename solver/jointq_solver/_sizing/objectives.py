@@ -13,6 +13,12 @@ from jointq_solver._checking.classes import MAX_NAME_LENGTH
 _QUANTITIES = ("wait", "sojourn", "count", "held")
 #: Of the customers, named as in a summary. They take no statistic.
 SHARES = ("blocked", "abandoned", "wait_probability")
+#: These take none either.
+_WITHOUT_STATISTIC = (*SHARES, "utilization")
+#: Other names for quantities.
+_SYNONYMS = {"latency": "sojourn"}
+#: A time this much of a strict limit is just below it.
+_JUST_BELOW = 1 - 1e-7
 _MAX_LENGTH = MAX_NAME_LENGTH + 100
 #: A probability nearer than this to 0 or 1 is lost in the solver's rounding.
 _LEAST_TAIL = 1e-8
@@ -59,6 +65,13 @@ class Objective:
     measure: Measure
     limit: float
     strict: bool
+
+    @property
+    def last_within(self) -> float:
+        """The greatest count or time that is within the limit."""
+        if self.measure.is_count:
+            return math.ceil(self.limit) - 1 if self.strict else math.floor(self.limit)
+        return self.limit * (_JUST_BELOW if self.strict else 1)
 
 
 class _UnreadableError(Exception):
@@ -119,7 +132,7 @@ def _objective(text: str, names: Sequence[str]) -> Objective:
     if limit != 0 and not SMALLEST <= limit <= LARGEST:
         raise _UnreadableError(f"must have a limit between {SMALLEST:g} and {LARGEST:g}")
     measure = _measure(text[:at], names)
-    if measure.quantity in SHARES and limit > 1:
+    if measure.quantity in _WITHOUT_STATISTIC and limit > 1:
         raise _UnreadableError(
             f"limits a share, which is at most 1: write {limit:g}% as {limit / 100:g}"
         )
@@ -128,16 +141,18 @@ def _objective(text: str, names: Sequence[str]) -> Objective:
 
 def _measure(text: str, names: Sequence[str]) -> Measure:
     name, dot, last = text.rpartition(".")
-    if last.strip().lower() in SHARES:
+    if last.strip().lower() in _WITHOUT_STATISTIC:
         return Measure(_class_index(name if dot else None, names), last.strip().lower(), None)
     parts = _MEASURE.fullmatch(text.rstrip())
     if parts is None:
         raise _UnreadableError(
             "must name a measure as [CLASS.]QUANTITY.STATISTIC, such as 'wait.mean' or "
-            "'web.sojourn.p99', or as [CLASS.]blocked, abandoned or wait_probability"
+            "'web.sojourn.p99', or as [CLASS.]blocked, abandoned, wait_probability or "
+            "utilization"
         )
     quantity = parts["quantity"].strip().lower()
-    if quantity in SHARES:
+    quantity = _SYNONYMS.get(quantity, quantity)
+    if quantity in _WITHOUT_STATISTIC:
         raise _UnreadableError(f"needs no statistic after {quantity}, which is a share")
     if quantity not in _QUANTITIES:
         raise _UnreadableError(

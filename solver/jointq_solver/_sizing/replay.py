@@ -27,6 +27,7 @@ from jointq_solver._station import Station
 from jointq_solver._traffic.columns import LARGEST, invalid
 from jointq_solver._traffic.log import Columns
 
+from .margins import Margins
 from .objectives import SHARES, Measure, Objective
 from .results import ObjectiveResult, ReplayedPeriod, SizeProgress, Sizing
 from .search import CapacitySearch, sign_only
@@ -61,7 +62,11 @@ class LogSizer:
         problem: Problem,
         vary: str,
         objectives: Sequence[Objective],
+        margins: Margins,
     ) -> None:
+        #: Where the speed varies, the model has lost its spare servers already.
+        self._spare = margins.spare if vary == "servers" else 0
+        self._growth = margins.growth
         self._vary, self._objectives, self._names = vary, objectives, problem.classes.names
         self._limits, self._started = problem.options.limits, time.monotonic()
         # The checks give one server a shared line, whatever the model says of several.
@@ -112,7 +117,8 @@ class LogSizer:
         else:
             guess = sizing.value or math.ceil(erlangs / self._given.speed / self._given.top_speed)
             first_step = math.ceil(math.sqrt(guess + 1))
-            search = CapacitySearch(guess, 1, self._limits.max_servers, first_step, None)
+            least, most = 1 + self._spare, self._limits.max_servers + self._spare
+            search = CapacitySearch(guess, least, most, first_step, None)
         for capacity in search:
             value = math.exp(capacity) if is_speed else capacity
             results, station = self._judge(period, value), self._station(value)
@@ -130,7 +136,7 @@ class LogSizer:
     def _station(self, value: float) -> Station:
         if self._vary == "speed":
             return replace(self._given, speed=value)
-        return replace(self._given, servers=int(value))
+        return replace(self._given, servers=int(value) - self._spare)
 
     def _judge(self, period: _Period, value: float) -> tuple[ObjectiveResult, ...]:
         """Replays a period from an empty station, and returns how each objective fared."""
@@ -140,11 +146,12 @@ class LogSizer:
                 "(max_seconds) in the replay. Replay a shorter period."
             )
         start, end, rows = period
-        outcome = serve(self._customers, self._station(value), rows, start)
+        station = self._station(value)
+        outcome = serve(self._customers, station, rows, start)
         results = []
         for objective in self._objectives:
             measure, limit = objective.measure, objective.limit
-            result = self._read(measure, outcome, start, end)
+            result = self._read(measure, outcome, start, end, station)
             is_time = measure.quantity in ("wait", "sojourn")
             # A time that is its limit but for rounding counts as the limit.
             if is_time and limit and abs(result - limit) <= outcome.tolerance:
@@ -155,12 +162,16 @@ class LogSizer:
             )
         return tuple(results)
 
-    def _read(self, measure: Measure, outcome: Outcome, start: float, end: float) -> float:
+    def _read(
+        self, measure: Measure, outcome: Outcome, start: float, end: float, station: Station
+    ) -> float:
         """Returns a measure of the outcome, which is 0 if no customer bears on it."""
         is_counted = np.ones(len(self._log.names), bool)
         if measure.class_index is not None:
             is_counted = np.array(self._log.names) == self._names[measure.class_index]
             outcome = outcome.part(is_counted[outcome.classes])
+        if measure.quantity == "utilization":
+            return float(outcome.services.sum()) / (end - start) / station.capacity
         if measure.quantity in SHARES:
             return shares(outcome)[measure.quantity]
         if measure.is_count:
@@ -206,7 +217,10 @@ class LogSizer:
 
     def _disagreement(self, answer: float | None, need: float | None) -> Iterator[Notice]:
         """Yields a warning if the log's `need` is far from the model's `answer`."""
-        if answer is None:
+        if self._growth != 1:
+            text = "The replay is of the log as it is, without the growth."
+            yield notices.note("replay_without_growth", text)
+        if answer is None or self._growth != 1:
             return
         what = "number of servers" if self._vary == "servers" else "speed"
         if need is None:

@@ -7,7 +7,7 @@ from jointq_solver._api.changes import Parameter, WhatIf
 from jointq_solver._api.events import Summary
 from jointq_solver._api.notices import Notice, from_warnings
 
-SizeStatus = Literal["found", "impossible", "unconstrained"]
+SizeStatus = Literal["found", "impossible", "unconstrained", "unfinished"]
 RowStatus = Literal["solved", "unstable", "refused"]
 
 
@@ -21,11 +21,14 @@ class ObjectiveResult:
         As it was written.
     limit : float
     result : float or None
-        None for a count's quantile that is known only to lie above the limit.
+        None for a count's quantile that is known only to lie above the limit. In a progress report,
+        it is also None for a quantile that would have been slow to compute.
     met : bool
         Whether it holds even if the solve erred by its whole tolerance, or half-width.
     half_width : float or None
         Of the result's 95% interval. None unless it is sampled.
+    too_close : bool
+        Whether it is not met only because the error leaves room for that.
     """
 
     objective: str
@@ -33,6 +36,7 @@ class ObjectiveResult:
     result: float | None
     met: bool
     half_width: float | None = None
+    too_close: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,9 +87,10 @@ class Sizing:
 
     Attributes
     ----------
-    status : {"found", "impossible", "unconstrained"}
+    status : {"found", "impossible", "unconstrained", "unfinished"}
         With "impossible", the figures are those of the lightest load tried; with "unconstrained",
-        of the heaviest.
+        of the heaviest. With "unfinished", the answer lies between `failing_value` and `value`,
+        either of which may be unknown, and a warning says why the search stopped.
     vary : Parameter
     value : float or None
         The fewest servers, the least speed or the greatest factor on arrivals, if found.
@@ -105,6 +110,12 @@ class Sizing:
         The whole log, if one was given to replay.
     replay_periods : tuple of ReplayedPeriod
         Its quarters. They are facts about that log, and no bounds on another.
+    failing_value : float or None
+        The nearest value that is known to fail, if one was tried.
+    spare : int
+        As was asked. The figures and the load are those with so many servers lost.
+    growth : float
+        As was asked.
     """
 
     status: SizeStatus
@@ -120,6 +131,9 @@ class Sizing:
     sampled: bool = False
     replay: ReplayedPeriod | None = None
     replay_periods: tuple[ReplayedPeriod, ...] = ()
+    failing_value: float | None = None
+    spare: int = 0
+    growth: float = 1.0
 
     @property
     def notices(self) -> tuple[Notice, ...]:

@@ -10,8 +10,11 @@ from jointq_solver._checking.classes import class_names
 from jointq_solver._checking.problem import check_request
 from jointq_solver._traffic.log import Columns
 
+from .budget import OutOfTimeError
 from .by_load import size_by_load
 from .by_servers import size_by_servers
+from .conclusions import unfinished
+from .margins import Margins, check_margins
 from .objectives import parse_objectives
 from .replay import LogSizer
 from .results import SizeProgress, Sizing
@@ -24,6 +27,8 @@ def size(
     *,
     vary: Vary = "speed",
     replay: Columns | None = None,
+    spare: int = 0,
+    growth: float = 1.0,
     **options: Unpack[Options],
 ) -> Sizing:
     """Finds the fewest servers, the least speed or the most traffic that meets every objective.
@@ -35,13 +40,19 @@ def size(
     objectives : str, or sequence of str
         Each is a measure, then <= or <, then a number. A measure is
         `[CLASS.]wait|sojourn|count|held.mean|median|pNN` or
-        `[CLASS.]blocked|abandoned|wait_probability`.
+        `[CLASS.]blocked|abandoned|wait_probability|utilization`. "latency" means "sojourn".
     vary : {"speed", "servers", "arrivals"}, optional
     replay : tuple or Trace, optional
         A log's times, services and perhaps classes, as for `fit`. The result then also says what
         the log and each quarter of it need at the model's station. Not with "arrivals".
+    spare : int, optional
+        The objectives must hold with this many servers lost.
+    growth : float, optional
+        They must hold with all arrivals multiplied by this.
     **options
-        See `Options`. Those that choose outputs have no effect.
+        See `Options`. Those that choose outputs have no effect. The whole search has one budget of
+        60 s, which `simulation_seconds` or a shorter `time_limit` changes. If it runs out, the
+        status is "unfinished".
 
     Returns
     -------
@@ -60,7 +71,9 @@ def size(
     >>> jq.size(jq.Model([calls]), "wait.p80<=20", vary="servers").value
     14.0
     """
-    events = stream_size(model, objectives, vary=vary, replay=replay, **options)
+    events = stream_size(
+        model, objectives, vary=vary, replay=replay, spare=spare, growth=growth, **options
+    )
     return next(event for event in events if isinstance(event, Sizing))
 
 
@@ -70,13 +83,15 @@ def stream_size(
     *,
     vary: Vary = "speed",
     replay: Columns | None = None,
+    spare: int = 0,
+    growth: float = 1.0,
     **options: Unpack[Options],
 ) -> Iterator[SizeProgress | Sizing]:
     """As `size`, step by step. To cancel, stop iterating.
 
     Parameters
     ----------
-    model, objectives, vary, replay, **options
+    model, objectives, vary, replay, spare, growth, **options
         As for `size`.
 
     Yields
@@ -98,11 +113,24 @@ def stream_size(
     if problem.utilization == 0:
         faults.add("model.classes", "bring no work, so there is nothing to size")
     faults.raise_any()
-    trials = Trials(model, problem, options, vary, parsed)
-    events = size_by_servers(trials) if vary == "servers" else size_by_load(trials)
+    margins = check_margins(faults, spare, growth, model, vary)
+    faults.raise_any()
+    if margins != Margins():
+        model = margins.applied_to(model, vary)
+        problem = check_request(faults, model, options)
+        faults.raise_any()
+    events = _search(Trials(model, problem, options, vary, parsed, margins))
     if replay is None:
         return events
-    return _with_replay(events, LogSizer(replay, model, problem, vary, parsed))
+    return _with_replay(events, LogSizer(replay, model, problem, vary, parsed, margins))
+
+
+def _search(trials: Trials) -> Iterator[SizeProgress | Sizing]:
+    trials.budget.start()
+    try:
+        yield from size_by_servers(trials) if trials.vary == "servers" else size_by_load(trials)
+    except OutOfTimeError:
+        yield unfinished(trials, is_out_of_time=True)
 
 
 def _with_replay(

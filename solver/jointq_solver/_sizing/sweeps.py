@@ -9,15 +9,16 @@ from typing import Unpack, cast
 
 from jointq_solver._api.changes import Change, Parameter, WhatIf
 from jointq_solver._api.errors import SolverError, UnstableError
-from jointq_solver._api.events import Solution, Summary, TimeSummary
+from jointq_solver._api.events import Summary, TimeSummary
 from jointq_solver._api.faults import Faults, enforce
 from jointq_solver._api.model import Model
 from jointq_solver._api.options import Options
 from jointq_solver._checking.changes import apply, check_subjects, check_value, check_what_if
 from jointq_solver._checking.classes import class_names
 from jointq_solver._checking.problem import check_request
+from jointq_solver._driver.solve import solve
 
-from .measuring import Measured
+from .measuring import Measured, Question
 from .objectives import parse_measures
 from .results import Sweep, SweepPlan, SweepRow, SweepStatistics
 
@@ -117,19 +118,21 @@ def sweep_row(
     check_what_if(faults, "what_if", what_if, model)
     faults.raise_any()
     row = SweepRow(index=index, what_if=what_if, status="refused")
-    own = {"epsilon": checked.epsilon, "quantiles": checked.quantiles, "times": checked.times}
+    defaults = {"epsilon": checked.epsilon, "quantiles": checked.quantiles, "times": checked.times}
     try:
-        measured = Measured(apply(model, what_if), parsed, options | cast(Options, own))
+        changed = apply(model, what_if)
+        asked = Question(changed, parsed, options | cast(Options, defaults)).for_sampling
+        solution = solve(changed, **asked)
     except UnstableError as error:
         return replace(row, status="unstable", utilization=error.utilization, reason=str(error))
     except SolverError as error:
         return replace(row, reason=str(error))
+    measured = Measured(changed, asked, solution)
     figures = [measured.figure(measure) for measure in parsed]
     values = tuple(value for value, _ in figures if value is not None)
     if len(values) < len(figures):
         return replace(row, reason="A count's quantile lies within the error bound; lower epsilon.")
-    solution, count = measured.solution, len(checked.quantiles)
-    assert isinstance(solution, Solution)
+    count = len(checked.quantiles)
     summary, widths = _first_quantiles(solution.summary, count), solution.half_widths
     # A row has no plan, which is where a solve says why it is sampled.
     planned = solution.plan.warnings if widths else faults.warnings

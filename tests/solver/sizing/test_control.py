@@ -159,5 +159,5 @@ def test_a_sampled_sizing_finds_the_exact_count_where_plain_sampling_cannot(monk
     sampled = jq.size(BURSTY, objective, vary="servers", method="simulation")
     assert (exact.sampled, sampled.sampled) == (False, True)
     assert sampled.value == exact.value == 30
-    monkeypatch.setattr("jointq_solver._sizing.judging.narrowed", lambda *_: {})
+    monkeypatch.setattr("jointq_solver._sizing.sampling.narrowed", lambda *_: {})
     assert jq.size(BURSTY, objective, vary="servers", method="simulation").value > 30

@@ -185,7 +185,7 @@ def test_spellings_of_one_objective(text):
         ("wait.p0<=2", "above p0"),
         ("wait.p99.9999999999<=2", "to p99.999999"),
         ("wait.max<=2", "'max' where mean"),
-        ("latency.p99<=2", "'latency' where wait"),
+        ("delay.p99<=2", "'delay' where wait"),
         ("wbe.wait.p99<=2", "'wbe' is not 'all' or one of 'web'"),
         ("wait<=2", "QUANTITY.STATISTIC"),
         ("x" * 10_000, "at most 300"),
@@ -220,5 +220,5 @@ def test_a_run_in_which_no_time_passes_confirms_no_count():
     gaps = jq.Discrete([0, 75], [1 - 1e-7, 1e-7])
     model = jq.Model([jq.TrafficClass(jq.Renewal(gaps), jq.Exponential(13))], room=1)
     objectives = ["count.p99<=0.5", "wait.median<=0.1"]
-    with pytest.raises(jq.AccuracyError, match="Sampling cannot confirm"):
-        jq.size(model, objectives, vary="arrivals", simulation_seconds=0.1)
+    sizing = jq.size(model, objectives, vary="arrivals", simulation_seconds=0.1)
+    assert (sizing.status, sizing.value) == ("unfinished", None)

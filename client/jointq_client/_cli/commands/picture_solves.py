@@ -54,15 +54,18 @@ def report_of(
 ) -> Report:
     if sizing.vary != PARAMETER_SERVERS:
         curve = run_curve(client, curves.size_curve_request(request, sizing), progress)
-        return size_report(request, sizing, curve, timeline=timeline)
+        return size_report(
+            request, sizing, curves.without_margins(curve, request), timeline=timeline
+        )
     if not sizing.HasField("value"):
         return size_report(request, sizing, None, timeline=timeline)
     steady = _size_poisson(client, request, sizing, progress)
     asked = curves.servers_curve_request(request, sizing, steady[1] if steady else None)
-    curve, twin = run_curve(client, asked, progress), None
+    curve, twin = curves.without_margins(run_curve(client, asked, progress), request), None
     if steady:
         asked.solve.model.CopyFrom(steady[0].model)
-        twin = poisson.PoissonTwin(steady[1], run_curve(client, asked, progress))
+        steady_curve = curves.without_margins(run_curve(client, asked, progress), request)
+        twin = poisson.PoissonTwin(steady[1], steady_curve)
     return size_report(request, sizing, curve, twin, timeline)
 
 
@@ -78,7 +81,13 @@ def _size_poisson(
             rates = [client.estimate(each).utilization for each in poisson.rate_requests(model)]
             twin = curves.for_a_picture(request.solve, sizing.sampled)
             twin.model.CopyFrom(poisson.with_poisson_arrivals(model, rates))
-            return twin, client.size(twin, request.objectives, vary="servers")
+            return twin, client.size(
+                twin,
+                request.objectives,
+                vary="servers",
+                spare=request.spare,
+                growth=request.growth or 1,
+            )
     except CallError as error:
         warn([f"the comparison with Poisson arrivals is left out. {error.message}"])
         return None

@@ -5,7 +5,7 @@ from typing import Literal
 
 import click
 
-from jointq_client._cli.options.common import no_progress_option, option, seed_option
+from jointq_client._cli.options.common import no_progress_option, option, seed_option, whole_from
 from jointq_client._cli.options.connection import Target, connection_options
 from jointq_client._cli.options.logs import column_names, explained, log_options, read_and_tell
 from jointq_client._cli.options.pictures import Pictures, picture_options
@@ -36,6 +36,20 @@ from jointq_client._wording import number, printable
     metavar="OBJECTIVE",
     help="An upper limit, such as 'web.wait.p99<=2'. Repeat it for more.",
 )
+@option(
+    "--spare",
+    type=whole_from(0, bits=32),
+    default=0,
+    metavar="N",
+    help="Meet the objectives even with N servers lost.",
+)
+@option(
+    "--growth",
+    type=float,
+    default=1.0,
+    metavar="FACTOR",
+    help="Meet them with all arrivals multiplied by this, such as 1.4 for 40% more.",
+)
 @option("--json", "as_json", is_flag=True, help="Print the Sizing as JSON.")
 @option(
     "--replay",
@@ -55,6 +69,8 @@ def command(
     file: str,
     vary: Literal["servers", "speed", "arrivals"],
     objectives: tuple[str, ...],
+    spare: int,
+    growth: float,
     logs: tuple[str, ...],
     log_options: LogOptions,
     seed: int,
@@ -66,10 +82,11 @@ def command(
 ) -> None:
     """Find the fewest servers, least speed or most traffic at which FILE meets every objective.
 
-    An objective is [CLASS.]QUANTITY.STATISTIC<=LIMIT, in quotes. QUANTITY is wait, sojourn, count
-    or held (the sum of the weights of those present). STATISTIC is mean, median or a percentile
-    such as p99.9. The shares blocked, abandoned and wait_probability take no statistic. Waits count
-    only the customers served. If nothing can meet an objective, the exit status is 1.
+    An objective is [CLASS.]QUANTITY.STATISTIC<=LIMIT, in quotes. QUANTITY is latency (also called
+    sojourn), wait, count or held. STATISTIC is mean, median or a percentile such as p99.9. The
+    shares blocked, abandoned, wait_probability and utilization take no statistic. Waits count only
+    the customers served. The search takes at most a minute, or --simulation-seconds. If it finds
+    nothing that meets the objectives, the exit status is 1.
 
     \b
     Examples:
@@ -78,7 +95,7 @@ def command(
       jointq size model.yaml --vary speed --objective 'web.wait.p99<=2'
       jointq size model.yaml --vary arrivals --objective 'wait.mean<=1' --objective 'count.p95<20'
     """
-    from jointq.v1.size_pb2 import SIZE_STATUS_IMPOSSIBLE, Sizing
+    from jointq.v1.size_pb2 import SIZE_STATUS_UNCONSTRAINED, Sizing
     from jointq_client._cli.options.origins import read_request
     from jointq_client._cli.output import json_output
     from jointq_client._cli.output.tables.sizing import needs_text, sizing_text
@@ -91,9 +108,9 @@ def command(
     for path in (file, *logs):
         check_apart(path, *pictures.paths)
     flags = {"objectives": "--objective", **(column_names("replay", logs) if logs else {})}
-    flags["replay"] = "--replay"
+    flags |= {"replay": "--replay", "spare": "--spare", "growth": "--growth"}
     request, origins = read_request(file, flags, servers=log_options.servers, **replacements)
-    asked, reading = size_request(request, objectives, vary), None
+    asked, reading = size_request(request, objectives, vary, spare, growth), None
     if logs:
         # A fitted model has as many servers as wrote its log, so the log is read as it was then.
         servers = log_options.servers or (
@@ -104,7 +121,9 @@ def command(
     timeline = reading.calendar.timeline if reading else NO_CLOCK
     with origins.blamed(), explained(reading), target.client() as client:
         with progress_bar(not no_progress) as show:
-            for event in client.stream_size(request, objectives, vary=vary, replay=log):
+            for event in client.stream_size(
+                request, objectives, vary=vary, replay=log, spare=spare, growth=growth
+            ):
                 if isinstance(event, Sizing):
                     sizing = event
                 else:
@@ -112,9 +131,10 @@ def command(
                     show(f"Sizing: solve {event.solves}", 0, None, tried)
 
         warn(sizing.warnings)
+        has_answer = sizing.HasField("value") or sizing.status == SIZE_STATUS_UNCONSTRAINED
         if as_json:
             json_output.print_json(sizing)
-        elif sizing.status != SIZE_STATUS_IMPOSSIBLE:
+        elif has_answer:
             click.echo(sizing_text(sizing, request))
         if sizing.HasField("replay") and not as_json:
             click.echo(f"\n{needs_text(sizing, timeline)}")
@@ -122,5 +142,5 @@ def command(
             from jointq_client._cli.commands.picture_solves import report_of
 
             pictures.write(report_of(client, asked, sizing, not no_progress, timeline))
-    if sizing.status == SIZE_STATUS_IMPOSSIBLE:
+    if not has_answer:
         raise JointqError(printable(sizing.message))

@@ -51,7 +51,8 @@ _ACCURACY_OPTIONS: tuple[Callable[[Command], Command], ...] = (
         "--simulation-seconds",
         type=float,
         metavar="SECONDS",
-        help="If the answer is sampled, stop after this long anyway. Default: the file's, or 30.",
+        help="If the answer is sampled, stop after this long anyway. Default: the file's, or 30; "
+        "for a whole sizing, 60.",
     ),
 )
 

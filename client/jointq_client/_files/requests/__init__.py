@@ -120,8 +120,11 @@ def simulate_request(request: Request, customers: int | None, seed: int) -> Simu
     return filled(SimulateRequest(solve=as_request(request)), fields)
 
 
-def size_request(request: Request, objectives: Sequence[str], vary: str) -> SizeRequest:
-    fields = {"objectives": objectives, "vary": vary}
+def size_request(
+    request: Request, objectives: Sequence[str], vary: str, spare: int = 0, growth: float = 1.0
+) -> SizeRequest:
+    fields = {"objectives": objectives, "vary": vary, "spare": spare}
+    fields |= {} if growth == 1 else {"growth": growth}
     return filled(SizeRequest(solve=as_request(request)), fields)
 
 

@@ -100,6 +100,8 @@ def _needs(sizing: Sizing, timeline: Timeline) -> Panel:
 def _title(sizing: Sizing) -> str:
     if sizing.status == SizeStatus.SIZE_STATUS_IMPOSSIBLE:
         return "The objectives cannot be met"
+    if sizing.status == SizeStatus.SIZE_STATUS_UNFINISHED:
+        return "The search did not finish"
     if sizing.status == SizeStatus.SIZE_STATUS_UNCONSTRAINED:
         return "Only stability sets a limit"
     if sizing.vary == Parameter.PARAMETER_ARRIVALS:
@@ -121,7 +123,8 @@ def _facts(request: SizeRequest, sizing: Sizing, twin: PoissonTwin | None) -> li
     if twin and twin.servers:
         facts.append(("Servers if arrivals were Poisson", twin.servers))
     if sizing.binding:
-        facts.append(("Binds" if sizing.HasField("value") else "Cannot be met", sizing.binding))
+        is_impossible = sizing.status == SizeStatus.SIZE_STATUS_IMPOSSIBLE
+        facts.append(("Cannot be met" if is_impossible else "Binds", sizing.binding))
     return facts
 
 

@@ -32,7 +32,11 @@ def where(sizing: Sizing) -> str:
         return (
             f"At {parameter(sizing.vary)} {number(sizing.value)}, load {load(sizing.utilization)}"
         )
-    extreme = "lightest" if sizing.status == SizeStatus.SIZE_STATUS_IMPOSSIBLE else "heaviest"
+    extremes = {
+        SizeStatus.SIZE_STATUS_IMPOSSIBLE: "lightest",
+        SizeStatus.SIZE_STATUS_UNCONSTRAINED: "heaviest",
+    }
+    extreme = extremes.get(sizing.status, "last")
     return f"At the {extreme} load tried, {load(sizing.utilization)}"
 
 

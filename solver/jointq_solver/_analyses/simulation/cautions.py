@@ -21,7 +21,7 @@ _Widths = TypeVar("_Widths", Summary, ClassSummary)
 
 #: A model's memory is the number of customers over which its state stays correlated. A run must be
 #: this many times longer, or its batch means are too alike to give any interval.
-_FEWEST_MEMORIES = 10
+FEWEST_MEMORIES = 10
 #: The advised length of a run is this much above the least, so that rounding cannot take it below.
 _ADVICE_MARGIN = 1.1
 
@@ -48,7 +48,7 @@ def cautioned(
         *_few_observations(figures),
     ]
     widths = widened(figures.summary, figures.half_widths, scales.approximation_error)
-    is_too_short = figures.arrived.sum() < _FEWEST_MEMORIES * max(figures.memories.values())
+    is_too_short = figures.arrived.sum() < FEWEST_MEMORIES * max(figures.memories.values())
     if figures.is_growing.any() or not is_warm or is_too_short:
         widths = _without_intervals(widths, of_means=True, of_probabilities=True)
     widths, tail_warnings = _heavy_tail(problem, widths)

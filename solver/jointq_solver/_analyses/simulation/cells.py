@@ -11,6 +11,7 @@ from jointq_solver._arrays import Floats, Ints
 from jointq_solver._checking.target import Target
 
 from .intervals import from_sums
+from .regimes.widening import tail_error
 from .results import HalfWidthsWithCdf
 from .timeline import Timeline
 
@@ -126,17 +127,17 @@ class Cells:
         self._weights.append(self._weight)
         self._weight = 0.0
 
-    def result(self) -> tuple[Distribution, Distribution]:
-        """Returns the estimates and their half-widths."""
+    def result(self, error: float) -> tuple[Distribution, Distribution]:
+        """Returns the estimates and their half-widths, which allow for this relative error too."""
         weights = np.array(self._weights)
         x, xx = weights.sum(), weights @ weights
         _, y, yy, xy = self._sums
         values, widths = from_sums(y, yy, xy, x, xx)
         estimates = self.target.from_cells(self._shape, self._indices, values, TRIVIAL_BOUND)
-        half_widths = replace(estimates, values=widths, missing_mass=0)
+        half_widths = replace(estimates, values=widths + error * values, missing_mass=0)
         if self._cdf_sums is not None:
             y, yy, xy = self._cdf_sums
-            half_widths = HalfWidthsWithCdf(
-                **vars(half_widths), _of_cdf=from_sums(y, yy, xy, x, xx)[1]
-            )
+            cdf, cdf_widths = from_sums(y, yy, xy, x, xx)
+            cdf_widths += error * tail_error(1 - cdf)
+            half_widths = HalfWidthsWithCdf(**vars(half_widths), _of_cdf=cdf_widths)
         return estimates, half_widths

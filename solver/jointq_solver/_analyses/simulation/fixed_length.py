@@ -11,6 +11,7 @@ from .cautions import cautioned
 from .figures import figures_of
 from .intervals import CONFIDENCE
 from .results import Simulation, SimulationStatistics
+from .runaway import refuse_runaway
 from .scales import Scales
 from .stopping import FixedLength
 from .tallied_run import tallied_run
@@ -27,6 +28,12 @@ class FixedLengthSimulation:
     def extend_to(self, customers: int) -> Iterator[None]:
         """Runs until so many have been measured, and yields every few milliseconds."""
         return self.run.follow(FixedLength(customers, self._scales.warm_up_for(customers)))
+
+    def refuse_runaway(self) -> None:
+        """Raises `RunawayError` if the queue has kept growing and has a cause to be unstable."""
+        figures = figures_of(self.run.recorder, self._problem, self._scales, is_final=False)
+        if figures.is_growing.any():
+            refuse_runaway(self._problem, self._scales, figures, self.run.counts)
 
     def result(self) -> Simulation:
         """Returns the estimates from all that has been measured."""

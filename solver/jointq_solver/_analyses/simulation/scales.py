@@ -139,13 +139,19 @@ class Scales:
             "spells between rare long services or large batches": self.rarities,
         }
 
+    @property
+    def peak_load(self) -> float:
+        """The load while every chain is in its busiest phase."""
+        peak = float(sum(work.max() for work in self._work_rates))
+        return self._problem.utilization * peak / (math.fsum(self._problem.loads) or 1.0)
+
     def episode(self, memory: float) -> float:
         """Returns how many customers might wait or be lost together, in an episode never seen.
 
         It is the model's `memory`, or less if even the busiest phase leaves the servers idle:
         then about as many as share a busy period, batch × (1 + c²) / (1 − ρ)².
         """
-        peak = sum(work.max() for work in self._work_rates) / self._problem.station.capacity
+        peak = self.peak_load
         busy_period = self.batch_size * self.variability / (1 - peak) ** 2 if peak < 1 else math.inf
         return float(max(min(memory, busy_period), self.batch_size))
 

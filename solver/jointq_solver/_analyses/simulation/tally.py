@@ -58,6 +58,7 @@ class Tally:
             Cells(target, self._classes, problem.classes.phases, options.limits)
             for target in options.targets
         ]
+        self._approximation_error = scales.approximation_error
         self.warnings: list[Notice] = []
         self._wants_probes = len(options.quantiles) + len(options.times) > 0
         self._batches: list[Sums] = []
@@ -84,7 +85,7 @@ class Tally:
 
     def distributions(self) -> tuple[dict[str, Distribution], dict[str, Distribution]]:
         """Returns the estimated distributions and their half-widths, each by name."""
-        results = [cells.result() for cells in self._cells]
+        results = [cells.result(self._approximation_error) for cells in self._cells]
         return (
             {estimate.name: estimate for estimate, _ in results},
             {half_widths.name: half_widths for _, half_widths in results},

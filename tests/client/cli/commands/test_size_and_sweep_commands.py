@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -101,3 +102,12 @@ def test_a_fault_is_put_down_to_its_flag(run, arguments, status, said):
 def test_a_fault_in_the_model_is_put_down_to_its_line(run, arguments):
     result = run(*arguments.split(), "-", input=MM1.replace("0.8", "-1"))
     assert "standard input, line 4: model.classes[0].poisson.rate: " in result.stderr
+
+
+def test_size_allows_for_spare_servers_and_growth_in_its_answer_and_its_report(run, tmp_path):
+    """4 erlangs need 8 servers to stay half idle."""
+    flags = ["--vary=servers", "--objective=utilization<=0.5", "--spare=2", "--growth=5"]
+    result = run("size", "-", *flags, "--report", tmp_path / "size.html", input=MM1)
+    assert "with 2 servers lost and 5 times the traffic are 10" in result.stdout
+    cells = re.sub(r"(<[^>]*>|\s)+", " ", (tmp_path / "size.html").read_text())
+    assert " 12 0.4 0.4 " in cells

@@ -64,6 +64,7 @@ MODELS = {
     "critical peak": peak(14),
     "overloading peak": peak(12),
     "random lines": peak(14, dispatch="random"),
+    "pods": peak(3, slots=4),
     "silence between": jq.Model([jq.TrafficClass(jq.OnOff(1800, 600, 900), QUICK)], servers=7),
     "bursts within": jq.Model([*peak(17).classes, BURSTS], servers=17),
     "huge batches": cron(9, jq.Poisson(1 / 3600), jq.GeometricBatch(50_000)),
@@ -93,6 +94,14 @@ def test_a_batch_on_the_hour_gives_the_waits_of_a_fluid():
     model = cron(10, jq.Renewal(jq.Deterministic(3600)), jq.FixedBatch(50_000))
     web, jobs = by_regimes(model, 200_000)[0].summary.classes
     assert (jobs.wait.mean, web.wait.mean) == pytest.approx((12.5, 12.5 * 50 / 3600), rel=0.02)
+
+
+def test_a_backlog_at_shared_cores_holds_what_one_at_as_many_servers_holds():
+    """With exponential service, the number present is the same at the two stations."""
+    exact = jq.solve(peak(13), distributions=(), quantiles=()).summary
+    run, _ = by_regimes(peak(1, slots=40, cores=13), 400_000)
+    assert abs(run.summary.mean_number - exact.mean_number) <= 1.5 * run.half_widths.mean_number
+    assert run.summary.sojourn.mean == pytest.approx(exact.sojourn.mean, rel=0.1)
 
 
 def test_a_plain_solve_meets_the_peak_and_says_how():

@@ -19,6 +19,8 @@ _WITH_BACKLOG = frozenset(
         features.ARRIVAL_PHASES,
         features.BATCHES,
         features.SEVERAL_SERVERS,
+        features.SEVERAL_SLOTS,
+        features.CONTENTION,
         features.DISPATCH["shared"],
         features.DISPATCH["random"],
         features.DISPATCH["round_robin"],
@@ -27,6 +29,7 @@ _WITH_BACKLOG = frozenset(
         features.GENERAL_SERVICE,
         features.NON_PHASE_TYPE_SERVICE,
         features.NAMED_DISTRIBUTIONS,
+        features.WEIGHTED_COUNTS,
     }
 )
 #: Steady regimes are served by the engine, so they can have these too.
@@ -64,7 +67,9 @@ def best_scales(problem: Problem) -> Scales:
 
 
 def _by_regimes(problem: Problem, rate: float) -> Iterator[RegimeScales]:
-    allows_backlog = not features.unsupported(problem, _WITH_BACKLOG)
+    # A server that slows down as it fills may collapse at any time, which no fluid foretells.
+    can_collapse = problem.station.full_speed < problem.station.top_speed
+    allows_backlog = not (can_collapse or features.unsupported(problem, _WITH_BACKLOG))
     for length in _REGIME_LENGTHS:
         chains = [split(c, rate / length, _HUGE_SHARE * length) for c in problem.classes.chains]
         if not any(chain.slow for chain in chains):

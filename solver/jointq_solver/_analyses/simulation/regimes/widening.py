@@ -43,11 +43,11 @@ def _of_time(figures: TimeSummary, widths: TimeSummary, error: float) -> TimeSum
         mean=widths.mean + error * figures.mean,
         variance=widths.variance + 2 * error * figures.variance,
         quantiles=widths.quantiles + error * figures.quantiles,
-        cdf=widths.cdf + error * _tail_error(1 - figures.cdf),
+        cdf=widths.cdf + error * tail_error(1 - figures.cdf),
     )
 
 
-def _tail_error(tails: ArrayLike) -> Floats:
+def tail_error(tails: ArrayLike) -> Floats:
     """Returns how far exponential tails move if both their height and their scale are 100% off."""
     tails = np.clip(tails, 0, 1)
     return tails + entr(tails)
