@@ -106,6 +106,7 @@ class Trace(_message.Message):
 
         True for a customer who left, or was turned away, before its service began. It is
         demand all the same, and its entry in `services` estimates the work that it brought.
+        If that is 0, it is drawn from the served of its class. With `waits`, this shows patience.
         """
 
     @_builtins.property

@@ -16,7 +16,8 @@ class Trace:
         As for `fit`.
     abandoned : array_like of bool, optional
         True for a customer who left, or was turned away, before its service began. It is demand
-        all the same, and its entry in `services` estimates the work that it brought.
+        all the same, and its entry in `services` estimates the work that it brought. If that is 0,
+        it is drawn from the served of its class. With `waits`, this shows patience.
     waits : array_like, optional
         As logged: from the arrival until service began or the customer left. NaN where unknown.
     ends : array_like, optional

@@ -7,7 +7,9 @@ import numpy as np
 
 from jointq_solver._api.errors import AccuracyError
 from jointq_solver._api.options import Limits
+from jointq_solver._traffic.patience import patience_of
 from jointq_solver._traffic.trace import Trace
+from jointq_solver._traffic.unserved import notes_on_unseen_work
 
 from . import estimate, starts
 from .chain import Chain, as_model, pruned, with_rates
@@ -60,4 +62,16 @@ def fit_steps(
         trace, servers, marks, best.chain, target, best.figures, best.calibrated, limits
     )
     model = replace(as_model(best.chain, marks), servers=servers)
-    yield Fit(model=model, report=report, warnings=fit_notices(trace, report))
+    yield _with_patience(
+        Fit(model=model, report=report, warnings=fit_notices(trace, report)), trace
+    )
+
+
+def _with_patience(fit: Fit, trace: Trace) -> Fit:
+    """Return the fit with the patience that the trace shows. Its report is of patient customers."""
+    patience, model = patience_of(trace), fit.model
+    if patience.laws:
+        pairs = zip(model.classes, patience.laws, strict=True)
+        model = replace(model, classes=[replace(entry, patience=law) for entry, law in pairs])
+    said = (*fit.warnings, *patience.notices, *notes_on_unseen_work(trace.drawn_services))
+    return replace(fit, model=model, warnings=said)

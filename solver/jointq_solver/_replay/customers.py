@@ -9,7 +9,8 @@ import numpy as np
 from jointq_solver._analyses.simulation.scope import SUPPORTED
 from jointq_solver._api import notices
 from jointq_solver._api.errors import InvalidInputError
-from jointq_solver._api.faults import enforce, list_names
+from jointq_solver._api.faults import Faults, enforce, list_names
+from jointq_solver._api.model import Service
 from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
@@ -20,6 +21,9 @@ from jointq_solver._engine.arrivals import BLOCK_LENGTH, RANDOM_DISPATCHES, Arri
 from jointq_solver._station import Station
 from jointq_solver._traffic.columns import invalid
 from jointq_solver._traffic.log import Columns, Log, as_trace, checked_log
+from jointq_solver._traffic.patience import Patience, patience_of
+from jointq_solver._traffic.service import ServiceChecker
+from jointq_solver._traffic.unserved import notes_on_unseen_work
 
 #: For each row: the log and its sorting, its record, and the columns of one outcome.
 _ROW_BYTES = 300
@@ -32,14 +36,20 @@ class Customers:
     """Raises `InvalidInputError`, naming the argument `field`, for a log that cannot be replayed.
 
     The log's classes are the model's by name. If the model has one class, that stands for them all.
+    If none of them has a patience, the customers have that which the log shows, unless
+    `as_modelled` is set.
     """
 
-    def __init__(self, columns: Columns, problem: Problem, seed: int, field: str) -> None:
+    def __init__(
+        self, columns: Columns, problem: Problem, seed: int, field: str, as_modelled: bool = False
+    ) -> None:
         features.require_support(problem, SUPPORTED, "to be replayed")
         self._problem, self._seed = problem, seed
         trace = as_trace(columns, field)
         self.log = log = _checked(trace, problem.options.limits, field)
         self.admit_bytes(0)
+        is_open = all(problem.classes.is_patient) and not as_modelled
+        self._logs_patience = patience_of(log) if is_open else Patience()
         model_names = problem.classes.names
         self.has_classes = trace.classes is not None
         if not self.has_classes:
@@ -82,15 +92,27 @@ class Customers:
 
     def notes_on_draws(self, dispatch: str) -> Iterator[Notice]:
         """Yields a note on each thing that the log does not say, and that was drawn instead."""
+        yield from notes_on_unseen_work(self.log.drawn_services)
         if dispatch in RANDOM_DISPATCHES:
             text = "The replay draws the dispatch's random choices once, with a fixed seed."
             yield notices.note("drawn_in_replay", text, what="dispatch", seed=str(self._seed))
+        yield from self._logs_patience.notices
         if len(self._patiences):
+            whose = "estimated" if self._logs_patience.laws else "model's"
             text = (
                 "A log does not say how long each customer would have waited, so the replay draws "
-                "that once from the model's patience, with a fixed seed."
+                f"that once from the {whose} patience, with a fixed seed."
             )
             yield notices.note("drawn_in_replay", text, what="patience", seed=str(self._seed))
+
+    @property
+    def patience_laws(self) -> list[Service | None]:
+        """For each of the log's classes; None if it never leaves."""
+        limits = self._problem.options.limits
+        return [
+            ServiceChecker(Faults(), limits).check("patience", law)
+            for law in self._logs_patience.laws
+        ] or [self._problem.classes.patiences[index or 0] for index in self.model_classes]
 
     def _model_class(self, name: str) -> int | None:
         names = self._problem.classes.names
@@ -107,8 +129,8 @@ class Customers:
         """They are drawn once, so that every station meets the same customers."""
         from jointq_solver._analyses.simulation.draws import draw_each, patience_samplers
 
-        laws = [self._problem.classes.patiences[index or 0] for index in self.model_classes]
-        samplers = patience_samplers(laws, np.random.default_rng(self._seed).spawn(1)[0])
+        rng = np.random.default_rng(self._seed).spawn(1)[0]
+        samplers = patience_samplers(self.patience_laws, rng)
         return draw_each(samplers, self.log.classes) if samplers else _NOTHING
 
 

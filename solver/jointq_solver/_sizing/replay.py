@@ -73,7 +73,7 @@ class LogSizer:
         self._given = replace(problem.station, dispatch=model.dispatch)
         if vary == "arrivals":
             raise invalid("replay", "has only the log's own arrivals, so vary servers or speed")
-        self._customers = Customers(columns, problem, seed=0, field="replay")
+        self._customers = Customers(columns, problem, seed=0, field="replay", as_modelled=True)
         self._log = self._customers.log
         if not self._log.erlangs > 1 / LARGEST:
             raise invalid("replay.services", "are all zero or next to it, so nothing would wait")

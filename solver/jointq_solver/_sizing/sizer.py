@@ -1,10 +1,12 @@
 """The fewest servers, the least speed or the most traffic, that meets every objective."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Unpack, get_args
 
 from jointq_solver._api.faults import Faults
 from jointq_solver._api.model import Model
+from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Options
 from jointq_solver._checking.classes import class_names
 from jointq_solver._checking.problem import check_request
@@ -14,6 +16,7 @@ from .budget import OutOfTimeError
 from .by_load import size_by_load
 from .by_servers import size_by_servers
 from .conclusions import unfinished
+from .losses import impossible_losses
 from .margins import Margins, check_margins
 from .objectives import parse_objectives
 from .replay import LogSizer
@@ -119,7 +122,11 @@ def stream_size(
         model = margins.applied_to(model, vary)
         problem = check_request(faults, model, options)
         faults.raise_any()
-    events = _search(Trials(model, problem, options, vary, parsed, margins))
+    can_leave = [not is_patient for is_patient in problem.classes.is_patient]
+    cautions = tuple(impossible_losses(parsed, can_leave, problem.station.room))
+    events = _with_cautions(
+        _search(Trials(model, problem, options, vary, parsed, margins)), cautions
+    )
     if replay is None:
         return events
     return _with_replay(events, LogSizer(replay, model, problem, vary, parsed, margins))
@@ -131,6 +138,15 @@ def _search(trials: Trials) -> Iterator[SizeProgress | Sizing]:
         yield from size_by_servers(trials) if trials.vary == "servers" else size_by_load(trials)
     except OutOfTimeError:
         yield unfinished(trials, is_out_of_time=True)
+
+
+def _with_cautions(
+    events: Iterator[SizeProgress | Sizing], cautions: tuple[Notice, ...]
+) -> Iterator[SizeProgress | Sizing]:
+    for event in events:
+        if isinstance(event, Sizing):
+            event = replace(event, warnings=(*cautions, *event.warnings))
+        yield event
 
 
 def _with_replay(

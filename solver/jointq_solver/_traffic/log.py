@@ -14,6 +14,7 @@ from jointq_solver._arrays import Floats, Ints
 
 from .columns import LARGEST, invalid, numbers, refuse_first
 from .details import Details, checked_details
+from .unserved import with_unseen_work
 
 #: Times, services and perhaps classes, as a caller gives them.
 Columns = (
@@ -39,6 +40,8 @@ class Log:
     #: From the first arrival to one mean gap after the last. If all come at once, their total work.
     duration: float
     details: Details
+    #: How many left unserved with no service given, so that theirs was drawn.
+    drawn_services: int = 0
 
     @property
     def erlangs(self) -> float:
@@ -86,13 +89,16 @@ def checked_log(trace: Trace, limits: Limits, fewest_times: int = 1) -> Log:
     mean_gap = float(instants[-1]) / (distinct - 1) if distinct > 1 else float(work.sum()) or 1.0
     if mean_gap < 1 / LARGEST:
         raise invalid("times", "are too close together to compute with; use a smaller unit")
+    details = checked_details(trace, given_times, order, limits)
+    work, drawn = with_unseen_work(work[order], labels[order], details.abandoned)
     return Log(
         names=names,
         times=instants,
         classes=labels[order],
-        logged_services=work[order],
+        logged_services=work,
         duration=mean_gap * distinct,
-        details=checked_details(trace, given_times, order, limits),
+        details=details,
+        drawn_services=drawn,
     )
 
 
