@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from jointq_solver._api import notices
-from jointq_solver._api.faults import Faults, enforce
+from jointq_solver._api.faults import SMALLEST, Faults, enforce
 from jointq_solver._api.model import Discipline, Dispatch, Model
 from jointq_solver._api.options import Limits
 from jointq_solver._station import Station
@@ -48,7 +48,7 @@ def _throughput(faults: Faults, given: Model, slots: int, limits: Limits) -> tup
     """Returns the shortest `Station.throughput` that says what `cores` or `throughput` does."""
     is_unlimited = given.discipline == "processor_sharing"
     field, speeds = "model.throughput", faults.vector("model.throughput", given.throughput, True)
-    if speeds is None or not faults.entries(field, speeds, speeds > 0, "above 0"):
+    if speeds is None or not faults.entries(field, speeds, speeds >= SMALLEST, f"at least {SMALLEST:g}"):
         return ()
     if given.cores is not None:
         if len(speeds):

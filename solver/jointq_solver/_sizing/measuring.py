@@ -152,7 +152,7 @@ class Measured:
             return Figure(0.0, math.inf)
         low, middle, high = (
             float(counts[max(int(reached.argmax()) - 1, 0)]) if reached.any() else math.inf
-            for reached in (cdf + side * errors >= measure.level for side in (1, 0, -1))
+            for reached in (bound >= measure.level for bound in (cdf + errors, cdf, cdf - errors))
         )
         if self.solution.half_widths is None:
             # The least count that is sure to reach the level.
