@@ -5,6 +5,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 SAMPLED = "The answer is sampled, not proven: ± gives a 95% interval."
+#: Each unit of time, its length in seconds, and the least time for which it is used.
+_TIME_UNITS = (
+    ("d", 86400, 2 * 86400),
+    ("h", 3600, 2 * 3600),
+    ("min", 60, 120),
+    ("s", 1, 1),
+    ("ms", 1e-3, 1e-3),
+    ("µs", 1e-6, 0),
+)
 
 
 def printable(text: str) -> str:
@@ -39,7 +48,7 @@ def interval(value: float, half_width: float) -> str:
         return number(value)
     if not (math.isfinite(value) and math.isfinite(half_width)):
         # A 0 with no interval only shows that the run met nothing.
-        return f"{value:.3g}±?" if value else "?"
+        return f"{_three_digits(value)}±?" if value else "?"
     if half_width <= 1e-7 * abs(value):
         return number(value)
     # One digit of the half-width, or two if the first would be 1 or 2.
@@ -53,6 +62,26 @@ def interval(value: float, half_width: float) -> str:
 def estimate(value: float, half_width: float, exact: Callable[[float], str] = number) -> str:
     """A figure that is sampled if it has a half-width."""
     return interval(value, half_width) if half_width else exact(value)
+
+
+def time_text(seconds: float, half_width: float = 0.0) -> str:
+    """A time in the unit that suits it, such as "250 ms" or "1.52±0.03 s"."""
+    if not math.isfinite(seconds) or not (seconds or 0 < half_width < math.inf):
+        return estimate(seconds, half_width)
+    scale = abs(seconds) or half_width
+    unit, length = next((u, length) for u, length, least in _TIME_UNITS if scale >= least)
+    return f"{estimate(seconds / length, half_width / length, _three_digits)} {unit}"
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+
+
+def load(value: float) -> str:
+    """Three digits, or enough that a load near 1 never reads as 1."""
+    if 0.995 < value < 1.005 and value != 1:
+        return f"{value:.{min(1 - math.floor(math.log10(abs(1 - value))), 15)}f}".rstrip("0")
+    return _three_digits(value)
 
 
 def width_reached(share: float) -> str:

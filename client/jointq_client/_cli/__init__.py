@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
+from jointq_client._cli.help_sections import SectionedCommand
 from jointq_client._cli.output.terminal import tell
 from jointq_client._cli.signals import ended_by_signals
 from jointq_client._errors import JointqError
@@ -42,7 +43,8 @@ class _Commands(click.Group):
         if cmd_name != "serve":
             # gRPC reads this on import. Its own log lines would only repeat our sentences.
             os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-        return import_module(f"{__name__}.commands.{cmd_name}").command
+        command: click.Command = import_module(f"{__name__}.commands.{cmd_name}").command
+        return command if cmd_name == "serve" else SectionedCommand.like(command)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

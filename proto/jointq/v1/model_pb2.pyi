@@ -635,7 +635,7 @@ class Service(_message.Message):
         sigma: _builtins.float
         """The standard deviation of the time's natural logarithm."""
         p99: _builtins.float
-        """The 0.99 quantile. It needs `median`."""
+        """The 0.99 quantile. Two laws share it and a `mean`; the less spread is taken."""
         def __init__(
             self,
             *,

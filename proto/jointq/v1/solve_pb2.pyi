@@ -68,6 +68,7 @@ class SolveRequest(_message.Message):
     METHOD_FIELD_NUMBER: _builtins.int
     ALLOW_PARTIAL_FIELD_NUMBER: _builtins.int
     SUMMARY_ONLY_FIELD_NUMBER: _builtins.int
+    IN_SECONDS_FIELD_NUMBER: _builtins.int
     method: Global___Method.ValueType
     allow_partial: _builtins.bool
     """Shortly before the call's deadline, stop and send the distributions as far
@@ -75,6 +76,10 @@ class SolveRequest(_message.Message):
     """
     summary_only: _builtins.bool
     """Compute no distribution of counts. `distributions` must then be empty."""
+    in_seconds: _builtins.bool
+    """Says that the model's unit of time is the second, so that a client can print
+    times with units. It changes no result.
+    """
     @_builtins.property
     def model(self) -> _model_pb2.Model: ...
     @_builtins.property
@@ -105,10 +110,11 @@ class SolveRequest(_message.Message):
         method: Global___Method.ValueType = ...,
         allow_partial: _builtins.bool = ...,
         summary_only: _builtins.bool = ...,
+        in_seconds: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["accuracy", b"accuracy", "model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accuracy", b"accuracy", "allow_partial", b"allow_partial", "distributions", b"distributions", "method", b"method", "model", b"model", "quantiles", b"quantiles", "summary_only", b"summary_only", "times", b"times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accuracy", b"accuracy", "allow_partial", b"allow_partial", "distributions", b"distributions", "in_seconds", b"in_seconds", "method", b"method", "model", b"model", "quantiles", b"quantiles", "summary_only", b"summary_only", "times", b"times"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

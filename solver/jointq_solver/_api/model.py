@@ -234,7 +234,7 @@ class Lognormal:
     sigma : float
         The standard deviation of the time's natural logarithm.
     p99 : float
-        The 0.99 quantile. It needs `median`.
+        The 0.99 quantile. Two laws share it and a `mean`, and the less spread one is taken.
     """
 
     mean: float = 0.0

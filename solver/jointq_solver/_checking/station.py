@@ -48,7 +48,9 @@ def _throughput(faults: Faults, given: Model, slots: int, limits: Limits) -> tup
     """Returns the shortest `Station.throughput` that says what `cores` or `throughput` does."""
     is_unlimited = given.discipline == "processor_sharing"
     field, speeds = "model.throughput", faults.vector("model.throughput", given.throughput, True)
-    if speeds is None or not faults.entries(field, speeds, speeds >= SMALLEST, f"at least {SMALLEST:g}"):
+    if speeds is None or not faults.entries(
+        field, speeds, speeds >= SMALLEST, f"at least {SMALLEST:g}"
+    ):
         return ()
     if given.cores is not None:
         if len(speeds):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from jointq_solver._api.faults import quote
 
-from .conclusions import conclude, give_up, out_of_time, unfinished
+from .conclusions import conclude, give_up, load_text, out_of_time, unfinished
 from .results import SizeProgress, Sizing
 from .search import CapacitySearch
 from .trials import Trial, Trials
@@ -65,7 +65,7 @@ def _conclude(
     what = "speed" if is_speed else "factor on arrivals"
     if failing is None:
         assert passing is not None
-        message = f"Every objective is met at a load of {passing.utilization:.6g}, so "
+        message = f"Every objective is met at a load of {load_text(passing)}, so "
         if lasting:
             speed = trials.problem.station.speed
             edge = f"above {speed * lasting:.6g}" if is_speed else f"below {1 / lasting:.6g}"
@@ -80,7 +80,7 @@ def _conclude(
     binding = quote(failing.worst.report.objective) if failing.verdicts else "stability"
     message = (
         f"The {'least' if is_speed else 'greatest'} {what} that meets every objective"
-        f"{trials.margins.words} is {passing.value:.6g}, at a load of {passing.utilization:.6g}; "
+        f"{trials.margins.words} is {passing.value:.6g}, at a load of {load_text(passing)}; "
         f"{binding} binds."
     )
     if passing.is_sampled:

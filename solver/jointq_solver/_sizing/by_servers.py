@@ -13,7 +13,7 @@ from jointq_solver._api import notices
 from jointq_solver._api.faults import quote
 from jointq_solver._station import fewest_stable
 
-from .conclusions import conclude, give_up, out_of_time
+from .conclusions import conclude, give_up, load_text, out_of_time
 from .results import SizeProgress, Sizing
 from .search import CapacitySearch, sign_only
 from .trials import Trial, Trials
@@ -88,7 +88,7 @@ def _found(trials: Trials, passing: Trial, failing: Trial | None) -> Sizing:
     servers, spare = int(passing.value), trials.margins.spare
     message = (
         f"The fewest servers that meet every objective{trials.margins.words} are {servers}, at a "
-        f"load of {passing.utilization:.6g} {'on each that is left' if spare else 'each'}"
+        f"load of {load_text(passing)} {'on each that is left' if spare else 'each'}"
     )
     if failing is None or not failing.verdicts:
         message += f"; {servers - 1} would be unstable." if servers - spare > 1 else "."

@@ -1,5 +1,6 @@
 """Turns the trials of a search into its `Sizing`."""
 
+import math
 from collections.abc import Sequence
 
 from jointq_solver._api import notices
@@ -16,6 +17,13 @@ _WORDS = {
     "speed": ("speed", "at most", "more than"),
     "arrivals": ("factor on arrivals", "at least", "less than"),
 }
+
+
+def load_text(trial: Trial) -> str:
+    """Returns a trial's load to three digits, or to enough that it never reads as 1."""
+    distance = abs(1 - trial.utilization)
+    digits = 1 - math.floor(math.log10(distance)) if 0 < distance < 0.005 else 3
+    return f"{trial.utilization:.{min(digits, 15)}g}"
 
 
 def conclude(

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import TypeVar
 
 from jointq_solver._api.faults import LARGEST, SMALLEST, Faults, enforce, list_names, quote
@@ -17,6 +18,19 @@ SHARES = ("blocked", "abandoned", "wait_probability")
 _WITHOUT_STATISTIC = (*SHARES, "utilization")
 #: Other names for quantities.
 _SYNONYMS = {"latency": "sojourn"}
+#: The length of each unit of time, by its spellings. A limit with one is for a model in seconds.
+_SECONDS = {
+    spelling: Decimal(length)
+    for length, spellings in {
+        "1e-6": "us μs",
+        "1e-3": "ms msec",
+        "1": "s sec second seconds",
+        "60": "m min minute minutes",
+        "3600": "h hour hours",
+        "86400": "d day days",
+    }.items()
+    for spelling in spellings.split()
+}
 #: A time this much of a strict limit is just below it.
 _JUST_BELOW = 1 - 1e-7
 _MAX_LENGTH = MAX_NAME_LENGTH + 100
@@ -121,22 +135,33 @@ def _objective(text: str, names: Sequence[str]) -> Objective:
     number = text[at + 1 :]
     strict = text[at] == "<" and not number.startswith("=")
     number = number.removeprefix("=").strip()
-    if not _NUMBER.fullmatch(number):
-        advice = "use a decimal point and no unit, as times are in the model's own"
-        if number.endswith("%") and _NUMBER.fullmatch(number[:-1].strip()):
-            advice = f"write it as {float(number[:-1]) / 100:g}"
-        raise _UnreadableError(f"must end in a number, not {quote(number)}: {advice}")
-    limit = float(number)
+    measure = _measure(text[:at], names)
+    limit = _limit(number, measure)
     if limit < 0 or (strict and limit == 0):
         raise _UnreadableError("asks for less than 0, and no time or count is negative")
     if limit != 0 and not SMALLEST <= limit <= LARGEST:
         raise _UnreadableError(f"must have a limit between {SMALLEST:g} and {LARGEST:g}")
-    measure = _measure(text[:at], names)
     if measure.quantity in _WITHOUT_STATISTIC and limit > 1:
         raise _UnreadableError(
             f"limits a share, which is at most 1: write {limit:g}% as {limit / 100:g}"
         )
     return Objective(text, measure, abs(limit), strict)
+
+
+def _limit(text: str, measure: Measure) -> float:
+    """Reads a number, whose unit, if it has one, must suit the measure."""
+    units, example = _SECONDS, "a time such as 0.8, 800ms or 2min"
+    if measure.is_count:
+        units, example = {}, "a number with no unit"
+    elif measure.quantity in _WITHOUT_STATISTIC:
+        units, example = {"%": Decimal("0.01")}, "a share such as 0.03 or 3%"
+    number = _NUMBER.match(text)
+    unit = text[number.end() :].strip().casefold() if number else ""
+    if number is None or (unit and unit not in units):
+        raise _UnreadableError(f"must end in {example}, not {quote(text)}. Use a decimal point")
+    # Decimals make 800ms the very same number as 0.8.
+    value = float(number[0])
+    return float(Decimal(repr(value)) * units[unit]) if unit else value
 
 
 def _measure(text: str, names: Sequence[str]) -> Measure:

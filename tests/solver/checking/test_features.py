@@ -24,6 +24,8 @@ MESSAGES = {
 }
 #: The server turns these fields of a request into a model, or into options of other names.
 TRANSLATED = {"model", "accuracy", "allow_partial", "summary_only"}
+#: Only a client reads this, to print times with their unit.
+FOR_CLIENTS = {"in_seconds"}
 
 
 def library_fields():
@@ -36,7 +38,7 @@ def contract_fields():
         *names.attributes(solve_pb2.SolveRequest.DESCRIPTOR),
         *names.attributes(solve_pb2.Accuracy.DESCRIPTOR),
     }
-    return {f"Options.{name}" for name in options - TRANSLATED} | {
+    return {f"Options.{name}" for name in options - TRANSLATED - FOR_CLIENTS} | {
         f"{kind.__name__}.{name}"
         for kind, message in MESSAGES.items()
         for name in names.attributes(message.DESCRIPTOR)

@@ -50,12 +50,13 @@ def command(
     from jointq_client._cli.options.origins import read_request
     from jointq_client._cli.output import json_output
     from jointq_client._cli.output.tables import solution as solution_tables
+    from jointq_client._results.notices import notices_of
 
     request, origins = read_request(file, {"customers": "--customers"}, **replacements)
     with origins.blamed(), target.client() as client:
         simulation = run_simulation(client, request, customers, seed, not no_progress)
 
-    warn(simulation.summary.warnings)
+    warn(notices_of(simulation.summary))
     if as_json:
         json_output.print_json(json_output.answer_form(simulation))
     else:

@@ -4,11 +4,13 @@ from dataclasses import replace
 from typing import Literal
 
 import click
+from click.core import ParameterSource
 
 from jointq_client._cli.options.common import no_progress_option, option, seed_option, whole_from
 from jointq_client._cli.options.connection import Target, connection_options
 from jointq_client._cli.options.logs import column_names, explained, log_options, read_and_tell
 from jointq_client._cli.options.pictures import Pictures, picture_options
+from jointq_client._cli.options.question import file_or_question, rate_option, service_p99_option
 from jointq_client._cli.options.replacements import Replacements, accuracy_options
 from jointq_client._cli.output.files import check_apart
 from jointq_client._cli.output.progress import progress_bar
@@ -18,9 +20,15 @@ from jointq_client._files.logs.options import LogOptions
 from jointq_client._timeline import NO_CLOCK
 from jointq_client._wording import number, printable
 
+_SPEED_IS_NOT_SERVERS = (
+    "This is a speed for each server, not a number of servers. For that, add --vary servers."
+)
+
 
 @click.command("size")
-@click.argument("file")
+@click.argument("file", required=False)
+@rate_option
+@service_p99_option
 @option(
     "--vary",
     type=click.Choice(["servers", "speed", "arrivals"], case_sensitive=False),
@@ -34,7 +42,7 @@ from jointq_client._wording import number, printable
     multiple=True,
     required=True,
     metavar="OBJECTIVE",
-    help="An upper limit, such as 'web.wait.p99<=2'. Repeat it for more.",
+    help="An upper limit, such as 'latency.p99<=800ms' or 'abandoned<=3%'. Repeat it for more.",
 )
 @option(
     "--spare",
@@ -66,7 +74,9 @@ from jointq_client._wording import number, printable
 @no_progress_option
 @connection_options
 def command(
-    file: str,
+    file: str | None,
+    rate: float | None,
+    service_p99: float | None,
     vary: Literal["servers", "speed", "arrivals"],
     objectives: tuple[str, ...],
     spare: int,
@@ -90,6 +100,7 @@ def command(
 
     \b
     Examples:
+      jointq size --rate 120/s --service 250ms --vary servers --objective 'latency.p99<=1.5s'
       jointq size model.yaml --vary servers --objective 'wait.p80<=20' --objective 'blocked<=0.01'
       jointq size model.yaml --vary servers --objective 'wait.p99<=2' --replay access.log
       jointq size model.yaml --vary speed --objective 'web.wait.p99<=2'
@@ -100,16 +111,20 @@ def command(
     from jointq_client._cli.output import json_output
     from jointq_client._cli.output.tables.sizing import needs_text, sizing_text
     from jointq_client._files.requests import size_request
+    from jointq_client._results.notices import notices_of
 
+    source = file_or_question(file, rate, log_options.service, service_p99)
+    if file is None:
+        log_options = replace(log_options, service=None)
     if not logs and replace(log_options, servers=None, seed=0) != LogOptions():
         raise click.UsageError("The flags that say how to read a log need --replay LOG.")
     if [file, *logs].count("-") > 1:
         raise click.UsageError("Only one of FILE and the logs can be standard input.")
-    for path in (file, *logs):
+    for path in filter(None, (file, *logs)):
         check_apart(path, *pictures.paths)
     flags = {"objectives": "--objective", **(column_names("replay", logs) if logs else {})}
     flags |= {"replay": "--replay", "spare": "--spare", "growth": "--growth"}
-    request, origins = read_request(file, flags, servers=log_options.servers, **replacements)
+    request, origins = read_request(source, flags, servers=log_options.servers, **replacements)
     asked, reading = size_request(request, objectives, vary, spare, growth), None
     if logs:
         # A fitted model has as many servers as wrote its log, so the log is read as it was then.
@@ -130,7 +145,9 @@ def command(
                     tried = f"{vary} {number(event.value)}, load {number(event.utilization)}"
                     show(f"Sizing: solve {event.solves}", 0, None, tried)
 
-        warn(sizing.warnings)
+        warn(notices_of(sizing))
+        if click.get_current_context().get_parameter_source("vary") is ParameterSource.DEFAULT:
+            warn([_SPEED_IS_NOT_SERVERS])
         has_answer = sizing.HasField("value") or sizing.status == SIZE_STATUS_UNCONSTRAINED
         if as_json:
             json_output.print_json(sizing)

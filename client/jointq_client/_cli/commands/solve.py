@@ -15,7 +15,18 @@ from jointq_client._cli.options.common import (
 )
 from jointq_client._cli.options.connection import Target, connection_options
 from jointq_client._cli.options.pictures import Pictures, picture_options
-from jointq_client._cli.options.replacements import Replacements, accuracy_options, servers_option
+from jointq_client._cli.options.question import (
+    file_or_question,
+    rate_option,
+    service_option,
+    service_p99_option,
+)
+from jointq_client._cli.options.replacements import (
+    Replacements,
+    accuracy_options,
+    pod_options,
+    servers_option,
+)
 from jointq_client._cli.output.files import check_apart
 from jointq_client._cli.output.progress import progress_bar
 from jointq_client._cli.output.terminal import tell, warn
@@ -28,11 +39,15 @@ if TYPE_CHECKING:
 
 
 @click.command("solve")
-@click.argument("file")
+@click.argument("file", required=False)
+@rate_option
+@service_option
+@service_p99_option
 @option("--json", "as_json", is_flag=True, help="Print the whole Solution as JSON.")
 @option("--out", "-o", metavar="FILE", help="Write the distributions to FILE.npz or FILE.csv.")
 @option("--summary-only", is_flag=True, help="Compute no distribution of counts, to save time.")
 @servers_option
+@pod_options
 @accuracy_options
 @option(
     "--allow-partial",
@@ -46,7 +61,10 @@ if TYPE_CHECKING:
 @no_progress_option
 @connection_options
 def command(
-    file: str,
+    file: str | None,
+    rate: float | None,
+    service: str | None,
+    service_p99: float | None,
     as_json: bool,
     out: str | None,
     summary_only: bool,
@@ -59,7 +77,7 @@ def command(
     target: Target,
     **replacements: Replacements,
 ) -> None:
-    """Solve the request in FILE (YAML or JSON; - is standard input).
+    """Solve the request in FILE (YAML or JSON; - is standard input), or --rate and --service.
 
     Prints the load and the waiting times as soon as they are known, and then the quantiles of the
     counts. --json and --out give every probability. The answer is exact where an analysis fits,
@@ -67,6 +85,7 @@ def command(
 
     \b
     Examples:
+      jointq solve --rate 120/s --service 250ms --servers 32
       jointq example correlated | jointq solve -
       jointq solve request.yaml --server localhost:50051 --out result.npz
       jointq solve request.yaml --servers 12 --summary-only
@@ -81,8 +100,11 @@ def command(
         needs("--check", "customers", "seed")
     if out is not None:
         export.check(out)
-    check_apart(file, out, *pictures.paths)
-    request, origins = read_request(file, {"customers": "--customers"}, **replacements)
+    source = file_or_question(file, rate, service, service_p99)
+    if file is not None:
+        needs("--rate in place of FILE", "service")
+        check_apart(file, out, *pictures.paths)
+    request, origins = read_request(source, {"customers": "--customers"}, **replacements)
     request = solve_request(request, summary_only)
     request.allow_partial |= allow_partial
     if out is not None and request.summary_only:

@@ -10,7 +10,7 @@ import click
 from click.core import ParameterSource
 
 from jointq_client._cli.output.files import check_writable
-from jointq_client._files.logs.options import SECONDS, number_and_unit
+from jointq_client._files import units
 
 Command = Callable[..., None]
 
@@ -35,13 +35,38 @@ def repeated_option(
     return option(flag, name, multiple=True, callback=parse_all, metavar=metavar, help=help)
 
 
-def length_of_time(text: str) -> float:
+def length_of_time(text: object) -> float:
     """The type of a time such as 15min, in seconds. A bare number is seconds."""
-    count, unit = number_and_unit(text) or (text, "s")
+    return _above_zero(text, units.seconds, "a time above 0, such as 250ms, 90s, 15min, 1h or 1d")
+
+
+def rate_per_second(text: object) -> float:
+    """The type of a rate such as 300/min, in events a second. A bare number is that already."""
+    return _above_zero(text, units.per_second, "a rate above 0, such as 120/s, 300/min or 40/h")
+
+
+def number_or_time(text: object) -> float:
+    """The type of a number of seconds that may have a unit. Its range is checked elsewhere."""
+    return _number(text, units.seconds, "a time, such as 30 or 2min")
+
+
+def number_or_percentage(text: object) -> float:
+    """The type of a share that may be a percentage. Its range is checked elsewhere."""
+    return _number(text, units.share, "a share, such as 0.03 or 3%")
+
+
+def _number(text: object, with_unit: Callable[[str], float | None], kind: str) -> float:
     with suppress(ValueError):
-        if 0 < (seconds := float(count) * SECONDS[unit]) < math.inf:
-            return seconds
-    raise click.BadParameter(f"{text!r} is not a time above 0, such as 90s, 15min, 1h or 1d.")
+        return float(str(text))
+    if (value := with_unit(str(text))) is None:
+        raise click.BadParameter(f"{text!r} is not {kind}.")
+    return value
+
+
+def _above_zero(text: object, with_unit: Callable[[str], float | None], kind: str) -> float:
+    if not 0 < (value := _number(text, with_unit, kind)) < math.inf:
+        raise click.BadParameter(f"{text!r} is not {kind}.")
+    return value
 
 
 def csv_destination(out: str | None, as_json: bool) -> tuple[str | None, bool]:

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from jointq_client import _timing
-from jointq_client._cli.options.common import Command, needs, option
+from jointq_client._cli.options.common import Command, needs, number_or_time, option
+from jointq_client._cli.output.terminal import set_verbose
 from jointq_client._rpc import local_server
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ _CONNECTION_OPTIONS = (
     option("--server", metavar="HOST:PORT", help="The server to call. Default: a private one."),
     option(
         "--timeout",
-        type=float,
+        type=number_or_time,
         callback=_positive,
         default=_timing.TIMEOUT,
         show_default=True,
@@ -47,6 +48,14 @@ _CONNECTION_OPTIONS = (
     option("--tls-cert", metavar="FILE", help="This client's certificate, for mutual TLS."),
     option("--tls-key", metavar="FILE", help="The key of that certificate."),
     option("--token-file", metavar="FILE", help="A file that holds a bearer token."),
+    option(
+        "--verbose",
+        "-v",
+        is_flag=True,
+        expose_value=False,
+        callback=lambda context, _, is_verbose: set_verbose(context, is_verbose),
+        help="Also say why an answer is sampled, and what would make it exact.",
+    ),
 )
 _SECURITY = ("tls", "tls_ca", "tls_cert", "tls_key", "token_file")
 

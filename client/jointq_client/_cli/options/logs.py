@@ -58,7 +58,8 @@ _OPTIONS = (
     option(
         "--service",
         metavar="TIME",
-        help="One service time for every row, or a sum such as '0.01 + 0.02*output_length'.",
+        help="One service time for every row, or a sum such as '0.01 + 0.02*output_length'. "
+        "With --rate, the mean service time.",
     ),
     option("--time-unit", type=_UNIT, help="Default: as the heading or an epoch time shows, or s."),
     option(

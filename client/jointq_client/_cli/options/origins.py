@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 
 import grpc
 
+from jointq.v1.notice_pb2 import SEVERITY_NOTE, Notice
 from jointq.v1.solve_pb2 import SolveRequest
+from jointq_client._cli.options.question import FLAGS, Question
 from jointq_client._cli.options.replacements import FIELDS, Replacements
+from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import CallError, FileError, JointqError
 from jointq_client._files.requests import RequestFile, filled, read_request_file
 from jointq_client._wording import printable
@@ -64,21 +67,33 @@ class Origins:
 
 
 def read_request(
-    path: str, flags: Mapping[str, str], **replacements: Replacements
+    source: str | Question, flags: Mapping[str, str], **replacements: Replacements
 ) -> tuple[SolveRequest, Origins]:
-    """The file's request, with what flags replace. `flags` names the call's other fields."""
+    """Returns the request of a file or a question, with what flags replace.
+
+    `flags` names the call's other fields.
+    """
+    file, names = None, dict(flags)
+    if isinstance(source, Question):
+        request, names = filled(SolveRequest(), source.request), names | FLAGS
+        warn([Notice(severity=SEVERITY_NOTE, text=source.assumptions)])
+    else:
+        file = _read_file(source)
+        request = file.request
+    for name, value in replacements.items():
+        if value is not None:
+            for key in reversed(FIELDS[name].split(".")):
+                value = {key: value}
+            request.MergeFrom(filled(SolveRequest(), value))
+            names[FIELDS[name]] = "--" + name.replace("_", "-")
+    return request, Origins(file, names)
+
+
+def _read_file(path: str) -> RequestFile:
     try:
-        file = read_request_file(path)
+        return read_request_file(path)
     except FileError as error:
         if error.line is None or not _LOG_NAME.fullmatch(path):
             raise
         reason = "this is not a request. If it is a log, `jointq fit` makes one from it."
         raise FileError(path, reason) from error
-    names = dict(flags)
-    for name, value in replacements.items():
-        if value is not None:
-            for key in reversed(FIELDS[name].split(".")):
-                value = {key: value}
-            file.request.MergeFrom(filled(SolveRequest(), value))
-            names[FIELDS[name]] = "--" + name.replace("_", "-")
-    return file.request, Origins(file, names)

@@ -5,13 +5,22 @@ from typing import Any
 
 import click
 
-from jointq_client._cli.options.common import Command, option, whole_from
+from jointq_client._cli.options.common import (
+    Command,
+    number_or_percentage,
+    number_or_time,
+    option,
+    whole_from,
+)
 
 #: What the flags of a command gave, by the names in `FIELDS`. None leaves the file's value.
 Replacements = Any
 
 FIELDS = {
     "servers": "model.servers",
+    "slots": "model.slots",
+    "cores": "model.cores",
+    "dispatch": "model.dispatch",
     "epsilon": "accuracy.epsilon",
     "method": "method",
     "relative_half_width": "accuracy.relative_half_width",
@@ -23,6 +32,20 @@ servers_option = option(
     type=whole_from(1, bits=32),
     metavar="N",
     help="The number of servers in the model, in place of the file's.",
+)
+_POD_OPTIONS = (
+    option(
+        "--slots",
+        type=whole_from(1, bits=32),
+        metavar="N",
+        help="How many requests each server runs at once, in place of the file's.",
+    ),
+    option("--cores", type=float, metavar="N", help="The cores that they share, likewise."),
+    option(
+        "--dispatch",
+        metavar="RULE",
+        help="How a server is chosen, likewise: shared, random, round_robin or least_loaded.",
+    ),
 )
 _ACCURACY_OPTIONS: tuple[Callable[[Command], Command], ...] = (
     option(
@@ -42,14 +65,14 @@ _ACCURACY_OPTIONS: tuple[Callable[[Command], Command], ...] = (
     ),
     option(
         "--relative-half-width",
-        type=float,
+        type=number_or_percentage,
         metavar="SHARE",
         help="If the answer is sampled, stop when the 95% intervals of the waits and sojourns "
         "are within this share of them. Default: the file's, or 0.02.",
     ),
     option(
         "--simulation-seconds",
-        type=float,
+        type=number_or_time,
         metavar="SECONDS",
         help="If the answer is sampled, stop after this long anyway. Default: the file's, or 30; "
         "for a whole sizing, 60.",
@@ -59,5 +82,11 @@ _ACCURACY_OPTIONS: tuple[Callable[[Command], Command], ...] = (
 
 def accuracy_options(command: Command) -> Command:
     for add in reversed(_ACCURACY_OPTIONS):
+        command = add(command)
+    return command
+
+
+def pod_options(command: Command) -> Command:
+    for add in reversed(_POD_OPTIONS):
         command = add(command)
     return command

@@ -11,6 +11,7 @@ from jointq_client._cli.output.files import write_file
 from jointq_client._cli.output.model_text import request_text
 from jointq_client._cli.output.tables.fit import report_text
 from jointq_client._cli.output.terminal import warn
+from jointq_client._results.notices import notices_of
 from jointq_client._timeline import Timeline
 from jointq_client._wording import printable
 
@@ -21,7 +22,10 @@ def deliver(fit: Fit, timeline: Timeline, out: str | None, as_json: bool) -> Non
         if out is not None:
             text = request_text(fit)
             if Path(out).suffix.lower() == ".json":
-                text = json.dumps({"model": json_output.json_form(fit.model)}) + "\n"
+                text = (
+                    json.dumps({"model": json_output.json_form(fit.model), "inSeconds": True})
+                    + "\n"
+                )
             write_file(out, text.encode())
             written = True
     finally:  # A full disk must not cost the model.
@@ -32,4 +36,4 @@ def deliver(fit: Fit, timeline: Timeline, out: str | None, as_json: bool) -> Non
         else:
             click.echo(request_text(fit), nl=False)
             click.echo(f"\n{report}", err=True)
-        warn(fit.warnings)
+        warn(notices_of(fit))

@@ -30,7 +30,7 @@ def request_text(fit: Fit) -> str:
     for warning in fit.warnings:
         lines += _comment(f"Warning: {warning}", "")
     speed = _number(fit.model.speed or 1)
-    lines += ["model:", f"  speed: {speed}  # divides every service time"]
+    lines += ["in_seconds: true", "model:", f"  speed: {speed}  # divides every service time"]
     return "\n".join([*lines, *_block(fit.model, "  "), ""])
 
 

@@ -7,11 +7,10 @@ from collections.abc import Iterable
 from jointq.v1.solve_pb2 import METHOD_SIMULATION, Plan, Progress, SolveRequest, Statistics, Summary
 from jointq_client._cli.output.progress import ProgressBar
 from jointq_client._cli.output.tables import solution as solution_tables
-from jointq_client._cli.output.terminal import warn
+from jointq_client._cli.output.terminal import tell, warn
 from jointq_client._defaults import RELATIVE_HALF_WIDTH
 from jointq_client._notices import warning
 from jointq_client._results import Event, HalfWidths, Solution, notices
-from jointq_client._results.sampled import why_sampled
 from jointq_client._results.station import class_names
 from jointq_client._wording import bound, size
 
@@ -44,7 +43,7 @@ class SolveWatch:
                 self._said = notices.texts(event, "compiling")
                 if self._said:
                     with show.paused():
-                        warn(self._said)
+                        tell(*(f"Note: {text}" for text in self._said))
                 show("Simulating" if self.is_sampled else "Solving", 0, None, "")
             elif isinstance(event, Summary):
                 self._summary = event
@@ -84,9 +83,8 @@ class SolveWatch:
         self._has_summary = True
         self.summary_seconds = time.monotonic() - self._planned
         plan, summary = self._plan, self._summary
-        said = self._said + (why_sampled(plan) if self._prints_tables else [])
-        with show.paused():
-            warn(each for each in (*plan.warnings, *summary.warnings) if each not in said)
+        found = (*notices.notices_of(plan), *notices.notices_of(summary))
+        warn(notice for notice in found if notice.text not in self._said)
         if self._prints_tables:
             show.print(solution_tables.opening_text(self._request, plan, summary, half_widths))
 

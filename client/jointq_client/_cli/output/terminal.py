@@ -2,10 +2,17 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import click
 
 from jointq_client._wording import printable
+
+if TYPE_CHECKING:
+    from jointq.v1.notice_pb2 import Notice
+
+#: Keys of the `meta` that click keeps for one run of a command.
+_VERBOSE, _PENDING = "jointq.verbose", "jointq.pending"
 
 
 def tell(*lines: str) -> None:
@@ -14,8 +21,36 @@ def tell(*lines: str) -> None:
         click.echo(printable(line), err=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
-    tell(*(f"Warning: {warning}" for warning in dict.fromkeys(warnings)))
+def set_verbose(context: click.Context, is_verbose: bool = True) -> None:
+    context.meta[_VERBOSE] = is_verbose
+
+
+def warn(notices: Iterable["str | Notice"]) -> None:
+    """Prints each of these once, when the command ends, so that the answer comes first.
+
+    Plain text is a warning. Why an answer is sampled is left out unless the command is verbose.
+    """
+    context = click.get_current_context(silent=True)
+    is_verbose = context is not None and context.meta.get(_VERBOSE, False)
+    lines = [
+        f"Warning: {notice}" if isinstance(notice, str) else _line(notice)
+        for notice in notices
+        if isinstance(notice, str) or notice.code != "sampled" or is_verbose
+    ]
+    if context is None:
+        tell(*dict.fromkeys(lines))
+        return
+    if _PENDING not in context.meta:
+        pending = context.meta[_PENDING] = {}
+        # The notes come after the warnings, which need attention.
+        context.call_on_close(lambda: tell(*sorted(pending, key=lambda line: line[0] != "W")))
+    context.meta[_PENDING].update(dict.fromkeys(lines))
+
+
+def _line(notice: "Notice") -> str:
+    from jointq.v1.notice_pb2 import SEVERITY_NOTE
+
+    return f"{'Note' if notice.severity == SEVERITY_NOTE else 'Warning'}: {notice.text}"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -3,13 +3,14 @@
 import difflib
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import Message
 
 from jointq.v1.model_pb2 import Model
-from jointq_client._files.requests.scalars import MATRICES, reader
+from jointq.v1.solve_pb2 import SolveRequest
+from jointq_client._files.requests.scalars import MATRICES, has_unit_of_time, reader
 from jointq_client._files.requests.tree import MAX_DEPTH, InputError, Text, describe, line_of
 
 # Not the 64-bit whole numbers: for a seed or a number of customers, 0 is the default.
@@ -40,6 +41,8 @@ def fill(message: Message, value: object) -> dict[str, int]:
     """Fills `message`, and returns the line of each field path that has one."""
     lines: dict[str, int] = {}
     _fill(message, value, "", line_of(value), lines)
+    if isinstance(message, SolveRequest) and _has_units(message.DESCRIPTOR, value):
+        message.in_seconds = True
     return lines
 
 
@@ -72,6 +75,19 @@ def _fill(message: Any, value: object, path: str, line: int | None, lines: dict[
         if field.containing_oneof and (other := message.WhichOneof(field.containing_oneof.name)):
             raise InputError(f"{path} has both {other} and {field.name}; keep one.", line)
         _set(message, field, item, where, line, lines)
+
+
+def _has_units(descriptor: Descriptor, value: object) -> bool:
+    """Whether a single time or rate in this value, which has filled a message, has a unit."""
+    if _is_list(value):
+        return any(_has_units(descriptor, item) for item in cast(Sequence[object], value))
+    entries = value.items() if isinstance(value, Mapping) else ()
+    return any(
+        _has_units(field.message_type, item)
+        if (field := _fields(descriptor)[key]).message_type
+        else has_unit_of_time(field, item)
+        for key, item in entries
+    )
 
 
 def _set(

@@ -3,10 +3,11 @@
 import numbers
 import re
 from collections.abc import Callable
-from typing import cast
+from typing import NamedTuple, cast
 
 from google.protobuf.descriptor import FieldDescriptor
 
+from jointq_client._files import units
 from jointq_client._files.requests.tree import describe
 
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -22,6 +23,28 @@ _WHOLE_RANGES = {
 }
 #: The names that the contract gives to a repeated field that holds a square matrix, row by row.
 MATRICES = {"c", "d", "transitions", "generator"}
+_WITH_UNIT = re.compile(r"[-+]?[0-9.]+ ?[^0-9.,]+")
+
+
+class _Kind(NamedTuple):
+    """A kind of quantity that may be written with a unit."""
+
+    read: Callable[[str], float | None]
+    example: str
+    #: The names of the fields that hold one.
+    fields: str
+
+
+_TIME = _Kind(
+    units.seconds,
+    "a time, such as 800ms or 2min",
+    "value values mean median p99 low high minimum maximum samples mean_on mean_off times "
+    "simulation_seconds step per_token per_cached_token overhead",
+)
+_RATE = _Kind(units.per_second, "a rate, such as 5/s or 300/min", "rate rate_when_on c d generator")
+_SHARE = _Kind(
+    units.share, "a share, such as 3%", "probabilities alpha quantiles relative_half_width"
+)
 
 
 def reader(field: FieldDescriptor) -> Callable[[object], object]:
@@ -30,6 +53,8 @@ def reader(field: FieldDescriptor) -> Callable[[object], object]:
         return lambda value: _whole(value, *_WHOLE_RANGES[field.cpp_type])
     if field.type == FieldDescriptor.TYPE_ENUM:
         return lambda value: _choice(value, field)
+    if kind := _kind_of(field):
+        return lambda value: _quantity(value, kind)
     readers: dict[int, Callable[[object], object]] = {
         FieldDescriptor.TYPE_DOUBLE: _number,
         FieldDescriptor.TYPE_FLOAT: _number,
@@ -37,6 +62,32 @@ def reader(field: FieldDescriptor) -> Callable[[object], object]:
         FieldDescriptor.TYPE_STRING: _name,
     }
     return readers[field.type]
+
+
+def has_unit_of_time(field: FieldDescriptor, value: object) -> bool:
+    """Whether the value is a time or a rate of the model that was written with its unit."""
+    kind = _kind_of(field)
+    if kind not in (_TIME, _RATE) or field.name == "simulation_seconds":
+        return False
+    return kind is not None and isinstance(value, str) and kind.read(value) is not None
+
+
+def _kind_of(field: FieldDescriptor) -> _Kind | None:
+    if field.type != FieldDescriptor.TYPE_DOUBLE or ".Batch.Geometric." in field.full_name:
+        return None
+    return next(
+        (kind for kind in (_TIME, _RATE, _SHARE) if field.name in kind.fields.split()), None
+    )
+
+
+def _quantity(value: object, kind: _Kind) -> float:
+    if isinstance(value, str) and (number := kind.read(value)) is not None:
+        return number
+    try:
+        return _number(value)
+    except ValueError as error:
+        has_unit = isinstance(value, str) and _WITH_UNIT.fullmatch(value.strip())
+        raise ValueError(f"{error}{f' It is {kind.example}.' if has_unit else ''}") from None
 
 
 def _number(value: object) -> float:

@@ -127,6 +127,7 @@ def decode_solve(
     fields = decoder.arguments(request, but="accuracy")
     fields |= decoder.arguments(request.accuracy, "accuracy")
     model = fields.pop("model", None) or jq.Model([])
+    fields.pop("in_seconds", None)
     if fields.pop("summary_only", False):
         if request.distributions:
             decoder.faults.append(jq.Violation("distributions", "must be empty with summary_only"))

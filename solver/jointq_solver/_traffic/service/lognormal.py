@@ -55,6 +55,26 @@ def _cv(checker: ServiceChecker, field: str, given: model.Lognormal, median: flo
     return math.sqrt(math.expm1(min(sigma, _MOST_SIGMA) ** 2))
 
 
+def _cv_from_mean(checker: ServiceChecker, field: str, p99: float, mean: float) -> float:
+    """Solves log(p99 / mean) = z σ − σ² / 2 for its smaller root.
+
+    The other has most of its mean beyond its 0.99 quantile, which no one means.
+    """
+    p99 = checker.faults.positive(field, p99)
+    if math.isnan(p99) or math.isnan(mean):
+        return math.nan
+    discriminant = _Z_99**2 - 2 * math.log(p99 / mean)
+    if p99 < mean:
+        checker.faults.add(field, f"must be at least the mean, {mean:g}, not {p99:g}")
+    elif discriminant < 0:
+        most = math.exp(_Z_99**2 / 2)
+        text = (
+            f"is {p99 / mean:.3g} times the mean, and no lognormal law's is over {most:.3g} times"
+        )
+        checker.faults.add(field, f"{text}. Use a mixture of a quick law and a slow one")
+    return math.sqrt(math.expm1((_Z_99 - math.sqrt(max(discriminant, 0))) ** 2))
+
+
 class _Lognormal(Family[model.Lognormal], of=model.Lognormal):
     def check(self, checker: ServiceChecker, field: str, given: model.Lognormal) -> model.Lognormal:
         faults = checker.faults
@@ -65,7 +85,8 @@ class _Lognormal(Family[model.Lognormal], of=model.Lognormal):
         elif len(spreads) > 1 or (given.median is not None and not spreads):
             faults.add(field, "must have exactly one of cv, sigma and p99")
         elif given.median is None and given.p99 is not None:
-            faults.add(f"{field}.p99", "needs a median: with a mean, two laws have that quantile")
+            mean = faults.positive(f"{field}.mean", given.mean)
+            return model.Lognormal(mean, _cv_from_mean(checker, f"{field}.p99", given.p99, mean))
         elif given.median is None:
             mean = faults.positive(f"{field}.mean", given.mean)
             return model.Lognormal(mean, _cv(checker, field, given, math.nan))

@@ -94,7 +94,7 @@ def test_a_sampled_answer_never_looks_proven(ask):
     request = station(1.2, servers=2, discipline="processor_sharing")
     result = ask(request, "solve", *ROUGH, "--out=cells.csv", "--check", "--customers=2e4")
     text = result.stdout
-    assert "The answer is sampled by simulation, not proven, as was asked" in text
+    assert "The answer is sampled, not proven" in text
     # Shared processors leave the counts of M/M/2 as they are.
     assert covers(section(text, "Time")["sojourn"][0], 1 + erlang_c(2, 1.2) / 0.8)
     assert "These quantiles are sampled" in text

@@ -4,14 +4,14 @@ from jointq.v1.fit_pb2 import FitReport
 from jointq_client._cli.output.terminal import table
 from jointq_client._results import periods
 from jointq_client._timeline import Timeline
-from jointq_client._wording import figure, plural
+from jointq_client._wording import figure, load, plural, time_text
 
 
 def headline(report: FitReport) -> str:
     each = f" on each of {report.servers:,} servers" if report.servers > 1 else ""
     return (
         f"Fitted {plural(report.phases, 'phase')} to {plural(report.customers, 'row')} over "
-        f"{figure(report.duration)} s, at a load of {report.utilization:.4g}{each}."
+        f"{time_text(report.duration)}, at a load of {load(report.utilization)}{each}."
     )
 
 

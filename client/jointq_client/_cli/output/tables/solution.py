@@ -8,11 +8,12 @@ from jointq_client._results import Simulation, Solution, cell_of, sampled, stati
 from jointq_client._results.notices import exactness, notices_of
 from jointq_client._results.weights import axis_terms
 from jointq_client._wording import (
+    SAMPLED,
     bound,
     duration,
     enum_word,
     interval,
-    number,
+    load,
     percentile,
     plural,
     printable,
@@ -28,18 +29,16 @@ def station_text(request: SolveRequest) -> str:
 
 def plan_text(plan: Plan) -> str:
     method = enum_word(Method, plan.method)
-    return f"Load {number(plan.utilization)}, {plural(plan.phases, 'phase')}, {method} method"
+    return f"Load {load(plan.utilization)}, {plural(plan.phases, 'phase')}, {method} method"
 
 
 def opening_text(
     request: SolveRequest, plan: Plan, summary: Summary, half_widths: Summary | None
 ) -> str:
     """What can be printed before any distribution is known."""
-    lines = [f"{station_text(request)} {exactness(notices_of(plan))}"]
-    if half_widths is not None:
-        reasons = sampled.why_sampled(plan) or ["The answer is sampled by simulation, not proven."]
-        lines = [f"{station_text(request)} ± gives a 95% interval.", *map(printable, reasons)]
-    return _sections("\n".join(lines), *summary_tables(summary, half_widths, request))
+    how = exactness(notices_of(plan)) if half_widths is None else SAMPLED
+    tables = summary_tables(summary, half_widths, request)
+    return _sections(f"{station_text(request)} {how}", *tables)
 
 
 def closing_text(solution: Solution, request: SolveRequest, lack: str = "") -> str:

@@ -1,7 +1,7 @@
 """The tables of a `Summary`: exact figures from a solve, or estimates with their half-widths."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from jointq.v1.solve_pb2 import ClassSummary, SolveRequest, Summary, TimeSummary
 from jointq_client._cli.output.terminal import table
@@ -9,7 +9,7 @@ from jointq_client._defaults import QUANTILES
 from jointq_client._results import station
 from jointq_client._results.sampled import deviation, widths_or_zeros
 from jointq_client._results.weights import mean_held, summary_weights
-from jointq_client._wording import estimate, number, percentile
+from jointq_client._wording import estimate, number, percentile, time_text
 
 #: A covariance matrix of more classes would not fit a terminal.
 MOST_CLASSES_ACROSS = 6
@@ -30,15 +30,20 @@ def summary_tables(
         _held(summary, widths, summary_weights(request.model, summary)),
         _covariance(summary, widths),
         _shares(summary, widths, station.losses(request.model)),
-        _time_quantiles(times, request.quantiles or QUANTILES),
+        _time_quantiles(times, request.quantiles or QUANTILES, request.in_seconds),
         _time_cdfs(times, request.times),
     ]
 
 
-def _figures(values: Sequence[float], half_widths: Sequence[float], count: int) -> list[str]:
+def _figures(
+    values: Sequence[float],
+    half_widths: Sequence[float],
+    count: int,
+    text: Callable[[float, float], str] = estimate,
+) -> list[str]:
     if len(values) != count:
         return ["-"] * count
-    return list(map(estimate, values, half_widths or [0.0] * count))
+    return list(map(text, values, half_widths or [0.0] * count))
 
 
 def _deviation(variance: float, half_width: float) -> str:
@@ -131,15 +136,16 @@ def _times(summary: Summary, widths: Summary) -> _Times:
     return rows + [("workload", summary.workload, widths.workload)] * summary.HasField("workload")
 
 
-def _time_quantiles(times: _Times, levels: Sequence[float]) -> str:
+def _time_quantiles(times: _Times, levels: Sequence[float], in_seconds: bool) -> str:
+    text = time_text if in_seconds else estimate
     return table(
         ["Time", "mean", "std dev", *map(percentile, levels)],
         [
             [
                 name,
-                estimate(time.mean, width.mean),
-                _deviation(time.variance, width.variance),
-                *_figures(time.quantiles, width.quantiles, len(levels)),
+                text(time.mean, width.mean),
+                text(*deviation(time.variance, width.variance)),
+                *_figures(time.quantiles, width.quantiles, len(levels), text),
             ]
             for name, time, width in times
         ],

@@ -1,0 +1,41 @@
+"""Groups a command's flags by purpose in its help, with the common ones first."""
+
+import click
+
+_COMMON = "Common options"
+#: The flags of each later section, in order. Any other flag is a common one.
+_SECTIONS = {
+    "The model, in place of a file": "--rate --service-p99",
+    "The servers that wrote the log": "--no-wait",
+    "Which rows of the log count": "--from --until --where --skip-bad-rows --sample-rate",
+    "How to read the log": "--schema --write-schema --format --time-column --service-column "
+    "--end-column --no-spread --latency-column --class-column --count-column --server-column --abandoned-column "
+    "--time-unit --service-unit --time-is --date-order --zone --keep-classes --keep-ties --sheet",
+    "Output": "--json --out --report --plot --no-progress --verbose",
+    "Accuracy and time": "--epsilon --method --relative-half-width --simulation-seconds --seed "
+    "--allow-partial --timeout",
+    "Calling a server": "--server --retries --tls --tls-ca --tls-cert --tls-key --token-file",
+}
+
+
+class SectionedCommand(click.Command):
+    @classmethod
+    def like(cls, command: click.Command) -> "SectionedCommand":
+        return cls(
+            command.name,
+            context_settings=command.context_settings,
+            callback=command.callback,
+            params=command.params,
+            help=command.help,
+        )
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        titles = {flag: title for title, flags in _SECTIONS.items() for flag in flags.split()}
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in (_COMMON, *_SECTIONS)}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections[titles.get(max(parameter.opts, key=len), _COMMON)].append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
