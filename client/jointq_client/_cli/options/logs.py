@@ -36,6 +36,8 @@ _OPTIONS = (
         "taken out of its latencies. Default: the model's, or as the latencies suggest, or 1.",
     ),
     option("--no-wait", is_flag=True, help="Nothing waited: each latency is all service."),
+    option("--schema", metavar="FILE", help="Read the log as this file says, and guess nothing."),
+    option("--write-schema", metavar="FILE", help="Save how the log was read, for --schema."),
     option(
         "--format",
         metavar="NAME",
@@ -43,10 +45,18 @@ _OPTIONS = (
         "'[$time] $path $latency_ms'. Default: recognised.",
     ),
     option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-    option("--time-column", metavar="NAME", help="The column of arrival times."),
+    option(
+        "--time-column",
+        metavar="NAME",
+        help="The column of arrival times. Any column may be given by its number.",
+    ),
     option("--end-column", metavar="NAME", help="The column of the times when requests ended."),
     option("--service-column", metavar="NAME", help="The column of service times, without waits."),
-    option("--latency-column", metavar="NAME", help="The column of times from arrival to end."),
+    option(
+        "--latency-column",
+        metavar="NAME",
+        help="The column of times from arrival to end. 'text~took' is the amount after 'took'.",
+    ),
     option("--class-column", metavar="NAME", help="The column of classes."),
     option("--count-column", metavar="NAME", help="How many requests each row stands for."),
     option("--server-column", metavar="NAME", help="The server that took each request."),
@@ -90,6 +100,12 @@ _OPTIONS = (
         help="Keep arrivals from this time: as the log writes it, 09:30, or 10min after its start.",
     ),
     option("--until", metavar="TIME", help="Keep arrivals before this time."),
+    option("--each-day", is_flag=True, help="Keep the hours from --from to --until of every day."),
+    option(
+        "--sample-rate",
+        metavar="N",
+        help="Only this share of the requests was logged, or one in N; or a column that says so.",
+    ),
     option(
         "--keep-classes",
         type=click.IntRange(min=1),

@@ -1,11 +1,11 @@
 """Request logs: from files to one trace, with an account of what was taken for what.
 
     sources/   a file, whatever holds it, as blocks of text cells under headings
-    layouts    the known logs, as declarations
-    assign     which column is the time, the duration and the class; `guess` reads the headings
-    values/    cells as times and durations
-    columns    one file as arrays
-    reading    the files as one trace, through `serving`, `period`, `classes` and `doubts`
+    deciding/  from a sample of a file to its `schema`; `layouts/` has those of known logs
+    columns    one file as arrays, by its schema alone, through `selection`, `fields` and `values/`
+    joining    the files as one table of `requests`
+    serving    each request's service, which takes the waits out of latencies
+    reading    these steps in order, and then `period`, `classes` and `checks`, which only warn
 
 Nothing is imported here, so that the command line can list the layouts without loading NumPy.
 """

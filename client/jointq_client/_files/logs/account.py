@@ -1,4 +1,4 @@
-"""The sentences that say what was taken for what."""
+"""The sentences that say what was taken for what, and what became of every row."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,87 +7,60 @@ import numpy as np
 
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.columns import LogFile
-from jointq_client._files.logs.options import UNIT_NAMES, LogOptions
+from jointq_client._files.logs.options import UNIT_NAMES
 from jointq_client._files.logs.requests import Requests
-from jointq_client._wording import figure, plural, quoted
+from jointq_client._files.logs.schema import Schema
+from jointq_client._wording import figure, plural
 
-_LABELS = {"time": "arrival", "start": "start of service"}
-#: People and jobs are timed in minutes. With fewer seconds than this between arrivals, a service
-#: of 5 minutes would need 60 servers.
-_SLOW_GAP = 5
+_LABELS = {"time": "arrival", "start": "start of service", "route": "class"}
+_ORDER = ("time", "start", "end", "latency", "wait", "service", "count", "class", "route", "server")
 
 
-def of_files(files: Sequence[LogFile], rows: int, options: LogOptions) -> list[str]:
-    first = files[0].table.path
+def of_files(files: Sequence[LogFile], requests: Requests, repeats: int) -> None:
+    """Adds to the account, and to the notes if some rows were not served requests."""
+    left_out = sum((file.selection.left_out for file in files), Counter[str]())
+    left_out += Counter({"that repeat a run of earlier rows, as where files overlap": repeats})
+    kept, first = len(requests.times), files[0].path
     source = first if len(files) == 1 else f"{first} and {plural(len(files) - 1, 'other file')}"
-    titles = dict.fromkeys((file.layout or file.table).title for file in files)
-    lines = [f"Read {plural(rows, 'row')} from {source}, as {' and '.join(titles)}."]
-    return lines + list(dict.fromkeys(_columns(file, options) for file in files))
+    titles = " and ".join(dict.fromkeys(file.schema.title for file in files))
+    lost = 0 if requests.abandoned is None else int(requests.abandoned.sum())
+    requests.account += [
+        f"Read {plural(kept + left_out.total(), 'row')} from {source}, as {titles}: "
+        f"{kept - lost:,} served, {lost:,} lost and {left_out.total():,} left out.",
+        *dict.fromkeys(_columns(file.schema) for file in files),
+    ]
+    requests.notes += _of_rows(left_out, lost, kept, sum(file.timed_out for file in files))
+    if len(files) > 1 and not files[0].schema.stamp.is_dated:
+        requests.notes.append(
+            "The files' times have no dates, and were taken to count from one moment."
+        )
 
 
-def _columns(file: LogFile, options: LogOptions) -> str:
+def _columns(schema: Schema) -> str:
     parts = []
-    for role in ("time", "start", "end", "latency", "wait", "service", "count", "class", "server"):
-        if role in file.fields:
-            parts.append(f"{_LABELS.get(role, role)}: {' + '.join(map(str, file.fields[role]))}")
-        elif role in file.roles:
-            parts.append(f"{role}: {quoted(file.roles[role])}")
-        elif role == "service" and file.terms:
-            terms = (f"{size:g}*{name}" if name else f"{size:g}" for size, name in file.terms)
-            parts.append(
-                f"service: {' + '.join(terms)} ({UNIT_NAMES[options.service_unit or 's']})"
-            )
+    for role in _ORDER:
+        if role in schema:
+            parts.append(f"{_LABELS.get(role, role)}: {' + '.join(map(str, schema.fields[role]))}")
+        elif role == "service" and schema.service_formula:
+            terms = (f"{t.factor:g}*{t.name}".removesuffix("*") for t in schema.fields["term"])
+            parts.append(f"service: {' + '.join(terms)} ({UNIT_NAMES[schema.service_unit]})")
     text = "; ".join(parts)
     return f"{text[0].upper()}{text[1:]}."
 
 
-def notes(files: Sequence[LogFile], requests: Requests, options: LogOptions) -> Iterator[str]:
-    dropped = sum((file.selection.dropped for file in files), Counter[str]())
-    if dropped:
-        counts = (f"{plural(count, 'row')} {why}" for why, count in dropped.items())
+def _of_rows(left_out: Counter[str], lost: int, kept: int, timed_out: int) -> Iterator[str]:
+    if left_out:
+        counts = (f"{plural(count, 'row')} {why}" for why, count in left_out.items())
         yield f"Left out {', '.join(counts)}."
-    if requests.abandoned is not None and (lost := int(requests.abandoned.sum())):
+    if lost:
         yield (
-            f"{lost:,} of the requests ({lost / len(requests.times):.1%}) left unserved. They "
-            "count as arrivals, with service times drawn from those of their class."
+            f"{lost:,} of the requests ({lost / kept:.1%}) left unserved. They count as arrivals "
+            "that abandoned, with service times drawn from those of their class."
         )
-    for file in files:
-        yield from (*file.table.notes, *file.notes, *file.roles.notes)
-        if file.layout and file.layout.note:
-            yield file.layout.note
-        if file.roles.declared - {"class"}:
-            continue
-        yield from _units(file, requests, options)
-        used = {name for names in file.roles.columns.values() for name in names}
-        spare = [name for name in file.table.headings if name not in used | {file.stamp.day}]
-        if "class" not in file.roles and any(file.table.kind(name) == "text" for name in spare):
-            yield "No column is called 'class', so all rows are one class; see --class-column."
-    if len(files) > 1 and not files[0].stamp.is_dated:
-        yield "The files' times have no dates, and were taken to count from one moment."
-
-
-def _units(file: LogFile, requests: Requests, options: LogOptions) -> Iterator[str]:
-    duration = next((file.fields[r][0] for r in ("service", "latency") if r in file.fields), None)
-    times = file.stamp.form
-    services = duration.form if duration else UNIT_NAMES[options.service_unit or "s"]
-    what = "latencies" if duration and duration.role == "latency" else "service times"
-    # Whole numbers are what a finer unit looks like.
-    columns = [
-        (file.stamp, requests.times),
-        (duration, requests.latencies),
-        (duration, requests.services),
-    ]
-    is_doubtful = any(
-        field and field.is_assumed and values is not None and not (values[:1000] % 1).any()
-        for field, values in columns
-    )
-    if duration and duration.is_assumed and not file.stamp.is_assumed:
-        is_doubtful |= bool(requests.times.max() > _SLOW_GAP * len(requests.times))
-    if is_doubtful or {times, services} - {"seconds", "dates", "times of day", "its own units"}:
-        rest = f" and {what} as {services}" if duration or file.terms else ""
+    if timed_out:
         yield (
-            f"Times were read as {times}{rest}; the model is in seconds. "
-            "--time-unit and --service-unit say otherwise."
+            f"{timed_out:,} of the requests timed out or got no answer. They count with the time "
+            "for which they held a server."
         )
 
 

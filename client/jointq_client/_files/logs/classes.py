@@ -21,6 +21,8 @@ from jointq_client._wording import listed, plural
 _MOST_CHOSEN = 100
 #: Otherwise this many are, the merged one included: as many as a report can show apart.
 _USUAL = 8
+#: Among so many names, chance alone repeats some. One with fewer rows is no class.
+_FEWEST_AMONG_MANY = 5
 #: Beyond this many names, new ones go straight to the merged class, which bounds the memory.
 _MOST_NAMES = 100_000
 _OTHER = "other"
@@ -38,11 +40,11 @@ class Servers:
     def codes(self, cells: Cells) -> Codes:
         cells, places = distinct(cells)
         # After a retry a proxy lists every server that it tried, and the last one answered.
-        names = (re.split(", | : ", text)[-1] for text in as_texts(cells))
-        known = [self._code("" if name in _NO_SERVER else name[-_LONGEST_NAME:]) for name in names]
+        names = (re.split(", ?| : ", text)[-1] for text in as_texts(cells))
+        known = [self.code("" if name in _NO_SERVER else name[-_LONGEST_NAME:]) for name in names]
         return np.array(known, np.int32)[places]
 
-    def _code(self, name: str) -> int:
+    def code(self, name: str) -> int:
         is_room = name in self.names or len(self.names) < _MOST_NAMES
         return self.names.setdefault(name if is_room else "", len(self.names))
 
@@ -52,13 +54,13 @@ class Classes:
         self._codes: dict[str, int] = {}
         self._known: dict[bytes, int] = {}
 
-    def codes(self, column: Column, is_declared: bool) -> Codes:
-        """A layout's own choice of column may have gaps, and may hold whole addresses."""
-        cells, places = distinct(_routes(column.cells) if is_declared else column.cells)
+    def codes(self, column: Column, are_routes: bool) -> Codes:
+        """A column of routes may have gaps, and may hold whole addresses."""
+        cells, places = distinct(_routes(column.cells) if are_routes else column.cells)
         known = list(map(self._known.get, cells.tolist()))
         for at in (at for at, code in enumerate(known) if code is None):
             name = unicodedata.normalize("NFC", as_texts(cells[at : at + 1])[0])
-            if is_declared:
+            if are_routes:
                 name = re.sub(r"^\w+://[^/]*", "", name) or "-"
             elif not name or "\n" in name:
                 why = "which runs over lines; check its quotes"
@@ -72,15 +74,18 @@ class Classes:
         return np.array(known, np.int32)[places]
 
     def merged(
-        self, codes: Codes, keep: int | None, is_declared: bool, notes: list[str]
+        self, codes: Codes, keep: int | None, are_routes: bool, notes: list[str]
     ) -> tuple[Codes, list[str]]:
         """The codes among the names that are left, busiest first."""
         names = list(self._codes)
         counts = np.bincount(codes, minlength=len(names))
         present = sorted(np.flatnonzero(counts).tolist(), key=lambda k: (-counts[k], names[k]))
         if keep is None:
-            keep = _USUAL if is_declared or len(present) > _MOST_CHOSEN else _MOST_CHOSEN
-        kept = present if len(present) <= keep else present[: keep - 1]
+            keep = _USUAL if are_routes or len(present) > _MOST_CHOSEN else _MOST_CHOSEN
+        kept = present
+        if len(present) > keep:
+            fewest = _FEWEST_AMONG_MANY if len(present) > _MOST_CHOSEN else 2
+            kept = [code for code in present[: keep - 1] if counts[code] >= fewest]
         new_names = [names[code] for code in kept]
         alike: dict[str, list[str]] = {}
         for name in new_names:

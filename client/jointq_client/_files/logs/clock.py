@@ -4,8 +4,8 @@ import numpy as np
 
 from jointq_client._errors import RequestError
 from jointq_client._files.logs.cells import Floats
-from jointq_client._files.logs.columns import MOST_ROWS
 from jointq_client._files.logs.requests import Requests
+from jointq_client._files.logs.sources.stream import MOST_ROWS
 from jointq_client._wording import figure
 
 #: The steps that clocks have, in seconds.
@@ -16,6 +16,9 @@ _FEWEST_ROWS = 30
 #: Up to this many rows, ties are put in an order that does not depend on the file's. Beyond it
 #: that would take seconds, and so many rows average the difference away.
 _MOST_ORDERED = 500_000
+#: A sample's copies are spread over this many neighbours on each side. Their rate then follows the
+#: log's, with noise of about 1 / sqrt(2 * 25), which is 14%.
+_NEIGHBOURS = 25
 
 
 def step_of(values: Floats, origin: float = 0.0) -> float:
@@ -58,13 +61,47 @@ def spread_ties(requests: Requests, step: float, seed: int) -> None:
     )
 
 
-def expand(requests: Requests, counts: Floats, spread: bool, seed: int) -> None:
-    """Makes each row as many requests as its count, spread over the interval between rows."""
-    if not 0 < counts.sum() <= MOST_ROWS:
+def _check_total(count: float, what: str) -> None:
+    if not 0 < count <= MOST_ROWS:
         raise RequestError(
-            f"The counts add up to {counts.sum():,.0f} requests, and from 1 to "
-            f"{MOST_ROWS:,} can be read."
+            f"The {what} add up to {count:,.0f} requests, and from 1 to {MOST_ROWS:,} can be read."
         )
+
+
+def scale_up(requests: Requests, seed: int) -> None:
+    """Adds the requests that sampling left out, as copies scattered around those that it kept."""
+    weights, requests.weights = requests.weights, None
+    assert weights is not None
+    _check_total(float(weights.sum()), "samples")
+    times, count = requests.times, len(weights)
+    rows = np.repeat(np.arange(count), np.diff(np.rint(np.cumsum(weights)), prepend=0).astype(int))
+    near = np.clip(np.arange(count) + np.array([[-_NEIGHBOURS], [_NEIGHBOURS]]), 0, count - 1)
+    reach = (
+        np.diff(times[near], axis=0)[0]
+        * min(_NEIGHBOURS, count / 2)
+        / np.diff(near, axis=0)[0].clip(1)
+    )
+    moved = np.random.default_rng(seed).uniform(-1, 1, len(rows)) * reach[rows]
+    moved[np.append(True, rows[1:] > rows[:-1])] = 0
+    requests.choose(rows)
+    # Copies that would fall outside the log are reflected back into it.
+    span = times[-1] - times[0]
+    requests.times = times[-1] - np.abs(span - np.abs(requests.times + moved - times[0])).clip(
+        0, span
+    )
+    requests.sort()
+    requests.notes.append(
+        f"The log is a sample, so its {count:,} requests were scaled up to {len(rows):,} by copies "
+        "near each. Short bursts are unseen, and so is who waited for whom: any latency was taken "
+        "whole as service."
+    )
+
+
+def expand(requests: Requests, spread: bool, seed: int) -> None:
+    """Makes each row as many requests as its count, spread over the interval between rows."""
+    counts, requests.counts = requests.counts, None
+    assert counts is not None
+    _check_total(float(counts.sum()), "counts")
     interval = regular_interval(requests.times)
     order = np.argsort(requests.times, kind="stable")
     requests.choose(np.repeat(order, counts[order].astype(np.int64)))

@@ -1,38 +1,39 @@
-"""One file as arrays, read a block at a time so that only its numbers are ever held whole."""
+"""One file as arrays, read by its schema a block at a time, so that only numbers are held whole."""
 
+import re
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jointq_client._errors import FileError
-from jointq_client._files.logs.assign import column_called
 from jointq_client._files.logs.cells import Floats, Mask
 from jointq_client._files.logs.classes import Classes, Servers
-from jointq_client._files.logs.fields import Field, fields_by_role
-from jointq_client._files.logs.layouts import Layout
-from jointq_client._files.logs.options import SECONDS, LogOptions, zone_called
-from jointq_client._files.logs.roles import STAMPS, Roles
-from jointq_client._files.logs.selection import Selection
+from jointq_client._files.logs.durations import Durations
+from jointq_client._files.logs.options import zone_called
+from jointq_client._files.logs.schema import Schema
+from jointq_client._files.logs.selection import Selection, columns_read, picked
+from jointq_client._files.logs.sources.stream import MOST_ROWS
 from jointq_client._files.logs.sources.table import Block, Table
 from jointq_client._files.logs.values import numbers
 from jointq_client._files.logs.values.column import Column, Rows, Spelling
-from jointq_client._files.logs.values.stamps import Stamps
 from jointq_client._files.logs.values.zones import LocalClock
 from jointq_client._notices import warning
 from jointq_client._wording import plural
 
-#: Ten times the size that is benchmarked. More would exhaust a small machine's memory.
-MOST_ROWS = 100_000_000
 _DAY = 86400
 #: Fresh memory is slow to touch, so a column is moved seldom. Only speed depends on it.
 _ROOMS = 1 << 16, 1 << 20, 1 << 24, MOST_ROWS
 #: Blocks that are cut before they are needed, so that neither thread waits long. Speed only.
 _AHEAD = 3
+#: A shorter file was typed, and often lacks its last line feed without having been cut.
+_FEWEST_TO_BE_CUT = 10
+#: Skipping a larger share of the rows is worth a warning.
+_MANY_SKIPPED = 0.05
 
 
 class Growing:
@@ -40,7 +41,7 @@ class Growing:
 
     def __init__(self) -> None:
         self._room: NDArray[Any] = np.empty(0)
-        self.values = self._room
+        self.values: NDArray[Any] = self._room
 
     def extend(self, values: NDArray[Any]) -> None:
         start, stop = len(self.values), len(self.values) + len(values)
@@ -52,247 +53,225 @@ class Growing:
         self.values[start:] = values
 
 
-@dataclass
-class Arrays:
-    """What one pass over a file gave."""
-
-    #: By name: "stamp" (seconds after `origin`), and those that there are of "latency",
-    #: "service", "class" and "count".
-    parts: defaultdict[str, Growing] = field(default_factory=lambda: defaultdict(Growing))
-    rows: int = 0
-    origin: int | None = None
-    decimals: int = 0
-    offset: int | None = None
-    bad_rows: int = 0
-    first_fault: FileError | None = None
-    #: The duration in the last row, if that row has no time.
-    closing: float | None = None
-
-    def refuse(self, count: int, fault: FileError | None) -> None:
-        self.bad_rows += count
-        if fault and (not self.first_fault or (fault.line or 0) < (self.first_fault.line or 0)):
-            self.first_fault = fault
-
-
-def _read_ahead(table: Table, names: list[str]) -> Iterator[Block]:
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
     """Cuts the next blocks on a second thread while this one is made into numbers."""
     # Once it has seen this freed, glibc reuses each block's memory instead of mapping it afresh.
     np.empty(30 << 20, np.uint8)
-    blocks = table.blocks(names)
-    with ThreadPoolExecutor(1) as thread:
+    thread = ThreadPoolExecutor(1)
+    try:
         coming = deque(thread.submit(next, blocks, None) for _ in range(_AHEAD))
         while block := coming.popleft().result():
             coming.append(thread.submit(next, blocks, None))
             yield block
-
-
-def _is_local(field: Field, stamps: Stamps) -> bool:
-    return field.is_dated and field.kind != "epoch" and stamps.offset is None
+    finally:
+        thread.shutdown(cancel_futures=True)
 
 
 class LogFile:
-    def __init__(
-        self,
-        table: Table,
-        layout: Layout | None,
-        roles: Roles,
-        options: LogOptions,
-        servers: Servers,
-    ) -> None:
-        self._servers = servers
-        self.table, self.layout, self.roles, self._options = table, layout, roles, options
-        self.fields = fields_by_role(table, roles.columns, layout, options)
-        self.stamp = next(self.fields[role][0] for role in STAMPS if role in roles)
-        self.terms = [
-            (size, name and column_called(table, name)) for size, name in options.formula()
-        ]
-        self.selection = Selection(table, layout, options)
-        self.spelling = Spelling(date_order=options.date_order)
-        self.notes: list[str] = []
+    """Reads the file. With `most_rows` it stops soon after so many, as a trial of the schema."""
 
-    def read(self, classes: Classes) -> Arrays:
-        arrays = self._pass(classes)
+    def __init__(
+        self, table: Table, schema: Schema, classes: Classes, servers: Servers, most_rows: int = 0
+    ) -> None:
+        self.table, self.path, self.schema = table, table.path, schema
+        self._classes, self._servers, self._most_rows = classes, servers, most_rows
+        self.spelling = Spelling(schema.decimal_mark or None, schema.date_order or None)
+        self._pass()
         if self._settle():
-            arrays = self._pass(classes)
-        for question in self.spelling.signs:
-            if question not in ("mark", "order") and (odd := self.spelling.answers(question)[1:]):
-                raise odd[0][1]
-        if (fault := arrays.first_fault) and self._is_total(arrays):
-            self.notes.append(
-                f"Line {fault.line} of {fault.path} sums up the others, and was left out."
-            )
-        elif fault and not (self._options.skip_bad_rows and arrays.rows):
-            others = (
-                f"{plural(arrays.bad_rows, 'bad row')} out" if arrays.bad_rows > 1 else "it out"
-            )
-            advice = f" --skip-bad-rows leaves {others}." if arrays.rows else ""
-            raise FileError(fault.path, fault.reason + advice, fault.line)
-        elif fault:
-            share = arrays.bad_rows / (arrays.bad_rows + arrays.rows)
+            self._pass()
+        if "count" in schema and schema["count"].running and self.rows:
+            self._undo_running_totals()
+
+    @property
+    def settled_schema(self) -> Schema:
+        """With what only the whole file could show."""
+        mark = self.spelling.mark if self.spelling.mark == "," else self.schema.decimal_mark
+        return replace(self.schema, decimal_mark=mark, date_order=self.spelling.date_order or "")
+
+    @property
+    def zone_in_stamps(self) -> str:
+        """It is "known" if they are sure to be UTC by now, or else what they end in, or "none"."""
+        zones = [zone for zone, _ in self.spelling.answers("zone")]
+        return "known" if self.schema.zone or not zones else zones[0]
+
+    def check(self, unended_line: int | None) -> None:
+        """Raises FileError for bad rows, unless they are explained or may be skipped."""
+        for question in self.spelling.signs.keys() - {"mark", "order"}:
+            answers = self.spelling.answers(question)
+            is_settled = question == "zone" and self.schema.zone and "known" not in dict(answers)
+            if answers[1:] and not is_settled:
+                raise answers[1][1]
+        if (fault := self._first_fault) is None:
+            return
+        is_last = self._bad_rows == 1 and (fault.line or 0) > self._last_line
+        if is_last and self._is_total():
+            why = "of totals"
+            text = f"Line {fault.line} of {fault.path} sums up the others, and was left out."
+            self.table.notes.append(text)
+        elif is_last and fault.line == unended_line and self.rows >= _FEWEST_TO_BE_CUT:
+            why = "cut short"
+            text = f"The last line of {self.path} is cut short, and was left out: {fault.reason}"
+            self.table.warnings.append(warning("log_cut_short", text, file=self.path))
+        elif self.schema.skip_bad_rows and self.rows:
+            why, share = "that could not be read", self._bad_rows / (self._bad_rows + self.rows)
             text = (
-                f"Skipped {plural(arrays.bad_rows, 'bad row')} ({100 * share:.2g}%), which lowers "
+                f"Skipped {plural(self._bad_rows, 'bad row')} ({100 * share:.2g}%), which lowers "
                 f"the rate as much if they were requests. The first: {fault}"
             )
-            if share > 0.05:
-                skipped = warning("log_bad_rows_skipped", text, count=arrays.bad_rows, share=share)
+            if share > _MANY_SKIPPED:
+                skipped = warning("log_bad_rows_skipped", text, count=self._bad_rows, share=share)
                 self.table.warnings.append(skipped)
             else:
-                self.notes.append(text)
-        return arrays
+                self.table.notes.append(text)
+        else:
+            raise FileError(fault.path, fault.reason + self._advice(fault), fault.line)
+        self.selection.left_out[why] += self._bad_rows
+
+    def _advice(self, fault: FileError) -> str:
+        others = plural(self._bad_rows, "bad row") if self._bad_rows > 1 else "it"
+        advice = f" --skip-bad-rows leaves {others} out."
+        blank = re.match(
+            r"the (service|start|latency) in this row is (empty|'([^1-9]*|-1)')", fault.reason
+        )
+        if blank and blank[1] in self.schema:
+            condition = f"{self.schema[blank[1]].name}={blank[3] or ''}"
+            advice += f" If such a request left unserved, give --abandoned-column {condition!r}."
+        return advice * bool(self.rows)
 
     def _settle(self) -> bool:
         """Settles what the cells leave open. True if the first pass guessed otherwise."""
         spelling, again = self.spelling, False
         marks = dict(spelling.answers("mark"))
-        if sure := [mark for mark in marks if mark != "either"]:
-            spelling.mark = sure[0]
-        elif marks:
-            if (usual := self.table.usual_mark) is None:
+        if marks and spelling.mark is None:
+            sure = [mark for mark in marks if mark != "either"]
+            spelling.mark = sure[0] if sure else self.table.usual_mark
+            if spelling.mark is None and not self._most_rows:
                 raise marks["either"]
-            spelling.mark = usual
-        again |= len(sure) > 1 or spelling.mark == ","
+            again = len(sure) > 1 or spelling.mark == ","
         orders = dict(spelling.answers("order"))
         if orders and spelling.date_order is None:
-            if not (sure := [order for order in orders if order != "either"]):
+            sure = [order for order in orders if order != "either"]
+            if not (sure or self._most_rows):
                 raise orders["either"]
-            spelling.date_order = sure[0]
-            again |= sure[0] == "month-first"
+            spelling.date_order = next(iter(sure), None)
+            again |= spelling.date_order == "month-first"
         return again
 
-    def _is_total(self, arrays: Arrays) -> bool:
-        """Whether the one bad row is the last, with no time, and holds the sum of the others."""
-        duration = arrays.closing
-        if duration is None or arrays.bad_rows > 1 or arrays.rows < 3:
+    def _is_total(self) -> bool:
+        """Whether the last row has no time, and holds the sum of the others."""
+        if self._closing is None or self.rows < 3:
             return False
-        own = arrays.parts.get("service") or arrays.parts.get("latency", Growing())
-        return abs(float(own.values.sum()) - duration) < 0.01 * duration
+        durations = self.parts.get("service") or self.parts.get("latency", Growing())
+        return abs(float(durations.values.sum()) - self._closing) < 0.01 * self._closing
 
-    def _pass(self, classes: Classes) -> Arrays:
-        arrays = Arrays()
-        self.selection.dropped.clear()
-        zone = self._options.zone
-        self._clock = LocalClock(zone_called(zone)) if zone else None
-        names = [name for own in self.roles.columns.values() for name in own]
-        names += [each.day for own in self.fields.values() for each in own if each.day]
-        names += [name for _, name in self.terms if name]
-        names = list(dict.fromkeys(names + self.selection.columns))
-        for block in _read_ahead(self.table, names):
-            arrays.refuse(len(block.faults), block.faults[0] if block.faults else None)
-            if not (kept := self.selection.kept(block)).all():
-                block = Block(block.lines[kept], {name: block.cells[name][kept] for name in names})
-            if len(block.lines):
-                self._add(block, arrays, classes)
-            if arrays.rows > MOST_ROWS:
+    def _undo_running_totals(self) -> None:
+        """The count, and the mean duration beside it, are of all requests since the start."""
+        totals = self.parts["count"].values.copy()
+        restarts = np.diff(totals, prepend=0) < 0
+        counts = self.parts["count"].values
+        counts[:] = np.where(restarts, totals, np.diff(totals, prepend=0))
+        for part in self.parts.keys() & {"latency", "service"}:
+            sums = self.parts[part].values * totals
+            added = np.where(restarts, sums, np.diff(sums, prepend=0))
+            self.parts[part].values[:] = added.clip(0) / counts.clip(1)
+
+    def _pass(self) -> None:
+        #: By name: "stamp", in seconds after `origin`, and whichever other columns there are.
+        self.parts = defaultdict[str, Growing](Growing)
+        self.origin: int | None = None
+        self.offset: int | None = None
+        self.rows = self.decimals = self.timed_out = self._bad_rows = self._last_line = 0
+        #: The longest duration, and its line.
+        self.longest = 0.0, 0
+        self.selection = Selection(self.schema)
+        self._first_fault: FileError | None = None
+        #: The duration in the last row, if that row has no time.
+        self._closing: float | None = None
+        clock = LocalClock(zone_called(self.schema.zone)) if self.schema.zone else None
+        durations = Durations(self.schema, clock)
+        blocks = self.table.read(*columns_read(self.schema))
+        for block in blocks if self._most_rows else _read_ahead(blocks):
+            self._refuse(len(block.faults), next(iter(block.faults), None))
+            if len((block := self.selection.kept(block)).lines):
+                self._add(block, durations)
+            if self.rows > MOST_ROWS:
                 reason = f"there are over {MOST_ROWS:,} rows; choose some with --where."
-                raise FileError(self.table.path, reason)
-        return arrays
+                raise FileError(self.path, reason)
+            if 0 < self._most_rows <= self.rows:
+                break
 
-    def _add(self, block: Block, arrays: Arrays, classes: Classes) -> None:
-        rows = Rows(self.table.path, block.lines, np.zeros(len(block.lines), bool), self.spelling)
-        stamps = self.stamp.stamps(block, rows)
+    def _refuse(self, count: int, fault: FileError | None) -> None:
+        self._bad_rows += count
+        if fault and (not self._first_fault or (fault.line or 0) < (self._first_fault.line or 0)):
+            self._first_fault = fault
+
+    def _add(self, block: Block, durations: Durations) -> None:
+        schema, rows = self.schema, Rows(self.path, block.lines, self.spelling)
+        stamps = durations.stamps(block, rows)
         lacks_time = bool(rows.bad[-1])
-        if self._clock and _is_local(self.stamp, stamps):
-            stamps.seconds = self._clock.in_order(stamps.seconds, ~rows.bad)
-        lost = self.selection.abandoned(block)
-        found: dict[str, Any] = (
-            self._durations(block, rows, stamps)
-            if lost is None
-            else self._with_losses(block, rows, stamps, lost)
-        )
-        if "server" in self.roles:
-            found["server"] = self._servers.codes(block.cells[self.roles["server"]])
-        duration = found.get("service", found.get("latency"))
-        arrays.closing = duration[-1] if lacks_time and duration is not None else None
-        if "count" in self.roles:
-            column = self._column("count", block, rows)
-            found["count"] = numbers.numbers(column)
-            column.refuse(np.flatnonzero(found["count"] % 1), "which is not a whole number")
-        if "class" in self.roles:
-            is_declared = "class" in self.roles.declared
-            found["class"] = classes.codes(self._column("class", block, rows), is_declared)
+        found: dict[str, Any] = {}
+        if schema.abandoned or schema.timed_out:
+            timed_out = picked(block, schema.timed_out)
+            lost = timed_out | picked(block, schema.abandoned)
+            found = durations.with_losses(block, rows, stamps, lost, timed_out)
+            self.timed_out += int(np.sum(timed_out & ~found["abandoned"] & ~rows.bad))
+        else:
+            found = durations.of(block, rows, stamps)
+        duration = found["service" if "service" in found else "latency"]
+        self._closing = duration[-1] if lacks_time else None
+        found.update(self._other_columns(block, rows))
 
         good = ~rows.bad
-        if arrays.origin is None and good.any():
-            arrays.origin, arrays.offset = int(stamps.seconds[good][0]), stamps.offset
-        found["stamp"] = (stamps.seconds - (arrays.origin or 0)) + stamps.fractions
-        if self.stamp.role == "start":
+        if self.origin is None and good.any():
+            self.origin, self.offset = int(stamps.seconds[good][0]), stamps.offset
+        found["stamp"] = (stamps.seconds - (self.origin or 0)) + stamps.fractions
+        if schema.stamp.role == "start":
             found["stamp"] -= np.nan_to_num(found["latency"] - found["service"])
             stamps.decimals = max(stamps.decimals, 9)
-        if self.stamp.kind == "clock" and not self.stamp.day:
-            before = arrays.parts["stamp"].values[-1:]
-            falls = np.diff(np.append(before, found["stamp"][good])) < -_DAY / 2
-            for row in np.flatnonzero(good)[1 - len(before) :][falls]:
-                column = self._column(self.stamp.role, block, rows)
-                raise column.fault(row, "so the log seems to pass midnight; add the dates")
-        arrays.decimals = max(arrays.decimals, stamps.decimals)
-        arrays.rows += int(good.sum())
-        arrays.refuse(int(rows.bad.sum()), rows.first_fault)
-        for role, values in found.items():
-            arrays.parts[role].extend(values[good] if rows.first_fault else values)
+        if schema.stamp.kind == "clock" and not schema.stamp.day and not self._most_rows:
+            self._refuse_midnight(block, rows, found["stamp"][good], good)
+        if rows.first_fault:
+            found = {part: values[good] for part, values in found.items()}
+        lines = block.lines[good] if rows.first_fault else block.lines
+        self._refuse(len(good) - len(lines), rows.first_fault)
+        self.decimals = max(self.decimals, stamps.decimals)
+        self.rows += len(lines)
+        if len(lines):
+            duration = found["service" if "service" in found else "latency"]
+            at = int(np.argmax(np.nan_to_num(duration) if "abandoned" in found else duration))
+            self.longest = max(self.longest, (float(duration[at]), int(lines[at])))
+            self._last_line = int(lines[-1])
+        for part, values in found.items():
+            self.parts[part].extend(values)
 
-    def _column(self, role: str, block: Block, rows: Rows) -> Column:
-        return Column(role, block.cells[self.roles[role]], rows)
-
-    def _with_losses(self, block: Block, rows: Rows, stamps: Stamps, lost: Mask) -> dict[str, Any]:
-        """A row that abandoned needs no durations, and whichever it has is its wait."""
-        served = np.flatnonzero(~lost)
-        part = Block(block.lines[served], {name: own[served] for name, own in block.cells.items()})
-        checked = Rows(rows.path, part.lines, rows.bad[served], self.spelling)
-        if len(served):
-            times = Stamps(stamps.seconds[served], stamps.fractions[served])
-            self._durations(part, checked, times)
-        if checked.first_fault:
-            rows.refuse(served[checked.bad], checked.first_fault)
-        unchecked = Rows(rows.path, block.lines, rows.bad.copy(), self.spelling)
-        found = self._durations(block, unchecked, stamps)
-        if "latency" in found:
-            waits = found.get("wait", np.where(lost, found["latency"], np.nan))
-            waits = np.where(lost & (waits <= 0), found["latency"], waits)
-            found["wait"] = np.where(lost & (waits <= 0), np.nan, waits)
-            found["latency"] = np.where(lost, found["wait"], found["latency"])
-        return found | {"abandoned": lost}
-
-    def _durations(self, block: Block, rows: Rows, stamps: Stamps) -> dict[str, Floats]:
-        """The latency, the service or both, from whichever columns there are."""
-        found: dict[str, Floats] = {}
-        for role, own in self.fields.items():
-            if role not in STAMPS:
-                found[role] = np.sum([each.durations(block, rows) for each in own], axis=0)
-            elif own[0] is not self.stamp:
-                moments = own[0].stamps(block, rows)
-                if self._clock and _is_local(own[0], moments):
-                    moments.seconds = self._clock.after(moments.seconds, stamps.seconds)
-                later = moments.since(stamps)
-                if own[0].kind == "clock":
-                    later = np.where(later < -_DAY / 2, later + _DAY, later)
-                early = np.flatnonzero(later < 0)
-                self._column(role, block, rows).refuse(early, "which is before its arrival")
-                lasting = "service" if self.stamp.role == "start" else "latency"
-                found["wait" if role == "start" else lasting] = later
-        if self.terms:
-            found["service"] = self._computed(block, rows)
-        wait = found.get("wait")
-        if wait is not None and "service" in found:
-            found["latency"] = wait + found["service"]
-        elif wait is not None:
-            found["service"] = np.maximum(found["latency"] - wait, 0)
-            column = self._column("wait" if "wait" in self.roles else "start", block, rows)
-            column.refuse(np.flatnonzero(found["latency"] < 0.99 * wait), "which is past its end")
-        return found
-
-    def _computed(self, block: Block, rows: Rows) -> Floats:
-        total, column = np.zeros(len(block.lines)), None
-        unit = self._options.service_unit or "s"
-        for factor, name in self.terms:
-            if not name:
-                total += factor
-                continue
-            column = Column(name, block.cells[name], rows)
-            if self.table.kind(name) in ("clock", "duration"):
-                seconds = numbers.durations(column, self._options.service_unit)
-                total += factor * seconds / float(SECONDS[unit])
+    def _other_columns(self, block: Block, rows: Rows) -> Iterator[tuple[str, NDArray[Any]]]:
+        for role in self.schema.fields.keys() & {
+            "count",
+            "class",
+            "route",
+            "server",
+            "sample_rate",
+        }:
+            column = Column(role, block.column(self.schema[role].name), rows)
+            if role == "count":
+                yield role, (counts := numbers.numbers(column))
+                column.refuse(np.flatnonzero(counts % 1), "which is not a whole number")
+            elif role == "sample_rate":
+                with rows.excusing(True):
+                    yield role, weights(numbers.numbers(column))
+            elif role == "server":
+                yield role, self._servers.codes(column.cells)
             else:
-                total += factor * numbers.numbers(column)
-        if column:
-            column.refuse(np.flatnonzero(total < 0), "and --service comes out negative")
-        return numbers.in_seconds(total, unit)
+                yield "class", self._classes.codes(column, role == "route")
+
+    def _refuse_midnight(self, block: Block, rows: Rows, stamps: Floats, good: Mask) -> None:
+        before = self.parts["stamp"].values[-1:]
+        falls = np.diff(np.append(before, stamps)) < -_DAY / 2
+        for row in np.flatnonzero(good)[1 - len(before) :][falls]:
+            column = Column(self.schema.stamp.role, block.column(self.schema.stamp.name), rows)
+            raise column.fault(row, "so the log seems to pass midnight; add the dates")
+
+
+def weights(rates: Floats) -> Floats:
+    """How many requests a row stands for, from a share or from the N of one in N. 0 is unknown."""
+    return np.where(rates >= 1, rates, 1 / np.where(rates > 0, rates, 1))

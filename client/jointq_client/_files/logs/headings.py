@@ -55,7 +55,7 @@ HANDLING = {"handle", "handling", "aht"}
 _ASIDE = re.compile(
     r"db|dns|tls|ssl|handshake|connect|cache|lock|gc|cpu|first|inter|ttfb|ttft|user|account"
     r"|timeout|limit|deadline|sla|slo|estimated|expected|min|max|median|p\d+"
-    r"|planned|scheduled|network|token|video|audio|media"
+    r"|planned|scheduled|network|token|commit|repository|author"
 )
 
 

@@ -1,8 +1,9 @@
 """How the caller wants a log read."""
 
 import math
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from fractions import Fraction
@@ -52,6 +53,8 @@ _TERM = re.compile(
 class LogOptions:
     """The keywords of `read_trace`, which describes them, and the flags of the same names."""
 
+    schema: str | os.PathLike[str] | None = None
+    write_schema: str | os.PathLike[str] | None = None
     format: str | None = None
     sheet: str | None = None
     time_column: str | None = None
@@ -73,6 +76,8 @@ class LogOptions:
     where: Sequence[str] = ()
     since: str | float | None = None
     until: str | float | None = None
+    each_day: bool = False
+    sample_rate: float | str | None = None
     keep_classes: int | None = None
     skip_bad_rows: bool = False
     seed: int = 0
@@ -95,19 +100,31 @@ class LogOptions:
                 raise RequestError(f"The number of {name} must be a whole number from 1.")
         if self.zone is not None:
             zone_called(self.zone)
-        self.conditions()
+        if self.schema is not None and self.format is not None:
+            raise RequestError("Give a schema or a format, not both.")
+        if self.each_day and None in (self.since, self.until):
+            raise RequestError("--each-day needs the hours, as in --from 09:00 --until 17:00.")
+        if self.is_sampled_throughout and not 1e-9 < float(str(self.sample_rate)) < 1e9:
+            raise RequestError("The sample rate must be a share such as 0.1, or 10 for one in ten.")
+        if isinstance(self.where, str):
+            object.__setattr__(self, "where", [self.where])
+        conditions(self.where)
         self.formula()
 
-    def conditions(self) -> list[tuple[str, bool, str]]:
-        """`where` as (column, whether it must equal the value, value)."""
-        found = []
-        for text in [self.where] if isinstance(self.where, str) else self.where:
-            if not (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", text, re.DOTALL)):
-                raise RequestError(f"--where takes COLUMN=VALUE or !=VALUE, not {quoted(text)}.")
-            if match[1].endswith(("<", ">")):
-                raise RequestError("--where compares text. For a period, use --from and --until.")
-            found.append((match[1].strip(), match[2] != "!=", match[3].strip()))
-        return found
+    @property
+    def is_sampled_throughout(self) -> bool:
+        """Whether `sample_rate` is one number for all rows, and not a column."""
+        return bool(re.fullmatch(rf"[-+]?{_NUMBER}", str(self.sample_rate)))
+
+    def as_flags(self) -> Iterator[str]:
+        """Yields the words of a command line that gives these options."""
+        for name, value in vars(self).items():
+            flag = "--from" if name == "since" else f"--{name.replace('_', '-')}"
+            if value is True:
+                yield flag
+            elif value and name != "seed":
+                for part in value if name == "where" else [value]:
+                    yield from (flag, str(part))
 
     def formula(self) -> list[tuple[float, str | None]]:
         """`service` as terms: a factor and a column, or a constant and None. It is never run."""
@@ -129,6 +146,18 @@ class LogOptions:
         if not (math.isfinite(constant) and constant > 0):
             raise RequestError(f"The service time must be a number above 0, not {constant:g}.")
         return [(constant, None)]
+
+
+def conditions(where: Sequence[str]) -> list[tuple[str, bool, str]]:
+    """Returns each as its column, whether that must equal the value, and the value."""
+    found = []
+    for text in where:
+        if not (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", text, re.DOTALL)):
+            raise RequestError(f"--where takes COLUMN=VALUE or !=VALUE, not {quoted(text)}.")
+        if match[1].endswith(("<", ">")):
+            raise RequestError("--where compares text. For a period, use --from and --until.")
+        found.append((match[1].strip(), match[2] != "!=", match[3].strip()))
+    return found
 
 
 def zone_called(name: str) -> tzinfo:

@@ -9,14 +9,14 @@ from jointq_client._errors import RequestError
 from jointq_client._files.logs.cells import Floats, as_cells
 from jointq_client._files.logs.options import SECONDS, zone_called
 from jointq_client._files.logs.requests import Requests
-from jointq_client._files.logs.sources.table import kind_of, rough_number
 from jointq_client._files.logs.values import numbers, stamps
 from jointq_client._files.logs.values.column import Column, Rows, Spelling
+from jointq_client._files.logs.values.kinds import kind_of, rough_number
 from jointq_client._files.logs.values.zones import offset_of
 from jointq_client._timeline import NO_CLOCK, Timeline
-from jointq_client._wording import figure, quoted
+from jointq_client._wording import figure, plural, quoted
 
-_DAY = 86400
+_DAY, _QUARTER = 86400, 900
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,19 @@ class Calendar:
         """The date on the log's clock, in days since 1970."""
         return (self._on_the_logs_clock(time) - datetime(1970, 1, 1)).days
 
+    def open_hours(self, times: Floats) -> tuple[str, str]:
+        """Returns the quarters of an hour around the longest part of the day with no arrivals."""
+        # Clocks change by whole quarters, so one arrival can stand for all in the same quarter.
+        firsts = np.unique((self.origin + times) // _QUARTER, return_index=True)[1]
+        clocks = [self._on_the_logs_clock(time) for time in times[firsts].tolist()]
+        used = np.unique([4 * clock.hour + clock.minute // 15 for clock in clocks])
+        last = int(np.argmax(np.diff(used, append=used[0] + 96)))
+        opening, closing = used[(last + 1) % len(used)], (used[last] + 1) % 96
+        return (
+            f"{opening // 4:02}:{opening % 4 * 15:02}",
+            f"{closing // 4:02}:{closing % 4 * 15:02}",
+        )
+
     def written(self, time: float) -> str:
         """As --from takes it."""
         if self.kind == "number":
@@ -65,7 +78,7 @@ class Calendar:
         """`first` is the first arrival. A time of day is on the day of `after`."""
         kind = kind_of(text)
         spelling = Spelling(".", self.date_order)
-        rows = Rows(flag, np.ones(1, np.int64), np.zeros(1, bool), spelling)
+        rows = Rows(flag, np.ones(1, np.int64), spelling)
         padded = (
             f"{text}:00"
             if kind == "clock" and text.count(":") == 1 and text[-1].isdigit()
@@ -124,6 +137,45 @@ def choose_period(
     requests.notes.append(
         f"Kept {high - low:,} of {len(times):,} requests, from {calendar.written(times[low])} to "
         f"{calendar.written(times[high - 1])}. The log runs from {whole}."
+    )
+    are_hours = all(kind_of(str(flag).strip()) == "clock" for flag in (since, until))
+    if are_hours and calendar.kind == "date" and (last > start + _DAY or first < stop - _DAY):
+        requests.notes.append(
+            f"Those hours were taken from one day, {calendar.written(times[low])[:10]}. To take "
+            "them from every day, add --each-day."
+        )
+
+
+def choose_hours(requests: Requests, calendar: Calendar, since: str, until: str) -> None:
+    """Keeps the arrivals between two times of day, and joins the days that have any end to end."""
+    if calendar.kind != "date" or {kind_of(since), kind_of(until)} != {"clock"}:
+        raise RequestError(
+            "--each-day needs a log with dates, and times of day for --from and --until."
+        )
+    times, first = requests.times, float(requests.times[0])
+    rows, shifts, elapsed = [], [], 0.0
+    # A time on each date with an arrival, and on the one before, whose hours may pass midnight.
+    hours = times[np.unique(times // 3600, return_index=True)[1]].tolist()
+    days = {
+        calendar.day(time): time for time in sorted([*hours, *(t - _DAY for t in hours), times[-1]])
+    }
+    for time in days.values():
+        start = calendar.time_of(since, "--from", first, time)
+        if (stop := calendar.time_of(until, "--until", first, time)) <= start:
+            noon = calendar.time_of("12:00", "--until", first, time)
+            stop = calendar.time_of(until, "--until", first, noon + _DAY)
+        low, high = times.searchsorted([start, stop])
+        if high > low:
+            rows.append(np.arange(low, high))
+            shifts.append(np.full(high - low, elapsed - start))
+            elapsed += stop - start
+    if not rows:
+        raise RequestError(f"No request arrives between {since} and {until} on any day.")
+    requests.choose(np.concatenate(rows))
+    requests.times += np.concatenate(shifts)
+    requests.notes.append(
+        f"Kept {len(requests.times):,} of {len(times):,} requests, from {since} to {until} on "
+        f"{plural(len(rows), 'day')}. Those hours were joined end to end, and so have no dates."
     )
 
 

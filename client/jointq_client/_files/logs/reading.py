@@ -12,18 +12,19 @@ import numpy as np
 from jointq.v1 import fit_pb2
 from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import FileError, RequestError
-from jointq_client._files.logs import account, clock, doubts, losses, period
-from jointq_client._files.logs.assign import alike, assign
+from jointq_client._files.logs import account, checks, clock, joining, losses, period, schema_file
 from jointq_client._files.logs.cells import Codes, Floats, Mask
 from jointq_client._files.logs.classes import Classes, Servers
-from jointq_client._files.logs.columns import Arrays, LogFile
+from jointq_client._files.logs.columns import LogFile, weights
+from jointq_client._files.logs.deciding.decision import Decision, alike, decide
 from jointq_client._files.logs.message import trace_message
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.period import Calendar
 from jointq_client._files.logs.requests import Requests
+from jointq_client._files.logs.schema import Schema
 from jointq_client._files.logs.serving import serve
-from jointq_client._files.logs.sources.detect import open_table
-from jointq_client._files.logs.sources.stream import opened
+from jointq_client._files.logs.sources.stream import MOST_ROWS, opened
+from jointq_client._notices import warning
 from jointq_client._wording import figure
 
 Path = str | os.PathLike[str]
@@ -31,6 +32,8 @@ Path = str | os.PathLike[str]
 _USUAL_MOST_ROWS = 1_900_000
 #: That limit, less room for the names and the rest of a request.
 _USUAL_MOST_BYTES = (32 << 20) - (64 << 10)
+#: With --where, a file may have this many times the lines, since few of them need be kept.
+_MORE_WITH_WHERE = 10
 #: More files are closed until their turn, since a process may be allowed as few as 256.
 _MOST_OPEN = 20
 
@@ -105,74 +108,65 @@ def _size(columns: dict[str, Any]) -> int:
 
 def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     """Raises FileError for what cannot be read, and RequestError for options that do not fit."""
+    options = schema_file.with_schema(options)
     classes, server_names = Classes(), Servers()
-    files, arrays = _read_files(paths, options, classes, server_names)
-    file = files[0]
-    requests, counts, calendar = _joined(files, arrays, options)
-    requests.account += account.of_files(files, len(requests.times), options)
-    requests.notes += account.notes(files, requests, options)
-    for each in files:
-        requests.warnings += [*each.table.warnings, *each.roles.warnings]
-        requests.warnings += doubts.about_columns(each, options)
-    requests.warnings += doubts.about_order(file, requests, options.servers or 1)
-    if counts is None:
-        requests.warnings += doubts.about_counts(file, requests.times)
-    else:
-        clock.expand(requests, counts, not options.no_spread, options.seed)
-    names: list[str] = []
-    is_declared = "class" in file.roles.declared
+    decisions, files = _read_files(paths, options, classes, server_names)
+    if options.write_schema is not None:
+        _write_schema(files, paths, options.write_schema)
+    schema = files[0].schema
+    requests, calendar = _as_requests(decisions, files, server_names, options)
+    if requests.counts is not None or requests.weights is not None:
+        # Such rows do not show who waited for whom.
+        options = replace(options, no_wait=True)
+    if requests.counts is not None:
+        clock.expand(requests, not options.no_spread, options.seed)
 
     with losses.set_aside(requests, options.seed):
-        servers = _served(requests, file, options)
-    if options.since is not None or options.until is not None:
+        servers = _served(requests, schema, options)
+    if options.each_day:
+        period.choose_hours(requests, calendar, str(options.since), str(options.until))
+        calendar = replace(calendar, kind="number", unit="s", zone=None)
+    elif options.since is not None or options.until is not None:
         period.choose_period(requests, calendar, options.since, options.until)
+    names: list[str] = []
     if requests.classes is not None:
         requests.classes, names = classes.merged(
-            requests.classes, options.keep_classes, is_declared, requests.notes
+            requests.classes, options.keep_classes, "route" in schema, requests.notes
         )
+    if requests.weights is not None:
+        clock.scale_up(requests, options.seed)
     assert requests.services is not None
-    times, first = requests.times, float(requests.times[0])
+    times, services, first = requests.times, requests.services, float(requests.times[0])
     times -= first
-    requests.warnings += doubts.about_figures(file, times, requests.services, servers)
+    calendar = replace(calendar, origin=calendar.origin + first)
+    requests.warnings += checks.about_figures(files, times, services, servers or 1, calendar)
     return Reading(
         times=times,
-        services=requests.services,
+        services=services,
         classes=requests.classes,
         class_names=names,
         abandoned=requests.abandoned,
         waits=requests.waits,
         latencies=requests.latencies,
         served_by=requests.served_by,
-        server_names=list(server_names.names),
+        server_names=[] if requests.served_by is None else list(server_names.names),
         servers=servers,
-        is_from_latencies="service" not in file.roles and options.service is None,
+        is_from_latencies=requests.is_from_latencies,
         assumes_one_line=requests.assumes_one_line,
-        calendar=replace(calendar, origin=calendar.origin + first),
-        account=[*requests.account, account.of_figures(times, requests.services, servers)],
+        calendar=calendar,
+        account=[*requests.account, account.of_figures(times, services, servers)],
         notes=list(dict.fromkeys(requests.notes)),
-        warnings=list({each.text: each for each in requests.warnings}.values()),
+        warnings=list({notice.text: notice for notice in requests.warnings}.values()),
     )
-
-
-def _served(requests: Requests, file: LogFile, options: LogOptions) -> int | None:
-    """`serve`, with the misreadings named that would also look like too many servers."""
-    on_unit = list(doubts.about_latency_unit(file, requests.latencies))
-    try:
-        servers = serve(requests, options, file.roles)
-    except RequestError as error:
-        causes = [each.text for each in (*on_unit, *requests.warnings)]
-        raise type(error)("\n".join([*causes, str(error)])) from None
-    if options.servers is None and (servers or 1) > 1:
-        requests.warnings += on_unit
-    return servers
 
 
 def _read_files(
     paths: Sequence[Path], options: LogOptions, classes: Classes, servers: Servers
-) -> tuple[list[LogFile], list[Arrays]]:
+) -> tuple[list[Decision], list[LogFile]]:
+    """Returns the files that have requests, and how each was decided."""
     if not paths:
         raise RequestError("Give at least one log.")
-    logs, files, arrays, seen = [], [], [], set()
+    decided, found, seen = [], [], set()
     empty: FileError | None = None
     with ExitStack() as stack:
         for path in paths:
@@ -180,71 +174,74 @@ def _read_files(
             if (real := os.path.realpath(path)) in seen:
                 raise FileError(stream.name, "it is given twice, which would double the traffic.")
             seen.add(real)
+            stream.check_length(MOST_ROWS * (_MORE_WITH_WHERE if options.where else 1))
             if len(paths) > 1 and next(stream.pieces(), b"").strip() == b"":
                 empty = FileError(stream.name, "the file is empty.")  # Just rotated.
             else:
-                table, layout = open_table(stream, options)
-                logs.append((table, layout, assign(table, layout, options)))
+                decided.append(decide(stream, options))
             if len(paths) > _MOST_OPEN:
                 stream.release()
-        for log in alike(logs):
-            file = LogFile(*log, options, servers)
-            if (own := file.read(classes)).rows:
-                files.append(file)
-                arrays.append(own)
+        for decision in alike(decided):
+            file = LogFile(decision.sample.table, decision.schema, classes, servers)
+            file.check(decision.stream.unended_line)
+            if decision.stream.is_cut_short:
+                text = (
+                    f"{file.path} is cut short. The {file.rows:,} requests before that were used."
+                )
+                file.table.warnings.append(warning("log_cut_short", text, file=file.path))
+            if file.rows:
+                found.append((decision, file))
             else:
-                empty = FileError(file.table.path, file.selection.why_none())
-    if empty and not files:
+                empty = FileError(file.path, file.selection.why_none())
+    if empty and not found:
         raise empty
-    return files, arrays
+    return [decision for decision, _ in found], [file for _, file in found]
 
 
-def _joined(
-    files: list[LogFile], arrays: list[Arrays], options: LogOptions
-) -> tuple[Requests, Floats | None, Calendar]:
-    def form(file: LogFile, own: Arrays) -> tuple[object, ...]:
-        zones = [zone for zone, _ in file.spelling.answers("zone")] or ["known"]
-        zones = ["known"] if options.zone else zones
-        return set(own.parts), file.stamp.role, file.stamp.is_dated, zones
+def _write_schema(files: list[LogFile], paths: Sequence[Path], target: Path) -> None:
+    if os.path.exists(target) and any(
+        os.path.exists(p) and os.path.samefile(p, target) for p in paths
+    ):
+        raise RequestError("--write-schema would overwrite a log. Give it another file.")
+    if len({str(file.schema.fields) for file in files}) > 1:
+        raise RequestError("These logs are not all read alike, so one schema cannot be written.")
+    schema_file.write(files[0].settled_schema, target)
 
-    first, stamp = arrays[0], files[0].stamp
-    for file, own in zip(files, arrays, strict=True):
-        if form(file, own) != form(files[0], first):
-            raise FileError(
-                file.table.path,
-                f"this cannot be joined to {files[0].table.path}: their columns differ, or their "
-                "kinds of time or of time zone.",
-            )
-        if shift := (own.origin or 0) - (first.origin or 0):
-            own.parts["stamp"].values += shift
 
-    def whole(role: str) -> Any:
-        if role not in first.parts:
-            return None
-        for own in arrays[1:]:
-            first.parts[role].extend(own.parts.pop(role).values)
-        return first.parts.pop(role).values
+def _as_requests(
+    decisions: list[Decision], files: list[LogFile], servers: Servers, options: LogOptions
+) -> tuple[Requests, Calendar]:
+    """Returns the rows in the files' order, with all that there is to say of them so far."""
+    first, schema = decisions[0], files[0].schema
+    requests, calendar, starts, repeats = joining.joined(files, servers)
+    requests.is_from_latencies = not schema.has_service
+    if schema.sampled:
+        requests.weights = np.full(len(requests.times), weights(np.array(float(schema.sampled))))
+    if requests.weights is not None and (requests.weights == 1).all():
+        requests.weights = None
+    account.of_files(files, requests, repeats)
+    for decision, file in zip(decisions, files, strict=True):
+        requests.notes += filter(None, [*file.table.notes, *decision.roles.notes, file.schema.note])
+        requests.warnings += [*file.table.warnings, *decision.warnings]
+        if not decision.roles.is_declared:
+            requests.notes += checks.units_assumed(file.schema, requests)
+    requests.warnings += checks.about_bare_times(first, requests, options.servers or 1)
+    requests.warnings += checks.about_clock(requests, calendar, starts)
+    requests.warnings += checks.about_counts(first, requests)
+    return requests, calendar
 
-    times = whole("stamp")
-    earliest = float(times.min())
-    times -= earliest
-    # Undoes the rounding of that subtraction, where the decimals that were written allow it.
-    scale = 10.0 ** max(own.decimals for own in arrays)
-    if (times.max() + abs(earliest)) * scale < 2**49:
-        np.divide(np.rint(np.multiply(times, scale, out=times), out=times), scale, out=times)
-    roles = ("latency", "service", "class", "abandoned", "wait", "server")
-    requests = Requests(times, stamp.role == "end", *map(whole, roles))
-    zone = options.zone if stamp.is_dated else None
-    if zone is None and (first.offset is not None or stamp.kind == "epoch"):
-        hours, minutes = divmod(abs(first.offset or 0) // 60, 60)
-        zone = (
-            f"{'-' if first.offset < 0 else '+'}{hours:02}:{minutes:02}" if first.offset else "UTC"
-        )
-    calendar = Calendar(
-        origin=(first.origin or 0) + earliest,
-        kind="date" if stamp.is_dated else "clock" if stamp.kind == "clock" else "number",
-        unit=stamp.unit or "s",
-        zone=zone,
-        date_order=files[0].spelling.date_order,
-    )
-    return requests, whole("count"), calendar
+
+def _served(requests: Requests, schema: Schema, options: LogOptions) -> int | None:
+    """`serve`, with the misreadings named that would also look like too many servers."""
+    on_unit = list(checks.about_latency_unit(schema, requests.latencies))
+    step = clock.step_of(requests.times, requests.times[0])
+    try:
+        servers = serve(requests, options)
+    except RequestError as error:
+        causes = [notice.text for notice in (*on_unit, *requests.warnings)]
+        raise type(error)("\n".join([*causes, str(error)])) from None
+    if options.servers is None and (servers or 1) > 1:
+        requests.warnings += on_unit
+    if "service" in schema and not options.no_wait:
+        requests.warnings += checks.about_services(schema, requests, step)
+    return servers

@@ -27,6 +27,11 @@ class Requests:
     #: As logged, and NaN where a row does not say.
     waits: Floats | None = None
     served_by: Codes | None = None
+    #: How many requests a row counts, and how many it stands for as a sample.
+    counts: Floats | None = None
+    weights: Floats | None = None
+    #: Whether `services` were worked out from latencies, and not given as such.
+    is_from_latencies: bool = False
     #: Whether the services are latencies less the waits that one FIFO line would have caused.
     assumes_one_line: bool = False
     #: The step of the clock over which tied rows were spread, if they were.

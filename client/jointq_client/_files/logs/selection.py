@@ -1,102 +1,94 @@
-"""Which rows are requests: those that the layout does not drop, and that --where keeps."""
+"""Which rows are requests, and which of those went unserved, by a schema's rules."""
 
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
 
-from jointq_client._errors import FileError
-from jointq_client._files.logs.assign import column_called
 from jointq_client._files.logs.cells import Mask, as_texts, distinct
-from jointq_client._files.logs.layouts import Layout
-from jointq_client._files.logs.options import LogOptions
-from jointq_client._files.logs.sources import detect
-from jointq_client._files.logs.sources.table import Block, Table
+from jointq_client._files.logs.options import conditions
+from jointq_client._files.logs.schema import Rule, Schema
+from jointq_client._files.logs.sources.table import Block
 from jointq_client._wording import listed, quoted
 
-_WHERE = "by --where"
-_YES, _NO = "y|yes|t|true|1", "n|no|f|false|0"
+BY_WHERE = "by --where"
 
 
-@dataclass
-class _Test:
-    column: str
-    pattern: re.Pattern[str]
-    keeps: bool
-    #: Follows "rows" in a sentence about those that fail it.
-    why: str
-    #: Some values that failed it, in case all do.
-    seen: set[str] = field(default_factory=set)
+def where_rules(where: Sequence[str]) -> list[Rule]:
+    """Returns rules for the rows that fail these conditions. Those on one column are choices."""
+    values: dict[tuple[str, bool], list[str]] = {}
+    for column, equal, value in conditions(where):
+        values.setdefault((column, equal), []).append(value)
+    return [
+        Rule({name: pattern(texts, not equal)}, BY_WHERE) for (name, equal), texts in values.items()
+    ]
+
+
+def pattern(values: Sequence[str], equal: bool) -> str:
+    """Returns a pattern for these values, in which * is anything; or for all other values."""
+    choices = "|".join(re.escape(_composed(value)).replace(r"\*", ".*") for value in values)
+    return choices if equal else f"(?s)(?!(?:{choices})$).*"
+
+
+def picked(block: Block, rules: Sequence[Rule]) -> Mask:
+    """Returns the rows that any of the rules picks."""
+    found = np.zeros(len(block.lines), bool)
+    for rule in rules:
+        (first, *others) = rule.when.items()
+        rows = np.flatnonzero(_matches(block, *first))
+        # Few rows meet the first condition, so the other columns are cut for those alone.
+        for condition in others:
+            rows = rows[_matches(block.only(rows), *condition)] if len(rows) else rows
+        found[rows] = True
+    return found
+
+
+def _matches(block: Block, column: str, expression: str) -> Mask:
+    if (column, expression) not in block.matches:
+        cells, places = distinct(block.column(column))
+        fits = re.compile(expression).fullmatch
+        matches = np.array([bool(fits(_composed(text))) for text in as_texts(cells)], bool)
+        block.matches[column, expression] = matches[places]
+    return block.matches[column, expression]
 
 
 class Selection:
-    def __init__(self, table: Table, layout: Layout | None, options: LogOptions) -> None:
-        values: dict[tuple[str, bool], list[str]] = {}
-        for name, equal, value in options.conditions():
-            values.setdefault((column_called(table, name), equal), []).append(value)
-        chosen = {column for column, equal in values if equal}
-        self._tests = [
-            _Test(column, re.compile(pattern), False, why)
-            for names, pattern, why in (layout.drop if layout else ())
-            # Asking for one of k6's metrics overrides our choice of it.
-            if (column := detect.field(table, names)) and not (column in chosen and "?!" in pattern)
-        ]
-        for (column, equal), own in values.items():
-            pattern = "|".join(re.escape(_composed(value)).replace(r"\*", ".*") for value in own)
-            self._tests.append(_Test(column, re.compile(pattern), equal, _WHERE))
-        self.columns = [test.column for test in self._tests]
-        self.dropped = Counter[str]()
-        self._lost = None
-        if options.abandoned_column is not None:
-            self._lost = _abandoned(table, options.abandoned_column)
-            self.columns.append(self._lost.column)
+    """Leaves rows out of one file's blocks, and counts them by the reason."""
 
-    def abandoned(self, block: Block) -> Mask | None:
-        if self._lost is None:
-            return None
-        cells, places = distinct(block.cells[self._lost.column])
-        matches = [bool(self._lost.pattern.fullmatch(_composed(text))) for text in as_texts(cells)]
-        return (np.array(matches) == self._lost.keeps)[places]
+    def __init__(self, schema: Schema) -> None:
+        self._rules = [*schema.leave_out, *where_rules(schema.where)]
+        self.left_out = Counter[str]()
+        self._example = ""
 
-    def kept(self, block: Block) -> Mask:
-        kept = np.ones(len(block.lines), bool)
-        for test in self._tests:
-            cells, places = distinct(block.cells[test.column])
-            texts = list(map(_composed, as_texts(cells)))
-            passes = [bool(test.pattern.fullmatch(text)) == test.keeps for text in texts]
-            before = int(kept.sum())
-            kept &= np.array(passes, bool)[places]
-            self.dropped[test.why] += before - int(kept.sum())
-            if not any(passes) and len(test.seen) < 20:
-                test.seen.update(texts[:20])
-        return kept
+    def kept(self, block: Block) -> Block:
+        self.left_out["of other messages"] += block.other_lines
+        is_kept = np.ones(len(block.lines), bool)
+        for rule in self._rules:
+            dropped = is_kept & picked(block, [rule])
+            self.left_out[rule.why] += int(dropped.sum())
+            is_kept &= ~dropped
+            if dropped.any() and not is_kept.any():
+                column = next(iter(rule.when))
+                values = sorted(as_texts(distinct(block.column(column))[0][:20]))
+                self._example = f" {quoted(column)} holds {listed(values)}."
+        return block if is_kept.all() else block.only(np.flatnonzero(is_kept))
 
     def why_none(self) -> str:
-        counts = ", ".join(f"{count:,} {why}" for why, count in self.dropped.items() if count)
-        seen = [
-            f" {quoted(t.column)} holds {listed(sorted(t.seen))}." for t in self._tests if t.seen
-        ]
-        advice = "" if self.dropped[_WHERE] else " For a table, --format csv takes every row."
-        return f"every row was left out: {counts}.{''.join(seen[-1:])}{advice}"
+        counts = ", ".join(f"{count:,} {why}" for why, count in self.left_out.items() if count)
+        advice = "" if self.left_out[BY_WHERE] else " For a table, --format csv takes every row."
+        return f"every row was left out: {counts}.{self._example}{advice}"
 
 
-def _abandoned(table: Table, text: str) -> _Test:
-    if "=" in text and text not in table.headings:
-        ((name, equal, value),) = LogOptions(where=[text]).conditions()
-        pattern = re.escape(_composed(value)).replace(r"\*", ".*")
-        return _Test(column_called(table, name), re.compile(pattern), equal, "")
-    column = column_called(table, text)
-    values = set(table.sample(column))
-    if odd := sorted(value for value in values if not re.fullmatch(f"(?i){_YES}|{_NO}|", value)):
-        reason = (
-            f"{quoted(column)} holds {listed(odd)}, and not only yes or no. Say which rows "
-            f"abandoned, as in --abandoned-column {quoted(f'{column}={odd[0]}')}."
-        )
-        raise FileError(table.path, reason)
-    is_inverse = re.match("(?i)(is|was)?.?(answered|served|handled)", column)
-    return _Test(column, re.compile(f"(?i){_NO if is_inverse else _YES}"), True, "")
+def columns_read(schema: Schema) -> tuple[list[str], list[str]]:
+    """Returns the columns that are needed in every row, and those needed only in a few."""
+    rules = (*schema.leave_out, *schema.timed_out, *schema.abandoned, *where_rules(schema.where))
+    fields = [field for parts in schema.fields.values() for field in parts]
+    always = [name for f in fields if f.role != "since" for name in (f.name, f.day) if name]
+    always += [next(iter(rule.when)) for rule in rules]
+    seldom = [*(field.name for field in fields), *(name for rule in rules for name in rule.when)]
+    return always, seldom
 
 
 def _composed(text: str) -> str:

@@ -1,14 +1,16 @@
-"""Gives each request its arrival and its time in service, and says how."""
+"""Gives each request its arrival and its time in service, and says how.
+
+This is the last stage that changes a request, and the only one that assumes anything about the
+fleet. It sees the served requests alone, and nothing of the files.
+"""
 
 import numpy as np
 
 from jointq_client._errors import RequestError
 from jointq_client._files.logs import clock, waits
 from jointq_client._files.logs.cells import Floats
-from jointq_client._files.logs.headings import heading
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.requests import Requests
-from jointq_client._files.logs.roles import TAKEN_AS_ARRIVALS, Roles
 from jointq_client._files.logs.waits import Overlap
 from jointq_client._notices import warning
 from jointq_client._wording import figure, plural
@@ -20,24 +22,19 @@ _STEPS_IN_A_SERVICE = 2
 _JITTER = 0.01
 #: If more requests than this share contradict the number of servers, it is wrong.
 _MOST_CONTRADICTIONS = 0.01
-_EXAMINED = 50_000
 
 
 class TooFewServersError(RequestError):
     """One FIFO line for the given number of servers cannot have written the log."""
 
 
-def serve(requests: Requests, options: LogOptions, roles: Roles) -> int | None:
+def serve(requests: Requests, options: LogOptions) -> int | None:
     """Leaves `requests` by arrival, with services. Returns the number of servers, if known."""
     step = clock.step_of(requests.times, requests.times[0])
     servers = options.servers
-    if requests.services is not None and "service" not in roles and options.service is None:
+    if requests.services is not None and requests.is_from_latencies:
         servers = _with_logged_waits(requests, step, servers)
-    if requests.services is None and roles.may_be_end:
-        # Two odd rows decide a mere "timestamp", but not a heading that suggests an arrival.
-        spare = 10 if heading(roles["time"]).hint == "time" else 1
-        _tell_ends_from_arrivals(requests, step, servers, spare)
-    if requests.services is None and (options.no_wait or options.count_column):
+    if requests.services is None and options.no_wait:
         requests.services = requests.latencies
         requests.account.append("Nothing was taken to have waited, so service is the latency.")
     if requests.services is None:
@@ -53,25 +50,6 @@ def serve(requests: Requests, options: LogOptions, roles: Roles) -> int | None:
             )
         )
     requests.to_arrivals()
-    if not (options.no_wait or options.service is not None):
-        slack = step + clock.step_of(requests.services)
-        count = waits.queue_behind(requests.times, requests.services, slack)
-        if not count and "time" in roles and heading(roles["time"]).hint in ("stamp", None):
-            # The stamps may mark ends.
-            arrivals = requests.times[:_EXAMINED] - requests.services[:_EXAMINED]
-            order = np.argsort(arrivals, kind="stable")
-            count = waits.queue_behind(arrivals[order], requests.services[order], slack)
-        if count:
-            requests.warnings.append(
-                warning(
-                    "log_service_includes_wait",
-                    "The service times seem to include a wait: requests that overlap take "
-                    f"longer, and end in the order of a queue for {plural(count, 'server')}. If "
-                    "so, the load is overstated; name the column with --latency-column, and give "
-                    f"--servers {count}.",
-                    servers=count,
-                )
-            )
     return servers
 
 
@@ -107,45 +85,12 @@ def _spread(requests: Requests, step: float, options: LogOptions) -> None:
 
 def _slack(requests: Requests, step: float) -> float:
     assert requests.latencies is not None
-    return step + clock.step_of(requests.latencies) + _JITTER * float(requests.latencies.mean())
+    return slack_of(requests.latencies, step)
 
 
-def _tell_ends_from_arrivals(
-    requests: Requests, step: float, servers: int | None, spare: int
-) -> None:
-    """For a heading such as "timestamp". Most programs write a line when its request ends."""
-    assert requests.latencies is not None
-    stamps, latencies = requests.times[:_EXAMINED], requests.latencies[:_EXAMINED]
-    slack = _slack(requests, step)
-
-    def disorder(times: Floats) -> int:
-        steps = np.diff(times)
-        return int(min(np.sum(steps < -slack), np.sum(steps > slack)))
-
-    def by_arrival(arrivals: Floats) -> tuple[Floats, Floats]:
-        order = np.argsort(arrivals, kind="stable")
-        return arrivals[order], latencies[order]
-
-    if disorder(stamps) > 2 and not disorder(stamps + latencies):
-        return
-    why = ""
-    if disorder(stamps) > 2 and not disorder(stamps - latencies):
-        why = "the rows are then in order of arrival"
-    else:
-        as_ends = by_arrival(stamps - latencies)
-        count = servers or waits.queue_behind(*as_ends, slack)
-        if count:
-            wrong = np.sum(Overlap(*as_ends, slack).needed > count)
-            if np.sum(Overlap(*by_arrival(stamps), slack).needed > count) > 10 * wrong + spare:
-                why = f"only then do they fit a queue for {plural(count, 'server')}"
-    if why:
-        requests.are_ends = True
-        requests.notes.append(
-            f"The times were taken as ends, and moved back by the latency, since {why}. "
-            "If they are arrivals, name their column with --time-column."
-        )
-    else:
-        requests.notes.append(TAKEN_AS_ARRIVALS)
+def slack_of(latencies: Floats, step: float) -> float:
+    """Returns how close two moments may be and yet have come in either order."""
+    return step + clock.step_of(latencies) + _JITTER * float(latencies.mean())
 
 
 def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int | None:

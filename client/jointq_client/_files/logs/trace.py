@@ -56,6 +56,8 @@ class Trace:
 def read_trace(
     path: Path | Sequence[Path],
     *,
+    schema: Path | None = None,
+    write_schema: Path | None = None,
     format: str | None = None,
     sheet: str | None = None,
     time_column: str | None = None,
@@ -77,6 +79,8 @@ def read_trace(
     where: Sequence[str] = (),
     since: str | float | None = None,
     until: str | float | None = None,
+    each_day: bool = False,
+    sample_rate: float | str | None = None,
     keep_classes: int | None = None,
     skip_bad_rows: bool = False,
     seed: int = 0,
@@ -87,10 +91,14 @@ def read_trace(
     ----------
     path : path or sequence of paths
         The files, or "-" for standard input.
+    schema, write_schema : path, optional
+        A YAML file that says how to read the log, so that nothing is guessed; and where to save
+        the one that was decided.
     format, sheet : str, optional
         The layout, such as "nginx", and a workbook's sheet. Default: recognised.
     time_column, end_column, class_column : str, optional
-        The columns of arrivals, ends and classes. Default: by the layout or the headings.
+        The columns of arrivals, ends and classes. Default: by the layout or the headings. Any
+        column may be given by its number from 1, and "message~took" is the amount after "took".
     service_column, latency_column : str, optional
         The column of times in service, or of times from arrival to end.
     count_column : str, optional
@@ -118,6 +126,10 @@ def read_trace(
         Conditions on the rows, such as "status=2*" or "path!=/health".
     since, until : str or float, optional
         The period to keep, as `--from` and `--until` take it.
+    each_day : bool, default False
+        Keep the hours from `since` to `until` of every day, joined end to end.
+    sample_rate : float or str, optional
+        The share of the requests that was logged, or the N of one in N, or a column of either.
     keep_classes : int, optional
         The most classes. The rarest are merged into one.
     skip_bad_rows : bool, default False

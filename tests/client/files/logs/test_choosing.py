@@ -121,7 +121,7 @@ def test_anything_else_is_no_formula(read, formula):
 
 
 def test_hundreds_of_routes_are_merged(read):
-    routes = [f"r{n}" for n in range(300)] + ["busy"] * 200
+    routes = [f"r{n % 300}" for n in range(1500)] + ["busy"] * 200
     text = "time,class,service\n" + "".join(f"{t},{r},1\n" for t, r in enumerate(routes))
     trace = read(text)
     assert (len(set(trace.classes)), trace.classes.count("busy")) == (8, 200)

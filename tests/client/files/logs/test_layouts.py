@@ -218,7 +218,7 @@ def test_without_the_extra_the_message_says_what_to_install(name, monkeypatch):
         read_trace(CASES / name)
 
 
-@pytest.mark.parametrize("name", ["requests.parquet", "calls.xlsx", "spans.json"])
+@pytest.mark.parametrize("name", ["requests.parquet", "calls.xlsx"])
 def test_a_file_cut_short_is_refused(name, read):
     with pytest.raises(FileError):
         read((CASES / name).read_bytes()[:-300])

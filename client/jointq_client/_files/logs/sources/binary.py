@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from contextlib import contextmanager
 from datetime import timedelta
 from importlib import import_module
@@ -95,7 +95,7 @@ def _flattened(table: Any) -> Any:
     return table
 
 
-def workbook(stream: Stream, sheet: str | None, named: Sequence[str]) -> Table:
+def workbook(stream: Stream, sheet: str | None, named: Sequence[str], known: Set[str]) -> Table:
     """The sheet of this name, or the one that looks most like a log."""
     path = stream.name
     calamine = _library("python_calamine", "python-calamine", path, "a workbook")
@@ -111,13 +111,14 @@ def workbook(stream: Stream, sheet: str | None, named: Sequence[str]) -> Table:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(map(_written, row) for row in rows)
-            if header := find_header(text.getvalue().split("\n", 200)[:200], named):
+            if header := find_header(text.getvalue().split("\n", 200)[:200], named, known):
                 found[name] = (header, len(rows), text.getvalue())
     if not found:
         raise FileError(path, "the workbook is empty.")
     name = max(found, key=lambda each: (found[each][0].merit[:2], found[each][1]))
     table = Delimited(from_text(path, found[name][2]), found[name][0])
     table.title = f"a workbook's sheet {quoted(name)}"
+    table.form = {"sheet": name}
     if len(found) > 1:
         table.notes.append(f"Of the sheets {listed(list(found))}, only one was read; see --sheet.")
     return table

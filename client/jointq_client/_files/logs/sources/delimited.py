@@ -12,7 +12,8 @@ from jointq_client._files.logs.cells import Cells, Ints, Text, as_cells
 from jointq_client._files.logs.headings import key
 from jointq_client._files.logs.sources.header import RULE, Header, cleaned, split
 from jointq_client._files.logs.sources.stream import Stream
-from jointq_client._files.logs.sources.table import Block, Table, kind_of
+from jointq_client._files.logs.sources.table import Block, Table
+from jointq_client._files.logs.values.kinds import kind_of
 
 _QUOTE, _LINE_FEED = ord('"'), ord("\n")
 _TOTAL = re.compile(
@@ -28,7 +29,8 @@ class Delimited(Table):
     title = "a table"
 
     def __init__(self, stream: Stream, header: Header) -> None:
-        super().__init__(stream.name, header.headings)
+        form = {"delimiter": header.delimiter, "headings": tuple(header.headings)}
+        super().__init__(stream.name, header.headings, **{"format": "csv"} if header.line else form)
         self.header_line = header.line or None
         self.units, self.title_unit = header.units, header.title_unit
         self.usual_mark = "," if header.delimiter == ";" else None
@@ -92,7 +94,8 @@ class Delimited(Table):
     ) -> Block | None:
         """None unless every line is one row with all its cells."""
         delimiter, width = ord(self._header.delimiter), len(headings)
-        if self._header.stops or not self._header.line or not set(names) <= set(headings):
+        is_ragged = not self._header.line and self._header.delimiter in " ;"
+        if self._header.stops or is_ragged or not set(names) <= set(headings):
             return None
         text = Text(data)
         has_quotes = b'"' in data
@@ -113,7 +116,7 @@ class Delimited(Table):
         firsts = text.bytes[text.starts]
         if np.isin(firsts, [*b"# \t\n\xef", delimiter]).any():
             return None
-        for name in filter(None, headings[:1]):
+        for name in filter(None, headings[: bool(self._header.line)]):
             if name.encode()[:1] in data and name.encode() in data:
                 return None
         if delimiter == ord(" ") and (b"\t" in data or (np.diff(marks) == 1).any()):

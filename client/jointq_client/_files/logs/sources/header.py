@@ -2,12 +2,12 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field
 
 from jointq_client._files.logs.headings import heading, key, matches, unit_of
-from jointq_client._files.logs.layouts import LAYOUTS
-from jointq_client._files.logs.sources.table import kind_of
+from jointq_client._files.logs.values.kinds import kind_of
 
 _DELIMITERS = ",;\t| "
 #: The header is looked for in this many lines, each of at most this many characters.
@@ -15,7 +15,8 @@ _HEAD_LINES, _HEAD_WIDTH = 100, 20_000
 #: As sacct, psql and Markdown draw under a header.
 RULE = re.compile(r"[-=+|: ]*[-=]{3}[-=+|: ]*")
 _COMMENT = re.compile(r"^\s*#\s*(?:Fields:\s*)?(?=[^\W\d])")
-_LAYOUT_FIELDS = {key(name) for each in LAYOUTS for need in each.needs for name in need.split("|")}
+#: A time of day or a moment since 1970, which is a row's and no header's.
+_MOMENT = re.compile(r"\d:\d\d|\d{9}")
 
 
 @dataclass
@@ -33,6 +34,30 @@ class Header:
     title_unit: str | None = None
     #: Where each column starts, if they are lined up under a rule and not parted by anything.
     stops: list[int] = field(default_factory=list)
+    #: False if it is more likely to be the first of the rows.
+    is_credible: bool = True
+
+    @classmethod
+    def missing(cls, delimiter: str, headings: Sequence[str], lines: Sequence[str]) -> "Header":
+        """For a table with none. Columns that are not given names have their numbers."""
+        rows = csv.reader((line[:_HEAD_WIDTH] for line in lines), delimiter=delimiter)
+        count = 0 if headings else max(map(len, rows), default=0)
+        return cls(delimiter, 0, list(headings or map(str, range(1, count + 1))))
+
+
+def delimiter_of(lines: Sequence[str]) -> str | None:
+    """Returns the delimiter that cuts most lines into as many cells, with a number among them."""
+    for delimiter in _DELIMITERS[:-1]:
+        rows = [
+            [c.strip() for c in next(csv.reader([line], delimiter=delimiter))] for line in lines
+        ]
+        widths = Counter(
+            len(row) for row in rows if {"number", "duration"} & set(map(kind_of, row))
+        )
+        for width, count in widths.most_common(1):
+            if width > 1 and count > 0.8 * len(lines):
+                return delimiter
+    return None
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -47,8 +72,14 @@ def cleaned(row: Sequence[str]) -> list[str]:
     return cells
 
 
-def find_header(head: Sequence[str], named: Sequence[str]) -> Header | None:
-    """The early line that looks most like a header. `named` are columns that the user expects."""
+def find_header(head: Sequence[str], named: Sequence[str], known: Set[str]) -> Header | None:
+    """The early line that looks most like a header.
+
+    `named` are the columns that the user expects, and `known` has the keys of the layouts' columns.
+    """
+    # A number is a column's place, unless a program has headed the columns 0, 1, 2 and so on.
+    is_numbered = bool(head) and bool(re.fullmatch(r"\W?0\W1(\W\d+)*\s*", head[0]))
+    named = [name for name in named if is_numbered or not name.isdecimal()]
     lines = [(number, line) for number, line in enumerate(head, 1) if line.strip(_DELIMITERS)]
     found = []
     for at, (number, line) in enumerate(lines[:_HEAD_LINES]):
@@ -63,7 +94,7 @@ def find_header(head: Sequence[str], named: Sequence[str]) -> Header | None:
             delimiters = ["\t"] if heading(line).purpose in ("time", "stamp") else ["\t", " "]
         for delimiter in delimiters:
             cells = split(line, delimiter)
-            if merit := _merit(cells, delimiter, below, named):
+            if merit := _merit(cells, delimiter, below, named, known):
                 found.append(Header(delimiter, number, cells, merit, number))
     if not found:
         return None
@@ -85,6 +116,10 @@ def find_header(head: Sequence[str], named: Sequence[str]) -> Header | None:
         for row in above
         if row and not row[0].startswith("#")
     )
+    is_known, is_words, known_count = header.merit[:3]
+    is_plausible = known_count or (is_words and len(header.headings) > 1 and not header.rows_above)
+    is_row = _MOMENT.search(head[header.line - 1]) or not (is_plausible or len(lines) == 1)
+    header.is_credible = bool(is_known or not is_row)
     for number, line in (entry for entry in lines if entry[0] > header.line):
         if RULE.fullmatch(line):
             if header.delimiter == " " and len(line.split()) == len(header.headings):
@@ -106,9 +141,9 @@ def _units(cells: Sequence[str]) -> list[str | None]:
 
 
 def _merit(
-    cells: list[str], delimiter: str, below: Sequence[str], named: Sequence[str]
+    cells: list[str], delimiter: str, below: Sequence[str], named: Sequence[str], keys: Set[str]
 ) -> tuple[int, ...]:
-    known = sum(bool(heading(cell).purpose) or key(cell) in _LAYOUT_FIELDS for cell in cells)
+    known = sum(bool(heading(cell).purpose) or key(cell) in keys for cell in cells)
     known += sum(bool(matches(cells, name)) for name in named)
     known = 0 if all("=" in cell for cell in cells[1:] or cells) else known
     is_words = all(kind_of(cell) == "text" for cell in cells)

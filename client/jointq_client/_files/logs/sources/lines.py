@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jointq_client._errors import FileError, RequestError
-from jointq_client._files.logs.cells import Cells, Ints, Text
+from jointq_client._files.logs.cells import Cells, Ints, Mask, Text
+from jointq_client._files.logs.schema import Schema
 from jointq_client._files.logs.sources.stream import Stream
 from jointq_client._files.logs.sources.table import Block, Table
 
@@ -60,7 +61,7 @@ def _with_tail(template: str, lines: Sequence[str], trailing: Mapping[str, str])
                 break
             opener = token["value"][0] if token["value"][0] in _CLOSERS else ""
             value = token["value"][1:-1] if opener else token["value"]
-            known = [name for form, name in trailing.items() if re.fullmatch(form, value)][-1:]
+            known = [name for name, form in trailing.items() if re.fullmatch(form, value)][-1:]
             names.append(known[0] if known and known[0] not in names else f"field{len(names) + 1}")
             fields.append(f"{opener}${{{names[-1]}}}{_CLOSERS.get(opener, '')}")
         forms[" ".join([template, *fields]).strip()] += 1
@@ -70,11 +71,11 @@ def _with_tail(template: str, lines: Sequence[str], trailing: Mapping[str, str])
 class Lines(Table):
     title = "lines of text"
     usual_mark = "."
+    cuts_on_demand = True
 
-    def __init__(
-        self, stream: Stream, head: Sequence[str], template: str, trailing: Mapping[str, str]
-    ) -> None:
-        template, *self._keys = _with_tail(template, head, trailing)
+    def __init__(self, stream: Stream, head: Sequence[str], layout: Schema) -> None:
+        template, *self._keys = _with_tail(layout.line, head, layout.trailing)
+        self._other_lines = re.compile(layout.other_lines.encode()) if layout.other_lines else None
         first, *parts = _FIELD.split(template)
         if "" in parts[1:-1:2] or max(map(len, [first, *parts])) > 50:
             raise RequestError(
@@ -90,24 +91,44 @@ class Lines(Table):
             if closer is None:
                 self._landmarks.append(after.encode())
             separators = () if closer is None else (*separators, closer)
-        super().__init__(stream.name, list(dict.fromkeys([*self._places, *self._keys])))
+        form = (
+            {"line": template, "other_lines": layout.other_lines}
+            if template
+            else {"format": "logfmt"}
+        )
+        super().__init__(stream.name, list(dict.fromkeys([*self._places, *self._keys])), **form)
 
     def blocks(self, names: Sequence[str]) -> Iterator[Block]:
         for line, data in self._stream.blocks():
-            text = Text(data)
-            rows = np.flatnonzero((text.ends > text.starts) & (text.bytes[text.starts] != ord("#")))
-            walk = _Walk(text, text.starts[rows], text.ends[rows], self._landmarks, b"\\" in data)
-            cells = {
-                name: walk.field(self._places[name]) if name in self._places else walk.value(name)
-                for name in names
-            }
-            lines, faults = line + rows, []
-            if self._landmarks and not (fits := walk.landmark(0) < walk.ends).all():
+            yield self._block(line, data, names)
+
+    def _block(self, line: int, data: bytes, names: Sequence[str]) -> Block:
+        text, has_escapes = Text(data), b"\\" in data
+        rows = np.flatnonzero((text.ends > text.starts) & (text.bytes[text.starts] != ord("#")))
+        walk = _Walk(text, text.starts[rows], text.ends[rows], self._landmarks, has_escapes)
+
+        def cut(name: str, among: Ints) -> Cells:
+            few = _Walk(text, walk.starts[among], walk.ends[among], self._landmarks, has_escapes)
+            return self._cells(few, name)
+
+        block = Block(line + rows, {name: self._cells(walk, name) for name in names}, cut=cut)
+        if not self._landmarks:
+            return block
+        misfits = walk.landmark(0) == walk.ends
+        kept, faults, others = ~misfits, [], 0
+        for at in np.flatnonzero(walk.lost_its_way() if self._other_lines else misfits).tolist():
+            odd = data[walk.starts[at] : walk.ends[at]]
+            if self._other_lines and self._other_lines.match(odd):
+                kept[at], others = False, others + 1
+            elif misfits[at] and odd.strip():
                 reason = "this line is not laid out like the others."
-                blank = np.strings.strip(text.cut(walk.starts, walk.ends)) == b""
-                faults = [FileError(self.path, reason, at) for at in lines[~fits & ~blank].tolist()]
-                lines, cells = lines[fits], {name: own[fits] for name, own in cells.items()}
-            yield Block(lines, cells, faults)
+                faults.append(FileError(self.path, reason, int(block.lines[at])))
+        block = block if kept.all() else block.only(np.flatnonzero(kept))
+        block.faults, block.other_lines = faults, others
+        return block
+
+    def _cells(self, walk: "_Walk", name: str) -> Cells:
+        return walk.field(self._places[name]) if name in self._places else walk.value(name)
 
 
 class _Walk:
@@ -130,6 +151,10 @@ class _Walk:
             self._landmarks.append(self._find(self._literals[count], self._after(count, ())))
         return self._landmarks[index]
 
+    def lost_its_way(self) -> Mask:
+        """Returns the lines that lack a landmark on the way to the fields that were cut."""
+        return self.landmark(max(len(self._landmarks) - 1, 0)) == self.ends
+
     def field(self, place: _Place) -> Cells:
         starts = self._after(place.landmarks, place.separators)
         if place.closer is None:
@@ -145,6 +170,9 @@ class _Walk:
         rows = np.flatnonzero(starts == self.ends)
         known = self._after(len(self._landmarks), ())[rows]
         starts[rows] = text.find(literal, np.maximum(known - 1, self.starts[rows]), self.ends[rows])
+        # nginx's own guide leaves out the space after a closing quote.
+        rows = rows[starts[rows] == self.ends[rows]]
+        starts[rows] = text.find(b'"' + literal[1:], self.starts[rows], self.ends[rows])
         starts += len(literal)
         is_first = text.window(self.starts, len(literal) - 1) == literal[1:]
         starts = np.minimum(np.where(is_first, self.starts + len(literal) - 1, starts), self.ends)

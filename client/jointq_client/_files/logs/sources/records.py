@@ -64,10 +64,16 @@ def documents(stream: Stream) -> Iterator[tuple[int, Any]]:
         line += text.count("\n", space.end(), at)
 
 
+def is_page(text: str) -> bool:
+    """Whether this begins one page of an API's answer, which holds many records."""
+    return bool(re.match(r'\s*\{\s*"total_count":\s*\d+,\s*"\w+":\s*\[', text))
+
+
 def within(value: Any, depth: int = 3) -> list[dict[str, Any]]:
     """The records of a document: its longest list of objects, if it has one near the top."""
     if isinstance(value, list):
-        return [item for item in value if isinstance(item, dict)]
+        items = (part for item in value for part in (item if isinstance(item, list) else [item]))
+        return [item for item in items if isinstance(item, dict)]
     if not (isinstance(value, dict) and depth):
         return []
     return max((within(item, depth - 1) for item in value.values()), key=len, default=[])
@@ -93,7 +99,9 @@ class Records(Table):
 
     def __init__(self, path: str, entries: Sequence[tuple[int, Record | FileError]]) -> None:
         records = (entry for _, entry in entries[:SAMPLE_ROWS] if isinstance(entry, dict))
-        super().__init__(path, list(dict.fromkeys(name for record in records for name in record)))
+        super().__init__(
+            path, list(dict.fromkeys(name for record in records for name in record)), format="json"
+        )
         self._entries = entries
 
     def blocks(self, names: Sequence[str]) -> Iterator[Block]:
@@ -108,7 +116,12 @@ class JsonLines(Records):
         self.path, self._stream = stream.name, stream
         line, data = next(stream.blocks())
         super().__init__(stream.name, list(islice(self._parsed(data, line), SAMPLE_ROWS)))
-        self.first_block = next(super().blocks(self.headings))
+
+    def _sampled_blocks(self) -> Iterator[Block]:
+        for line, data in self._stream.blocks():
+            entries = self._parsed(data, line)
+            while few := list(islice(entries, SAMPLE_ROWS)):
+                yield _block(few, self.headings)
 
     def blocks(self, names: Sequence[str]) -> Iterator[Block]:
         for line, data in self._stream.blocks():

@@ -1,6 +1,7 @@
 """A block's cells for one purpose, their shapes, and what was found wrong or doubtful in them."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,9 +33,23 @@ class Rows:
 
     path: str
     lines: Ints
-    bad: Mask
     spelling: Spelling
     first_fault: FileError | None = None
+
+    def __post_init__(self) -> None:
+        self.bad: Mask = np.zeros(len(self.lines), bool)
+        self._excused = self._missing = self.bad.copy()
+
+    @contextmanager
+    def excusing(self, rows: Mask | bool) -> Iterator[Mask]:
+        """Meanwhile a fault in these rows does not make them bad. It marks them in the mask."""
+        self._excused, self._missing = np.broadcast_to(rows, len(self.bad)), np.zeros_like(self.bad)
+        yield self._missing
+        self._excused = np.zeros_like(self.bad)
+
+    def unexcused(self, rows: Ints) -> Ints:
+        self._missing[rows[self._excused[rows]]] = True
+        return rows[~self._excused[rows]]
 
     def refuse(self, rows: Ints, fault: FileError) -> None:
         self.bad[rows] = True
@@ -90,7 +105,7 @@ class Column:
         return FileError(self.block.path, f"the {self.role} in this row is {reason}.", line)
 
     def refuse(self, rows: Ints, reason: str) -> None:
-        if len(rows):
+        if len(rows) and len(rows := self.block.unexcused(rows)):
             self.block.refuse(rows, self.fault(int(rows[0]), reason))
 
     def sign(self, question: str, answer: str, rows: Ints, reason: str) -> None:

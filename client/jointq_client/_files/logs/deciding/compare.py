@@ -2,15 +2,20 @@
 
 import numpy as np
 
-from jointq_client._files.logs import guess, waits
+from jointq_client._files.logs import clock, waits
 from jointq_client._files.logs.cells import Floats, Mask
-from jointq_client._files.logs.fields import Field, fields_by_role
+from jointq_client._files.logs.classes import Classes, Servers
+from jointq_client._files.logs.columns import LogFile
+from jointq_client._files.logs.deciding import guess
+from jointq_client._files.logs.deciding.roles import TAKEN_AS_ARRIVALS, Roles, fields_by_role
+from jointq_client._files.logs.deciding.sample import Sample
+from jointq_client._files.logs.fields import STAMPS, Field
 from jointq_client._files.logs.headings import heading
 from jointq_client._files.logs.options import SECONDS, UNIT_NAMES, LogOptions
-from jointq_client._files.logs.roles import STAMPS, TAKEN_AS_ARRIVALS, Roles
-from jointq_client._files.logs.sources.table import Table
+from jointq_client._files.logs.schema import Schema
+from jointq_client._files.logs.serving import slack_of
 from jointq_client._notices import warning
-from jointq_client._wording import quoted
+from jointq_client._wording import plural, quoted
 
 #: These three were chosen on simulated queues, FIFO and not, to leave right readings alone.
 #: Fewer rows are no evidence.
@@ -21,38 +26,42 @@ _CLOSE = 0.05
 _CLEARLY = 5
 #: Durations moved by this many rows belong to other requests, and show what chance gives.
 _SHIFT = 5
+#: So many rows show whether the stamps mark ends. Only speed depends on it.
+_EXAMINED = 50_000
 
 
-def with_spare_columns(table: Table, roles: Roles, options: LogOptions) -> None:
-    if options.service is not None or "time" not in roles or roles.declared - {"class"}:
+def with_spare_columns(sample: Sample, roles: Roles, options: LogOptions) -> None:
+    if options.service is not None or "time" not in roles or roles.is_declared:
         return
     if "count" in roles:  # A row is then no request.
         return
-    _include_wait(table, roles, options)
-    found = guess.duration_candidates(table, roles)
+    _include_wait(sample, roles, options)
+    found = guess.duration_candidates(sample, roles)
     spare = {"wait": found.get("wait"), "latency": found.get("latency") or found.get("duration")}
     names = {role: own[0] for role, own in spare.items() if own}
     spare_unit = heading(names.get("latency", "")).unit
     if options.service_unit and spare_unit and spare_unit != options.service_unit:
         del names["latency"]  # The flag is for the service, but would override this unit too.
-    names |= {role: roles[role] for role in roles.columns.keys() - {"class", "server"}}
-    _check_service(table, roles, _fields(table, names, options), options)
+    names |= {role: roles[role] for role in roles.timing}
+    _check_service(sample, roles, _fields(sample, names, options), options)
     if "service" in names and "wait" in names:
         names.pop("latency", None)
-    _place_stamp(table, roles, _fields(table, names, options), options)
+    _place_stamp(sample, roles, _fields(sample, names, options), options)
 
 
-def _fields(table: Table, names: dict[str, str], options: LogOptions) -> dict[str, Field]:
+def _fields(sample: Sample, names: dict[str, str], options: LogOptions) -> dict[str, Field]:
     columns = {role: [name] for role, name in names.items()}
-    fields = {role: own for role, (own,) in fields_by_role(table, columns, None, options).items()}
+    fields = {
+        role: own for role, (own,) in fields_by_role(sample, columns, Schema(), options).items()
+    }
     is_dated = fields["time"].is_dated
     return {r: own for r, own in fields.items() if r not in STAMPS or own.is_dated == is_dated}
 
 
-def _sample(table: Table, fields: dict[str, Field], options: LogOptions) -> dict[str, Floats]:
+def _in_seconds(sample: Sample, fields: dict[str, Field], options: LogOptions) -> dict[str, Floats]:
     """In seconds, with the start and end counted from the time. Bad rows are left out."""
     for mark in (None, ","):
-        block, rows = guess.first_rows(table, options)
+        block, rows = sample.block, sample.rows(options.date_order)
         rows.spelling.mark = mark
         times = fields["time"].stamps(block, rows)
         values = {"time": (times.seconds - times.seconds[np.argmin(rows.bad)]) + times.fractions}
@@ -62,7 +71,7 @@ def _sample(table: Table, fields: dict[str, Field], options: LogOptions) -> dict
             elif role != "time":
                 values[role] = field.stamps(block, rows).since(times)
         marks = rows.spelling.signs.get("mark", {})
-        if not marks or "." in marks or table.usual_mark == ".":
+        if not marks or "." in marks or sample.table.usual_mark == ".":
             break
     return {role: own[~rows.bad] for role, own in values.items()}
 
@@ -77,17 +86,17 @@ def _is_the_rule(holds: Mask, stamps: Floats) -> bool:
     return bool(holds.mean() > 1 - _CLOSE and holds[stamps.argsort()[:5]].all())
 
 
-def _include_wait(table: Table, roles: Roles, options: LogOptions) -> None:
+def _include_wait(sample: Sample, roles: Roles, options: LogOptions) -> None:
     """A bare wait may have the duration's unit, and so be a part of it. Only a queue shows that:
     a browser's or ab's "wait" lasts until the first byte."""
-    if not roles.is_revised or roles.columns.keys() - {"class", "server"} != {
+    if not roles.is_revised or roles.timing != {
         "time",
         "wait",
         "service",
     }:
         return
-    fields = _fields(table, {role: roles[role] for role in ("time", "wait", "service")}, options)
-    values = _sample(table, fields, options)
+    fields = _fields(sample, {role: roles[role] for role in ("time", "wait", "service")}, options)
+    values = _in_seconds(sample, fields, options)
     stamps, wait, lasting = values["time"], values["wait"], values["service"]
     if len(stamps) < _FEWEST_ROWS or np.sum(lasting < wait) > 1:
         return
@@ -103,13 +112,13 @@ def _include_wait(table: Table, roles: Roles, options: LogOptions) -> None:
 
 
 def _check_service(
-    table: Table, roles: Roles, fields: dict[str, Field], options: LogOptions
+    sample: Sample, roles: Roles, fields: dict[str, Field], options: LogOptions
 ) -> None:
     """Against the whole request, which it must equal for those who did not wait."""
     role = "end" if "end" in fields else "latency"
     if "service" not in roles or role not in fields:
         return
-    values = _sample(table, fields, options)
+    values = _in_seconds(sample, fields, options)
     service, whole = values["service"], values[role] - values.get("start", 0)
     # Where many take no time, the clock is too coarse to compare by.
     if len(whole) < _FEWEST_ROWS or np.mean(whole <= 0) > _CLOSE:
@@ -123,7 +132,7 @@ def _check_service(
             by_chance = np.mean(abs(np.roll(own, _SHIFT) - whole) < _CLOSE * whole)
             # A steady line of 60 makes every request last as many minutes as it is served seconds.
             if agree > 2 * _CLOSE > np.mean(own > most) and (size <= 1 or agree > 2 * by_chance):
-                table.units[name] = roles.units[name] = unit
+                sample.units[name] = roles.units[name] = unit
                 if unit != "s":
                     roles.notes.append(
                         f"{quoted(name)} has no unit and was read in {UNIT_NAMES[unit]}, "
@@ -132,14 +141,12 @@ def _check_service(
                 return
     if "service" in roles.named or (other.is_assumed and not fields["service"].is_assumed):
         return
-    if options.where:  # The sample holds the rows that it leaves out.
-        return
     # A "latency" or a "response time" may be only the wait, and a "service" a code for its kind.
     is_whole = heading(other.name).hint != "latency" or len(set(service)) < _FEWEST_ROWS
     is_long = is_whole and np.mean(service > most + _finest(service) / 2) > 2 * _CLOSE
     rest = whole if "start" in values else whole - values.get("wait", 0)
     if is_long or (
-        not table.has_service() and _is_the_rule(service < 2 / 3 * rest, values["time"])
+        not sample.has_service() and _is_the_rule(service < 2 / 3 * rest, values["time"])
     ):
         roles.warnings.append(
             warning(
@@ -153,14 +160,16 @@ def _check_service(
         )
 
 
-def _place_stamp(table: Table, roles: Roles, fields: dict[str, Field], options: LogOptions) -> None:
+def _place_stamp(
+    sample: Sample, roles: Roles, fields: dict[str, Field], options: LogOptions
+) -> None:
     """Only with the stamp rightly placed do those who waited begin in turn, as others end."""
     name = roles["time"]
     if "time" in roles.named or "start" in roles or options.no_wait:
         return
     if not (roles.may_be_end or heading(name).hint in ("start", "stamp", None)):
         return
-    values = _sample(table, fields, options)
+    values = _in_seconds(sample, fields, options)
     stamps, wait, service = values["time"], values.get("wait"), values.get("service")
     whole = values.get("latency", values.get("end"))
     if len(stamps) < _FEWEST_ROWS or (lasting := whole if service is None else service) is None:
@@ -230,3 +239,46 @@ def _place_without_wait(roles: Roles, stamps: Floats, lasting: Floats) -> None:
             f"the {role} of service, unless each client awaits its answer. It was taken for the "
             "arrival, which hides the bursts that caused any waiting."
         )
+
+
+def are_ends(sample: Sample, schema: Schema, roles: Roles, options: LogOptions) -> bool:
+    """For a latency beside a mere "timestamp". Most programs write a line when its request ends."""
+    if "latency" not in schema or schema.has_service or "count" in schema:
+        return False
+    parts = LogFile(sample.table, schema, Classes(), Servers(), _EXAMINED).parts
+    served = ~parts["abandoned"].values if "abandoned" in parts else slice(None)
+    stamps, latencies = (parts[name].values[served][:_EXAMINED] for name in ("stamp", "latency"))
+    has_waits = "wait" in parts and parts["wait"].values[served].any()
+    if has_waits or not len(stamps):
+        return False
+    stamps = (stamps - stamps.min()).round(9)
+    slack = slack_of(latencies, clock.step_of(stamps, stamps[0]))
+
+    def disorder(times: Floats) -> int:
+        steps = np.diff(times)
+        return int(min(np.sum(steps < -slack), np.sum(steps > slack)))
+
+    def overtaking(arrivals: Floats, servers: int) -> int:
+        order = np.argsort(arrivals, kind="stable")
+        return int(np.sum(waits.Overlap(arrivals[order], latencies[order], slack).needed > servers))
+
+    if disorder(stamps) > 2 and not disorder(stamps + latencies):
+        return False
+    why, earlier = "", stamps - latencies
+    order = np.argsort(earlier, kind="stable")
+    if disorder(stamps) > 2 and not disorder(earlier):
+        why = "the rows are then in order of arrival"
+    elif count := options.servers or waits.queue_behind(earlier[order], latencies[order], slack):
+        # Two odd rows decide a mere "timestamp", but not a word or a layout that says "arrival".
+        spare = 10 if roles.is_declared or heading(roles["time"]).hint == "time" else 1
+        if overtaking(stamps, count) > 10 * overtaking(earlier, count) + spare:
+            why = f"only then do they fit a queue for {plural(count, 'server')}"
+    if why:
+        roles.is_revised = True
+        roles.notes.append(
+            f"The times were taken as ends, and moved back by the latency, since {why}. "
+            "If they are arrivals, name their column with --time-column."
+        )
+    elif not roles.is_declared:
+        roles.notes.append(TAKEN_AS_ARRIVALS)
+    return bool(why)

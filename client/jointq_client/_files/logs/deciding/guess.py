@@ -5,25 +5,25 @@ from itertools import pairwise
 
 import numpy as np
 
-from jointq_client._files.logs.fields import duration_field, stamp_field
+from jointq_client._files.logs.deciding.roles import Roles, duration_field, stamp_field
+from jointq_client._files.logs.deciding.sample import Sample
+from jointq_client._files.logs.fields import STAMPS
 from jointq_client._files.logs.headings import HANDLING, Heading, heading
 from jointq_client._files.logs.options import LogOptions
-from jointq_client._files.logs.roles import STAMPS, Roles
-from jointq_client._files.logs.sources.table import SAMPLE_ROWS, Block, Table, rough_number
-from jointq_client._files.logs.values.column import Rows, Spelling
+from jointq_client._files.logs.values.kinds import rough_number
 from jointq_client._wording import listed, quoted
 
-_MONTH_FIRST = re.compile(r"\d\d?[-/.](?:1[3-9]|[23]\d)[-/.]")
 _MOMENTS = ("date", "epoch")
 _DURATIONS = ("number", "duration", "clock", "empty")
 #: Beside a service time, one of these is the arrival, whatever else there is. The best first.
 _USUAL = ("arrivaltime", "arrival", "time", "timestamp", "datetime")
 #: As numbers that do not rise, these count bytes or calls.
 _AMOUNTS = {"sent", "received", "recv", "requested", "accepted", "offered"}
+_CONTENT = {"video", "audio", "media", "image"}
 
 
-def stamps(table: Table, roles: Roles, options: LogOptions) -> None:
-    found = _stamp_candidates(table, roles)
+def stamps(sample: Sample, roles: Roles, options: LogOptions) -> None:
+    found = _stamp_candidates(sample, roles)
     best = {role: names[0] for role, names in found.items()}
     if "end" in best and "end" not in roles:
         roles.take("end", best["end"])
@@ -31,11 +31,11 @@ def stamps(table: Table, roles: Roles, options: LogOptions) -> None:
     if "time" not in roles:
         arrival, stamp = best.get("time"), best.get("stamp")
         usual = [name for name in (arrival, stamp) if name and _is_usual(name)]
-        has_service = options.service or "service" in roles or table.has_service()
+        has_service = options.service or "service" in roles or sample.has_service()
         if usual and (has_service or usual[0] == arrival):
             arrival, stamp = usual[0], None
         later = arrival or start or roles.get("end")
-        if stamp and later and not _is_before(table, stamp, later, options):
+        if stamp and later and not _is_before(sample, stamp, later, options):
             stamp = None  # It says when the line was written.
         if arrival := stamp or arrival or start:
             roles.take("time", arrival)
@@ -46,7 +46,7 @@ def stamps(table: Table, roles: Roles, options: LogOptions) -> None:
             rivals = [
                 *found.get("time", ()),
                 *found.get("stamp", ()),
-                *filter(_is_usual, table.headings),
+                *filter(_is_usual, sample.headings),
             ]
             if rivals := [name for name in dict.fromkeys(rivals) if name != arrival]:
                 roles.notes.append(
@@ -55,14 +55,14 @@ def stamps(table: Table, roles: Roles, options: LogOptions) -> None:
                 )
     if start and "time" in roles and start != roles["time"] and not heading(start).is_aside:
         roles.take("start", start)
-    if not (options.service or "service" in roles or table.has_service()):
+    if not (options.service or "service" in roles or sample.has_service()):
         if "start" in roles and not heading(roles["start"]).is_plain:
             roles.notes.append(f"All time before {quoted(roles['start'])} was taken for waiting.")
         if "end" not in roles.named and (rivals := found.get("end", [])[1:]):
             taken = f"The end was taken from {quoted(roles['end'])}, not {listed(rivals, 3)}"
             roles.notes.append(f"{taken}; see --end-column.")
     if "time" not in roles and "end" not in roles:
-        for each in map(heading, table.headings):  # So that the message is about that column.
+        for each in map(heading, sample.headings):  # So that the message is about that column.
             if each.purpose in ("time", "stamp"):
                 roles.take("time", each.text)
 
@@ -71,122 +71,117 @@ def _is_usual(name: str) -> bool:
     return "".join(heading(name).words) in _USUAL
 
 
-def _free(table: Table, roles: Roles) -> list[Heading]:
-    names = (text for text in table.headings if text and not roles.is_taken(text))
+def _free(sample: Sample, roles: Roles) -> list[Heading]:
+    names = (text for text in sample.headings if text and not roles.is_taken(text))
     return [heading(text) for text in sorted(names, key=lambda text: text.count("."))]
 
 
-def _rises(table: Table, name: str) -> bool:
-    steps = [b - a for a, b in pairwise(map(rough_number, table.values(name)))]
+def rises(sample: Sample, name: str) -> bool:
+    steps = [b - a for a, b in pairwise(map(rough_number, sample.values(name)))]
     return sum(step > 0 for step in steps) > 3 * sum(step < 0 for step in steps)
 
 
-def _is_constant(table: Table, name: str) -> bool:
-    values = table.values(name)
+def is_constant(sample: Sample, name: str) -> bool:
+    values = sample.values(name)
     return len(values) > 2 and len(set(values)) == 1
 
 
-def _is_flag(table: Table, name: str) -> bool:
+def _is_flag(sample: Sample, name: str) -> bool:
     """As "answered" or "done" may be. A clock in whole seconds also begins with 0s and 1s."""
-    values = table.values(name)
+    values = sample.values(name)
     is_binary = len(values) > 2 and set(values) <= {"0", "1"}
     return is_binary and not (values[0] == "0" and values == sorted(values))
 
 
-def _is_unlike_stamps(table: Table, name: str) -> bool:
+def _is_unlike_stamps(sample: Sample, name: str) -> bool:
     """As a user's "created_at" is, or a number of bytes under "sent"."""
     own = heading(name)
-    is_amount = table.kind(name) == "number" and _AMOUNTS.issuperset(own.words)
-    return own.is_aside or (is_amount and not _rises(table, name))
+    is_amount = sample.kind(name) == "number" and _AMOUNTS.issuperset(own.words)
+    return own.is_aside or (is_amount and not rises(sample, name))
 
 
-def _stamp_candidates(table: Table, roles: Roles) -> dict[str, list[str]]:
+def _stamp_candidates(sample: Sample, roles: Roles) -> dict[str, list[str]]:
     """By role, or under "stamp" if the heading does not say of what. The best come first."""
     found: dict[str, list[str]] = {}
-    days = [name for name in table.headings if table.holds_days(name)]
-    after_days = {name for day, name in pairwise(table.headings) if day in days}
+    days = [name for name in sample.headings if sample.holds_days(name)]
+    after_days = {name for day, name in pairwise(sample.headings) if day in days}
     has_moments = any(
-        table.kind(name) in _MOMENTS and name not in days and heading(name).is_plain
-        for name in table.headings
+        sample.kind(name) in _MOMENTS and name not in days and heading(name).is_plain
+        for name in sample.headings
     )
     # Beside a service time, a "time" is the arrival unless another heading says so as plainly.
-    is_sole_time = ("service" in roles or table.has_service()) and (
-        sum(_is_usual(name) for name in table.headings) == 1
+    is_sole_time = ("service" in roles or sample.has_service()) and (
+        sum(_is_usual(name) for name in sample.headings) == 1
     )
-    for each in _free(table, roles):
-        kind, hint = table.kind(each.text), each.hint
+    for each in _free(sample, roles):
+        kind, hint = sample.kind(each.text), each.hint
         if hint in (*STAMPS, "stamp"):
             fits = kind in _MOMENTS or (each.is_plain and kind not in ("text", "empty"))
             if kind in ("number", "duration") and has_moments:
                 # Beside dates, "time" may be a duration, and "sent" a number of bytes.
                 is_apt = {"time", "timestamp", "arrival", "t"} & set(each.words)
                 is_sure = _is_usual(each.text) and (each.words != ("time",) or is_sole_time)
-                fits = fits and (is_sure or (bool(is_apt) and _rises(table, each.text)))
+                fits = fits and (is_sure or (bool(is_apt) and rises(sample, each.text)))
         else:
             # Such as "queued_at", "response_time" or "Zeitpunkt", if it holds dates.
             fits = kind == "date" or (kind == "epoch" and hint in ("wait", "latency"))
             fits |= kind == "clock" and hint is None and each.text in after_days
             hint = {"wait": "time", "latency": "end", "service": "start"}.get(str(hint), "stamp")
         if hint in ("start", "end"):
-            fits = fits and not (_is_flag(table, each.text) or (hint == "end" and each.is_aside))
+            fits = fits and not (_is_flag(sample, each.text) or (hint == "end" and each.is_aside))
         if fits:
             found.setdefault(str(hint), []).append(each.text)
+    if days and all(name in days for role in ("time", "stamp") for name in found.get(role, ())):
+        # A date alone cannot be the arrival where a time of day could, whatever its heading.
+        clocks = [h.text for h in _free(sample, roles) if h.hint in ("time", "stamp", None)]
+        clocks = [name for name in clocks if sample.kind(name) == "clock" and rises(sample, name)]
+        if "start" not in found:
+            found.setdefault("stamp", []).extend(clocks)
     if any(name not in days for names in found.values() for name in names):
         found = {role: [name for name in own if name not in days] for role, own in found.items()}
     arrivals = {role: own for role, own in found.items() if role in ("time", "stamp")}
-    if not all(_is_unlike_stamps(table, name) for own in arrivals.values() for name in own):
+    if not all(_is_unlike_stamps(sample, name) for own in arrivals.values() for name in own):
         for role, own in arrivals.items():
-            found[role] = [name for name in own if not _is_unlike_stamps(table, name)]
+            found[role] = [name for name in own if not _is_unlike_stamps(sample, name)]
     if any(heading(name).is_plain for role in ("time", "stamp") for name in found.get(role, ())):
         for role in {"time", "stamp"} & found.keys():
             found[role] = [name for name in found[role] if heading(name).is_plain]
 
     def rank(name: str) -> tuple[int, ...]:
-        kind = table.kind(name)
-        is_odd = kind in ("number", "duration") and not _rises(table, name)
+        kind = sample.kind(name)
+        is_odd = kind in ("number", "duration") and not rises(sample, name)
         lacks_day = kind == "clock" and not days
         place = (*_USUAL, words := "".join(heading(name).words)).index(words)
-        is_odd = is_odd or _is_constant(table, name)
+        is_odd = is_odd or is_constant(sample, name)
         is_odd &= place >= len(_USUAL) or (words == "time" and not is_sole_time)
         return is_odd, not heading(name).is_plain, lacks_day, place, "creat" in words
 
     return {role: sorted(names, key=rank) for role, names in found.items() if names}
 
 
-def first_rows(table: Table, options: LogOptions) -> tuple[Block, Rows]:
-    first = table.first_block
-    assert first
-    cells = {name: own[:SAMPLE_ROWS] for name, own in first.cells.items()}
-    block = Block(first.lines[:SAMPLE_ROWS], cells)
-    dates = (c for name in table.headings if table.kind(name) == "date" for c in table.values(name))
-    order = options.date_order or ("month-first" if any(map(_MONTH_FIRST.match, dates)) else None)
-    bad = np.zeros(len(block.lines), bool)
-    return block, Rows(table.path, block.lines, bad, Spelling(date_order=order))
-
-
-def _is_before(table: Table, first: str, second: str, options: LogOptions) -> bool:
-    block, rows = first_rows(table, options)
-    one, other = (stamp_field(table, "time", name, None, options) for name in (first, second))
+def _is_before(sample: Sample, first: str, second: str, options: LogOptions) -> bool:
+    block, rows = sample.block, sample.rows(options.date_order)
+    one, other = (stamp_field(sample, "time", name, None, options) for name in (first, second))
     if one.is_dated != other.is_dated:
         return False
     gaps = other.stamps(block, rows).since(one.stamps(block, rows))[~rows.bad]
     return bool(np.sum(gaps > 0) > 10 * np.sum(gaps < 0))
 
 
-def _is_ever_less(table: Table, first: str, second: str, options: LogOptions) -> bool:
-    block, rows = first_rows(table, options)
-    fields = (duration_field(table, "latency", name, None, options) for name in (first, second))
+def _is_ever_less(sample: Sample, first: str, second: str, options: LogOptions) -> bool:
+    block, rows = sample.block, sample.rows(options.date_order)
+    fields = (duration_field(sample, "latency", name, None, options) for name in (first, second))
     one, other = (field.durations(block, rows) for field in fields)
     return bool(np.sum((one < other)[~rows.bad]) > 1)
 
 
-def durations(table: Table, roles: Roles, options: LogOptions) -> None:
-    found = duration_candidates(table, roles)
+def durations(sample: Sample, roles: Roles, options: LogOptions) -> None:
+    found = duration_candidates(sample, roles)
 
     def rank(name: str) -> tuple[bool, ...]:
         """Handling includes talk, and a constant or a mean is seldom the request's own."""
         words = set(heading(name).words)
-        is_weak = _is_constant(table, name) or not words.isdisjoint(("avg", "mean", "rtt"))
+        is_weak = is_constant(sample, name) or not words.isdisjoint(("avg", "mean", "rtt"))
         return "service" not in words, is_weak, not words & HANDLING
 
     def take(role: str, names: list[str]) -> None:
@@ -210,7 +205,7 @@ def durations(table: Table, roles: Roles, options: LogOptions) -> None:
         return
     # A start says as much as a wait, and leaves no doubt about the unit.
     waits = found.get("wait", [])
-    if any(heading(name).unit for name in table.headings):
+    if any(heading(name).unit for name in sample.headings):
         # A "queue_latency" often comes from another program than its neighbours, and their unit.
         waits = [n for n in waits if heading(n).unit or not re.search("(?i)latency|delay", n)]
     take("wait", [name for name in waits if "start" not in roles or heading(name).unit])
@@ -219,19 +214,19 @@ def durations(table: Table, roles: Roles, options: LogOptions) -> None:
     vague, wait = found.get("duration", []), roles.get("wait")
     # A duration that is ever shorter than the wait cannot include it.
     is_open = vague and not has_service and "latency" not in roles
-    if is_open and ("start" in roles or (wait and _is_ever_less(table, vague[0], wait, options))):
+    if is_open and ("start" in roles or (wait and _is_ever_less(sample, vague[0], wait, options))):
         take("service", vague)
         roles.is_revised = True
         vague = []
     take("latency", found.get("latency", []) + vague)
 
 
-def duration_candidates(table: Table, roles: Roles) -> dict[str, list[str]]:
+def duration_candidates(sample: Sample, roles: Roles) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for each in sorted(_free(table, roles), key=lambda each: table.kind(each.text) == "empty"):
-        kind, purpose = table.kind(each.text), each.purpose
+    for each in sorted(_free(sample, roles), key=lambda each: sample.kind(each.text) == "empty"):
+        kind, purpose = sample.kind(each.text), each.purpose
         if purpose == "stamp" and "time" in each.words and kind in ("number", "duration"):
-            purpose = None if _rises(table, each.text) and kind == "number" else "duration"
+            purpose = None if rises(sample, each.text) and kind == "number" else "duration"
         elif not purpose and each.hint in ("latency", "duration"):
             purpose = "other" if each.unit or kind == "duration" else None
         if (
@@ -240,6 +235,9 @@ def duration_candidates(table: Table, roles: Roles) -> dict[str, list[str]]:
             and not (each.is_aside or (each.is_vague and kind == "number"))
         ):
             found.setdefault(purpose, []).append(each.text)
-    if len(found.get("other", ())) == 1 and not found.keys() & {"latency", "duration", "service"}:
-        found["duration"] = found["other"]
+    # The length of a video or a recording may be the request's, but only if nothing else is.
+    others = found.get("other", [])
+    others = [name for name in others if _CONTENT.isdisjoint(heading(name).words)] or others
+    if len(others) == 1 and not found.keys() & {"latency", "duration", "service"}:
+        found["duration"] = others
     return found
