@@ -9,7 +9,8 @@ _SECTIONS = {
     "The servers that wrote the log": "--no-wait",
     "Which rows of the log count": "--from --until --where --skip-bad-rows --sample-rate",
     "How to read the log": "--schema --write-schema --format --time-column --service-column "
-    "--end-column --no-spread --latency-column --class-column --count-column --server-column --abandoned-column "
+    "--end-column --no-spread --latency-column --class-column --count-column "
+    "--server-column --abandoned-column "
     "--time-unit --service-unit --time-is --date-order --zone --keep-classes --keep-ties --sheet",
     "Output": "--json --out --report --plot --no-progress --verbose",
     "Accuracy and time": "--epsilon --method --relative-half-width --simulation-seconds --seed "
