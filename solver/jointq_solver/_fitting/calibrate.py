@@ -10,6 +10,8 @@ With θ the logarithms of factors on the chain's rates, a trust-region method mi
 
 So the approximation only predicts changes, and the caller measures the result afresh. This is
 output space mapping. The constants shape the fit or its speed; no bound depends on them.
+The weights and penalties were chosen on the Azure trace, and the manual's page on fitting gives
+their worth on other traffic.
 """
 
 from collections.abc import Callable

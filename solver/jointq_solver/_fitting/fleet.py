@@ -17,7 +17,8 @@ where each threshold y is chosen to make this exact for the trace, or for a samp
 Both sides vary with the bursts that a sample happens to hold, so y hardly does. The right side can
 be computed, which removes most of a sample's noise and predicts the effect of changing the chain.
 
-No bound depends on any constant here.
+No bound depends on any constant here. They were chosen on the Azure trace, and the manual's page on
+fitting gives their worth on other traffic.
 """
 
 import math

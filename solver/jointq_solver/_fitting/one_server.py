@@ -26,12 +26,6 @@ _USABLE_LOADS = (0.01, 0.95)
 _SAME_LOAD = 0.03
 #: A wait below this share of a service time does not matter.
 _NEGLIGIBLE_WAIT = 0.02
-#: The weight of the quantile beside the mean. It rests on fewer customers.
-_QUANTILE_WEIGHT = 0.7
-#: The weight of all the classes' means together, beside the overall mean.
-_CLASS_WEIGHT = 0.5
-#: With less of the server idle than this, a replay depends on the trace's length and counts less.
-_LEAST_IDLE = 0.3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,16 +44,15 @@ class ServerTarget(Target):
 
 def server_target(trace: Trace) -> ServerTarget:
     """Return the target from replays of the trace at one server."""
-    loads = _loads(trace.erlangs)
-    speeds = trace.erlangs / loads
+    speeds = trace.erlangs / _loads(trace.erlangs)
     floors = _NEGLIGIBLE_WAIT * trace.services.mean() / speeds
     rows, noise = [], []
     for speed, floor in zip(speeds, floors, strict=True):
         waits = replayed(trace.times, trace.services, speed)
         rows.append(figures(trace, waits))
         noise.append(standard_error(np.mean, waits) / (waits.mean() + floor))
-    classes = _CLASS_WEIGHT * np.sqrt(trace.customers / len(trace.times))
-    weights = np.outer(np.minimum(1, (1 - loads) / _LEAST_IDLE), [1, _QUANTILE_WEIGHT, *classes])
+    # The classes' means together count as much as the overall mean.
+    weights = np.tile([1, 1, *np.sqrt(trace.customers / len(trace.times))], (len(speeds), 1))
     windows = count_windows(trace)
     return ServerTarget(
         speeds=speeds,

@@ -1,6 +1,7 @@
 """Calibrating the likeliest chain and, if it stays far from the replay, some alternatives.
 
-The constants trade the fit's closeness for speed and a small model. No bound depends on them.
+The constants trade the fit's closeness for speed and a small model. No bound depends on them. They
+were chosen on the Azure trace, and the manual's page on fitting gives their worth elsewhere.
 """
 
 from collections.abc import Generator, Iterable, Iterator

@@ -5,7 +5,8 @@ With f for a chain's figures, from the solver or a sample, and r for the replays
     ‖ w · log((f + floor) / (r + floor)), errors in the counts ‖,   with ‖w‖ = 1.
 
 `one_server.py` and `fleet.py` choose the figures. The constants shape the fit alone: no bound
-depends on them, and the report shows the errors that remain.
+depends on them, and the report shows the errors that remain. They were chosen on the Azure trace,
+and the manual's page on fitting gives their worth on other traffic.
 """
 
 from abc import ABC, abstractmethod
