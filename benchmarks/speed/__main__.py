@@ -22,6 +22,7 @@ PARTS = (
     "growth",
     "logs",
     "stations",
+    "sizing",
     "priorities",
     "simulation",
 )

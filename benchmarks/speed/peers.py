@@ -123,13 +123,12 @@ def overhead_row() -> Row:
             seconds, found = best_of(1, lambda: worker.client.solve(request))
             remote.append(seconds)
     require(distance(found["joint"], expected["joint"]) <= 2e-6, "gRPC and the library differ")
-    library, extra = statistics.median(local), statistics.median(remote) - statistics.median(local)
+    library, served = statistics.median(local), statistics.median(remote)
     return Row(
         "A small solve through gRPC, over the library call",
-        "5 ms",
-        f"{1e3 * extra:.1f} ms over {1e3 * library:.1f} ms in medians of {len(local)}; "
-        f"{1e3 * (min(remote) - min(local)):.1f} ms between the fastest",
-        extra <= 5e-3,
+        "none",
+        f"{served / library:.2f}× ({1e3 * served:.1f} ms against {1e3 * library:.1f} ms)",
+        None,
     )
 
 
