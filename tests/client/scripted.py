@@ -10,6 +10,7 @@ from grpc_status import rpc_status
 from jointq.v1 import service_pb2_grpc
 from jointq.v1.fit_pb2 import FitResponse
 from jointq.v1.replay_pb2 import ReplayResponse
+from jointq.v1.schedule_pb2 import ScheduleResponse
 from jointq.v1.simulate_pb2 import SimulateResponse
 from jointq.v1.size_pb2 import SizeResponse
 from jointq.v1.solve_pb2 import EstimateResponse, SolveResponse
@@ -77,6 +78,9 @@ class Scripted(service_pb2_grpc.QueueServiceServicer):
 
     def Replay(self, request, context):
         return self.play(ReplayResponse, context)
+
+    def Schedule(self, request, context):
+        return self.play(ScheduleResponse, context)
 
     def Estimate(self, request, context):
         first, *_ = self.Solve(request, context)

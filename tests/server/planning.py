@@ -1,9 +1,9 @@
-"""Requests for Simulate, Fit, Size, Sweep and Replay, and what a sweep of M/M/1 must give."""
+"""Requests for the calls other than Solve, and what a sweep of M/M/1 must give."""
 
 import numpy as np
 import pytest
 
-from jointq.v1 import fit_pb2, replay_pb2, simulate_pb2, size_pb2, sweep_pb2
+from jointq.v1 import fit_pb2, replay_pb2, schedule_pb2, simulate_pb2, size_pb2, sweep_pb2
 from jointq.v1 import solve_pb2 as pb
 from tests.server.support import kinds, mm1
 
@@ -71,6 +71,14 @@ def replay_of_many_stations():
     return replay_pb2.ReplayRequest(solve=mm1(), trace=trace, what_ifs=faster)
 
 
+def schedule_of_many_intervals():
+    """A day's work at once, every ten seconds: each interval's servers bear on all the others."""
+    trace = {"times": np.arange(0, 6e5, 10).tolist(), "services": [86400]}
+    return schedule_pb2.ScheduleRequest(
+        trace=trace, objectives=["wait.mean<=600"], every=60, cycle=replay_pb2.CYCLE_WEEK
+    )
+
+
 #: The published method takes minutes, in little memory, to find the median count at this load.
 _HEAVY = mm1(0.99985, method=pb.METHOD_PUBLISHED)
 
@@ -81,4 +89,5 @@ LONG = {
     "Size": lambda: size_pb2.SizeRequest(solve=_HEAVY, objectives=["count.median<=4000"]),
     "Sweep": lambda: speed_sweep([1] * 4, _HEAVY, ["count.median"]),
     "Replay": replay_of_many_stations,
+    "Schedule": schedule_of_many_intervals,
 }

@@ -24,6 +24,7 @@ _COMMANDS = {
     "size": "Find the fewest servers, least speed or most traffic that meets objectives.",
     "sweep": "Solve a grid or a list of what-ifs, one row each.",
     "replay": "Serve a log's own requests at a station, interval by interval.",
+    "schedule": "Find the servers for each interval of a day or a week, from a log.",
     "example": "List the starter requests, or print one.",
     "serve": "Run the gRPC server.",
 }

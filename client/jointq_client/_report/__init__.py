@@ -6,6 +6,7 @@ from jointq_client._errors import JointqError
 from jointq_client._report.curves import size_curve_request, solve_curve_request
 from jointq_client._report.pages.fit import fit_report
 from jointq_client._report.pages.replay import replay_report
+from jointq_client._report.pages.schedule import schedule_report
 from jointq_client._report.pages.size import size_report
 from jointq_client._report.pages.solve import solve_report
 from jointq_client._report.pages.sweep import sweep_report
@@ -16,6 +17,7 @@ __all__ = [
     "fit_report",
     "replay_report",
     "require_plotting",
+    "schedule_report",
     "size_curve_request",
     "size_report",
     "solve_curve_request",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jointq.v1.replay_pb2 import Replay, ReplayInterval
+from jointq.v1.replay_pb2 import Replay, ReplayInterval, Timetable
 from jointq.v1.size_pb2 import PARAMETER_SERVERS, PARAMETER_SPEED, Parameter
 from jointq.v1.solve_pb2 import ClassSummary, SolveRequest, Summary
 from jointq.v1.sweep_pb2 import WhatIf
@@ -48,6 +48,7 @@ class ReplayedLog:
     request: SolveRequest
     replay: Replay
     timeline: Timeline
+    schedule: Timetable | None = None
 
     @property
     def levels(self) -> Sequence[float]:
@@ -74,6 +75,10 @@ class ReplayedLog:
         what_if = replay.comparisons[1].what_if if replay.comparisons else WhatIf()
         changed = {change.parameter: change.value for change in what_if.changes}
         described = station.describe(model, int(changed.get(PARAMETER_SERVERS, model.servers or 1)))
+        if self.schedule and PARAMETER_SERVERS not in changed:
+            described = (
+                f"By the schedule, up to {station.describe(model, max(self.schedule.servers))}"
+            )
         if (speed := changed.get(PARAMETER_SPEED, model.speed or 1)) != 1:
             described += f", at speed {number(speed)}"
         if what_if.changes:
@@ -94,14 +99,15 @@ class ReplayedLog:
     def interval_table(self) -> Rows:
         """Every interval, or the worst in order of time; `interval_notes` says which."""
         intervals: Sequence[ReplayInterval] = self.replay.intervals
-        length = intervals[0].end - intervals[0].start
+        length = max(interval.end - interval.start for interval in intervals)
         if len(intervals) > _MOST_INTERVALS:
             worst = sorted(intervals, key=_badness, reverse=True)[:_WORST_INTERVALS]
             intervals = sorted(worst, key=lambda each: each.start)
-        return ["Interval", "customers", *self._headings()], [
+        return ["Interval", "customers", *["servers"] * bool(self.schedule), *self._headings()], [
             [
                 self.timeline.span(each.start, each.end, length),
                 f"{each.customers:,}",
+                *[figure(each.servers)] * bool(self.schedule),
                 *self._cells(each.summary),
             ]
             for each in intervals

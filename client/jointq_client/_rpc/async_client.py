@@ -10,16 +10,19 @@ from numpy.typing import ArrayLike
 
 from jointq.v1.fit_pb2 import Fit, FitProgress
 from jointq.v1.replay_pb2 import Replay, ReplayProgress
+from jointq.v1.schedule_pb2 import Schedule, ScheduleProgress
 from jointq.v1.simulate_pb2 import SimulationProgress
 from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
 from jointq_client._files.logs.message import (
+    AnySchedule,
     Log,
     WholeTrace,
     fit_request,
     replay_request,
+    schedule_request,
     with_replay,
 )
 from jointq_client._files.requests import (
@@ -325,6 +328,7 @@ class AsyncClient:
         log: Log,
         *,
         what_ifs: WhatIfs = (),
+        schedule: AnySchedule | None = None,
         every: float | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -333,7 +337,7 @@ class AsyncClient:
 
         Parameters
         ----------
-        request, log, what_ifs, every, seed, timeout
+        request, log, what_ifs, schedule, every, seed, timeout
             As for `Client.replay`, whose errors it also raises.
 
         Returns
@@ -341,7 +345,13 @@ class AsyncClient:
         Replay
         """
         events = self.stream_replay(
-            request, log, what_ifs=what_ifs, every=every, seed=seed, timeout=timeout
+            request,
+            log,
+            what_ifs=what_ifs,
+            schedule=schedule,
+            every=every,
+            seed=seed,
+            timeout=timeout,
         )
         return exchanges.result(Replay, [event async for event in events])
 
@@ -351,6 +361,7 @@ class AsyncClient:
         log: Log,
         *,
         what_ifs: WhatIfs = (),
+        schedule: AnySchedule | None = None,
         every: float | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -359,15 +370,103 @@ class AsyncClient:
 
         Parameters
         ----------
-        request, log, what_ifs, every, seed, timeout
+        request, log, what_ifs, schedule, every, seed, timeout
             As for `Client.stream_replay`, whose errors it also raises.
 
         Yields
         ------
         ReplayProgress or Replay
         """
-        exchange = exchanges.Replay(replay_request(request, log, what_ifs, every, seed))
-        return self._run(exchange, timeout)
+        message = replay_request(request, log, schedule, what_ifs=what_ifs, every=every, seed=seed)
+        return self._run(exchanges.Replay(message), timeout)
+
+    async def schedule(
+        self,
+        log: Log,
+        objectives: Sequence[str],
+        *,
+        request: Request | None = None,
+        every: float | None = None,
+        cycle: str | None = None,
+        coverage: float | None = None,
+        growth: float = 1.0,
+        spare: int = 0,
+        shrinkage: float = 0.0,
+        price: float | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Schedule:
+        """Find the servers for each interval of a day or a week, by replaying a log.
+
+        Parameters
+        ----------
+        log, objectives, request, every, cycle, coverage, growth, spare, shrinkage, price, seed
+            As for `Client.schedule`, whose errors it also raises.
+        timeout : float, optional
+
+        Returns
+        -------
+        Schedule
+        """
+        events = self.stream_schedule(
+            log,
+            objectives,
+            request=request,
+            every=every,
+            cycle=cycle,
+            coverage=coverage,
+            growth=growth,
+            spare=spare,
+            shrinkage=shrinkage,
+            price=price,
+            seed=seed,
+            timeout=timeout,
+        )
+        return exchanges.result(Schedule, [event async for event in events])
+
+    def stream_schedule(
+        self,
+        log: Log,
+        objectives: Sequence[str],
+        *,
+        request: Request | None = None,
+        every: float | None = None,
+        cycle: str | None = None,
+        coverage: float | None = None,
+        growth: float = 1.0,
+        spare: int = 0,
+        shrinkage: float = 0.0,
+        price: float | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> AsyncGenerator[ScheduleProgress | Schedule, None]:
+        """Find a schedule, with word of its progress.
+
+        Parameters
+        ----------
+        log, objectives, request, every, cycle, coverage, growth, spare, shrinkage, price, seed
+            As for `Client.schedule`, whose errors it also raises.
+        timeout : float, optional
+
+        Yields
+        ------
+        ScheduleProgress or Schedule
+            The Schedule comes last, and whole.
+        """
+        message = schedule_request(
+            log,
+            objectives,
+            request,
+            every=every,
+            cycle=cycle,
+            coverage=coverage,
+            growth=growth,
+            spare=spare,
+            shrinkage=shrinkage,
+            price=price,
+            seed=seed,
+        )
+        return self._run(exchanges.Schedule(message), timeout)
 
     async def close(self) -> None:
         """Cancels the calls that are running, and stops the private server if there is one."""

@@ -9,16 +9,19 @@ from numpy.typing import ArrayLike
 
 from jointq.v1.fit_pb2 import Fit, FitProgress
 from jointq.v1.replay_pb2 import Replay, ReplayProgress
+from jointq.v1.schedule_pb2 import Schedule, ScheduleProgress
 from jointq.v1.simulate_pb2 import SimulationProgress
 from jointq.v1.size_pb2 import SizeProgress, Sizing
 from jointq.v1.solve_pb2 import Plan
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
 from jointq_client._files.logs.message import (
+    AnySchedule,
     Log,
     WholeTrace,
     fit_request,
     replay_request,
+    schedule_request,
     with_replay,
 )
 from jointq_client._files.requests import (
@@ -444,6 +447,7 @@ class Client:
         log: Log,
         *,
         what_ifs: WhatIfs = (),
+        schedule: AnySchedule | None = None,
         every: float | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -461,8 +465,11 @@ class Client:
         what_ifs : sequence of WhatIf or dict
             Such as `{"changes": [{"parameter": "servers", "value": 12}]}`; `speed` may change
             too. The first gives the result's `summary` and `intervals`, and all are compared.
+        schedule : Schedule, Timetable or dict, optional
+            Replaces the model's number of servers. It is what `schedule` returns, or such as
+            `{"starts": [0, 32400], "servers": [2, 9], "cycle": "day"}`.
         every : float, optional
-            The length of an interval. Default: a round one that gives at most 24.
+            The length of an interval. Default: the schedule's, or one that gives at most 24.
         seed : int, default 0
             For each customer's patience, and a dispatch's random choices.
         timeout : float, optional
@@ -482,7 +489,13 @@ class Client:
             If the server refuses, cannot be reached, or misses the deadline.
         """
         events = self.stream_replay(
-            request, log, what_ifs=what_ifs, every=every, seed=seed, timeout=timeout
+            request,
+            log,
+            what_ifs=what_ifs,
+            schedule=schedule,
+            every=every,
+            seed=seed,
+            timeout=timeout,
         )
         return exchanges.result(Replay, events)
 
@@ -492,6 +505,7 @@ class Client:
         log: Log,
         *,
         what_ifs: WhatIfs = (),
+        schedule: AnySchedule | None = None,
         every: float | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -500,7 +514,7 @@ class Client:
 
         Parameters
         ----------
-        request, log, what_ifs, every, seed, timeout
+        request, log, what_ifs, schedule, every, seed, timeout
             As for `replay`, whose errors it also raises.
 
         Yields
@@ -508,8 +522,125 @@ class Client:
         ReplayProgress or Replay
             The Replay comes last, and whole.
         """
-        exchange = exchanges.Replay(replay_request(request, log, what_ifs, every, seed))
-        return self._run(exchange, timeout)
+        message = replay_request(request, log, schedule, what_ifs=what_ifs, every=every, seed=seed)
+        return self._run(exchanges.Replay(message), timeout)
+
+    def schedule(
+        self,
+        log: Log,
+        objectives: Sequence[str],
+        *,
+        request: Request | None = None,
+        every: float | None = None,
+        cycle: str | None = None,
+        coverage: float | None = None,
+        growth: float = 1.0,
+        spare: int = 0,
+        shrinkage: float = 0.0,
+        price: float | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Schedule:
+        """Find the servers for each interval of a day or a week, by replaying a log.
+
+        Parameters
+        ----------
+        log : tuple or Trace
+            As for `replay`, in seconds. With no `origin`, time 0 is a Monday's midnight.
+        objectives : sequence of str
+            As for `size`, with the log's classes. Each interval must meet them.
+        request : SolveRequest or dict, optional
+            Gives the station, as for `replay`. Default: one shared line, first come first served.
+        every : float, optional
+            The length of an interval. Default: half an hour, or an hour in a week.
+        cycle : {"day", "week", "none"}, optional
+            Default: "day" if the log lasts longer than one.
+        coverage : float, optional
+            Each interval must then meet the objectives in this share of the cycles, not pooled.
+        growth : float, default 1
+            Plans for this many times the log's customers.
+        spare : int, default 0
+            Servers to add to each open interval.
+        shrinkage : float, default 0
+            The share of scheduled time that is lost to breaks and absence.
+        price : float, optional
+            Of one server for an hour.
+        seed : int, default 0
+            For patience, a dispatch's random choices, and the customers that growth adds.
+        timeout : float, optional
+            Seconds for this call, in place of the client's.
+
+        Returns
+        -------
+        Schedule
+            Its figures are replayed, and no promise about other days.
+
+        Raises
+        ------
+        RequestError
+            If the arguments do not make a request.
+        CallError
+            If the server refuses, cannot be reached, or misses the deadline.
+        """
+        events = self.stream_schedule(
+            log,
+            objectives,
+            request=request,
+            every=every,
+            cycle=cycle,
+            coverage=coverage,
+            growth=growth,
+            spare=spare,
+            shrinkage=shrinkage,
+            price=price,
+            seed=seed,
+            timeout=timeout,
+        )
+        return exchanges.result(Schedule, events)
+
+    def stream_schedule(
+        self,
+        log: Log,
+        objectives: Sequence[str],
+        *,
+        request: Request | None = None,
+        every: float | None = None,
+        cycle: str | None = None,
+        coverage: float | None = None,
+        growth: float = 1.0,
+        spare: int = 0,
+        shrinkage: float = 0.0,
+        price: float | None = None,
+        seed: int = 0,
+        timeout: float | None = None,
+    ) -> Generator[ScheduleProgress | Schedule, None, None]:
+        """Find a schedule, with word of its progress.
+
+        Parameters
+        ----------
+        log, objectives, request, every, cycle, coverage, growth, spare, shrinkage, price, seed
+            As for `schedule`, whose errors it also raises.
+        timeout : float, optional
+
+        Yields
+        ------
+        ScheduleProgress or Schedule
+            The Schedule comes last, and whole.
+        """
+        message = schedule_request(
+            log,
+            objectives,
+            request,
+            every=every,
+            cycle=cycle,
+            coverage=coverage,
+            growth=growth,
+            spare=spare,
+            shrinkage=shrinkage,
+            price=price,
+            seed=seed,
+        )
+        return self._run(exchanges.Schedule(message), timeout)
 
     def close(self) -> None:
         """Cancels the calls that are running, and stops the private server if there is one."""

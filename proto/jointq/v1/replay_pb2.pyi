@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from jointq.v1 import fit_pb2 as _fit_pb2
 from jointq.v1 import solve_pb2 as _solve_pb2
 from jointq.v1 import sweep_pb2 as _sweep_pb2
@@ -21,6 +22,27 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _Cycle:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _CycleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Cycle.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    CYCLE_UNSPECIFIED: _Cycle.ValueType  # 0
+    CYCLE_DAY: _Cycle.ValueType  # 1
+    CYCLE_WEEK: _Cycle.ValueType  # 2
+    CYCLE_NONE: _Cycle.ValueType  # 3
+    """Nothing repeats."""
+
+class Cycle(_Cycle, metaclass=_CycleEnumTypeWrapper): ...
+
+CYCLE_UNSPECIFIED: Cycle.ValueType  # 0
+CYCLE_DAY: Cycle.ValueType  # 1
+CYCLE_WEEK: Cycle.ValueType  # 2
+CYCLE_NONE: Cycle.ValueType  # 3
+"""Nothing repeats."""
+Global___Cycle: _TypeAlias = Cycle  # noqa: Y015
+
 @_typing.final
 class ReplayRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
@@ -30,6 +52,7 @@ class ReplayRequest(_message.Message):
     WHAT_IFS_FIELD_NUMBER: _builtins.int
     EVERY_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    SCHEDULE_FIELD_NUMBER: _builtins.int
     every: _builtins.float
     """The length of an interval. Default: a round number of seconds, minutes, hours or
     days that gives at most 24 intervals.
@@ -56,6 +79,12 @@ class ReplayRequest(_message.Message):
         `Replay.summary` and `Replay.intervals`. All appear in `Replay.comparisons`.
         """
 
+    @_builtins.property
+    def schedule(self) -> Global___Timetable:
+        """Replaces the model's number of servers, also in what-ifs that change only the speed.
+        Without `every`, the intervals are then its own.
+        """
+
     def __init__(
         self,
         *,
@@ -64,16 +93,56 @@ class ReplayRequest(_message.Message):
         what_ifs: _abc.Iterable[_sweep_pb2.WhatIf] | None = ...,
         every: _builtins.float | None = ...,
         seed: _builtins.int = ...,
+        schedule: Global___Timetable | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_every", b"_every", "every", b"every", "solve", b"solve", "trace", b"trace"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_every", b"_every", "every", b"every", "schedule", b"schedule", "solve", b"solve", "trace", b"trace"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_every", b"_every", "every", b"every", "seed", b"seed", "solve", b"solve", "trace", b"trace", "what_ifs", b"what_ifs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_every", b"_every", "every", b"every", "schedule", b"schedule", "seed", b"seed", "solve", b"solve", "trace", b"trace", "what_ifs", b"what_ifs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__every: _TypeAlias = _typing.Literal["every"]  # noqa: Y015
     _WhichOneofArgType__every: _TypeAlias = _typing.Literal["_every", b"_every"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__every) -> _WhichOneofReturnType__every | None: ...
 
 Global___ReplayRequest: _TypeAlias = ReplayRequest  # noqa: Y015
+
+@_typing.final
+class Timetable(_message.Message):
+    """The servers on duty, by the log's clock. With no `origin` in the trace, its time 0 is a
+    Monday's midnight. A server that goes off duty takes no one new, and finishes what it has.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STARTS_FIELD_NUMBER: _builtins.int
+    SERVERS_FIELD_NUMBER: _builtins.int
+    CYCLE_FIELD_NUMBER: _builtins.int
+    cycle: Global___Cycle.ValueType
+    """Default: a day."""
+    @_builtins.property
+    def starts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """When each number begins, in rising order: seconds from the cycle's midnight, which is
+        Monday's for a week and the first day's with no cycle. The last number holds until
+        the first comes round again.
+        """
+
+    @_builtins.property
+    def servers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """One for each start. It may be 0."""
+
+    def __init__(
+        self,
+        *,
+        starts: _abc.Iterable[_builtins.float] | None = ...,
+        servers: _abc.Iterable[_builtins.int] | None = ...,
+        cycle: Global___Cycle.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cycle", b"cycle", "servers", b"servers", "starts", b"starts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Timetable: _TypeAlias = Timetable  # noqa: Y015
 
 @_typing.final
 class ReplayResponse(_message.Message):
@@ -147,7 +216,7 @@ class Replay(_message.Message):
     DURATION_FIELD_NUMBER: _builtins.int
     COMPARISONS_FIELD_NUMBER: _builtins.int
     server_hours: _builtins.float
-    """Servers times `duration`, if the unit of time is the second."""
+    """The mean servers on duty times `duration`, if the unit of time is the second."""
     customers: _builtins.int
     duration: _builtins.float
     """From the first arrival to one mean gap after the last."""

@@ -5,6 +5,7 @@ import warnings
 
 from jointq.v1 import fit_pb2 as jointq_dot_v1_dot_fit__pb2
 from jointq.v1 import replay_pb2 as jointq_dot_v1_dot_replay__pb2
+from jointq.v1 import schedule_pb2 as jointq_dot_v1_dot_schedule__pb2
 from jointq.v1 import simulate_pb2 as jointq_dot_v1_dot_simulate__pb2
 from jointq.v1 import size_pb2 as jointq_dot_v1_dot_size__pb2
 from jointq.v1 import solve_pb2 as jointq_dot_v1_dot_solve__pb2
@@ -75,6 +76,11 @@ class QueueServiceStub(object):
                 request_serializer=jointq_dot_v1_dot_replay__pb2.ReplayRequest.SerializeToString,
                 response_deserializer=jointq_dot_v1_dot_replay__pb2.ReplayResponse.FromString,
                 _registered_method=True)
+        self.Schedule = channel.unary_stream(
+                '/jointq.v1.QueueService/Schedule',
+                request_serializer=jointq_dot_v1_dot_schedule__pb2.ScheduleRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_schedule__pb2.ScheduleResponse.FromString,
+                _registered_method=True)
 
 
 class QueueServiceServicer(object):
@@ -129,6 +135,13 @@ class QueueServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Schedule(self, request, context):
+        """Finds the servers for each interval of a day or a week, by replaying a log.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_QueueServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -166,6 +179,11 @@ def add_QueueServiceServicer_to_server(servicer, server):
                     servicer.Replay,
                     request_deserializer=jointq_dot_v1_dot_replay__pb2.ReplayRequest.FromString,
                     response_serializer=jointq_dot_v1_dot_replay__pb2.ReplayResponse.SerializeToString,
+            ),
+            'Schedule': grpc.unary_stream_rpc_method_handler(
+                    servicer.Schedule,
+                    request_deserializer=jointq_dot_v1_dot_schedule__pb2.ScheduleRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_schedule__pb2.ScheduleResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -358,6 +376,33 @@ class QueueService(object):
             '/jointq.v1.QueueService/Replay',
             jointq_dot_v1_dot_replay__pb2.ReplayRequest.SerializeToString,
             jointq_dot_v1_dot_replay__pb2.ReplayResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Schedule(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/jointq.v1.QueueService/Schedule',
+            jointq_dot_v1_dot_schedule__pb2.ScheduleRequest.SerializeToString,
+            jointq_dot_v1_dot_schedule__pb2.ScheduleResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from grpc import aio as _aio
 from jointq.v1 import fit_pb2 as _fit_pb2
 from jointq.v1 import replay_pb2 as _replay_pb2
+from jointq.v1 import schedule_pb2 as _schedule_pb2
 from jointq.v1 import simulate_pb2 as _simulate_pb2
 from jointq.v1 import size_pb2 as _size_pb2
 from jointq.v1 import solve_pb2 as _solve_pb2
@@ -51,6 +52,8 @@ class QueueServiceStub:
     """Solves a grid or list of what-ifs, one row each."""
     Replay: _grpc.UnaryStreamMultiCallable[_replay_pb2.ReplayRequest, _replay_pb2.ReplayResponse]
     """Serves a log's own customers at a station, with figures for each class and interval."""
+    Schedule: _grpc.UnaryStreamMultiCallable[_schedule_pb2.ScheduleRequest, _schedule_pb2.ScheduleResponse]
+    """Finds the servers for each interval of a day or a week, by replaying a log."""
 
 @_typing.type_check_only
 class QueueServiceAsyncStub(QueueServiceStub):
@@ -70,6 +73,8 @@ class QueueServiceAsyncStub(QueueServiceStub):
     """Solves a grid or list of what-ifs, one row each."""
     Replay: _aio.UnaryStreamMultiCallable[_replay_pb2.ReplayRequest, _replay_pb2.ReplayResponse]  # type: ignore[assignment]
     """Serves a log's own customers at a station, with figures for each class and interval."""
+    Schedule: _aio.UnaryStreamMultiCallable[_schedule_pb2.ScheduleRequest, _schedule_pb2.ScheduleResponse]  # type: ignore[assignment]
+    """Finds the servers for each interval of a day or a week, by replaying a log."""
 
 class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
     """Every call is free of side effects, and so safe to retry."""
@@ -128,5 +133,13 @@ class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_replay_pb2.ReplayResponse], _abc.AsyncIterator[_replay_pb2.ReplayResponse]]:
         """Serves a log's own customers at a station, with figures for each class and interval."""
+
+    @_abc_1.abstractmethod
+    def Schedule(
+        self,
+        request: _schedule_pb2.ScheduleRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_schedule_pb2.ScheduleResponse], _abc.AsyncIterator[_schedule_pb2.ScheduleResponse]]:
+        """Finds the servers for each interval of a day or a week, by replaying a log."""
 
 def add_QueueServiceServicer_to_server(servicer: QueueServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -2,12 +2,14 @@
 
 from .entry import replay, stream_replay
 from .results import Replay, ReplayComparison, ReplayInterval, ReplayProgress
+from .timetable import Timetable
 
 __all__ = [
     "Replay",
     "ReplayComparison",
     "ReplayInterval",
     "ReplayProgress",
+    "Timetable",
     "replay",
     "stream_replay",
 ]

@@ -1,6 +1,7 @@
 """A log's customers, with what the model adds to them: a priority, a patience and a line."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,14 +11,14 @@ from jointq_solver._analyses.simulation.scope import SUPPORTED
 from jointq_solver._api import notices
 from jointq_solver._api.errors import InvalidInputError
 from jointq_solver._api.faults import Faults, enforce, list_names
-from jointq_solver._api.model import Service
+from jointq_solver._api.model import Exponential, Model, Poisson, Service, TrafficClass
 from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
 from jointq_solver._arrays import Floats
 from jointq_solver._checking import features
 from jointq_solver._checking.problem import Problem
-from jointq_solver._engine.arrivals import BLOCK_LENGTH, RANDOM_DISPATCHES, Arrivals
+from jointq_solver._engine.arrivals import RANDOM_DISPATCHES, Arrivals
 from jointq_solver._station import Station
 from jointq_solver._traffic.columns import invalid
 from jointq_solver._traffic.log import Columns, Log, as_trace, checked_log
@@ -27,9 +28,21 @@ from jointq_solver._traffic.unserved import notes_on_unseen_work
 
 #: For each row: the log and its sorting, its record, and the columns of one outcome.
 _ROW_BYTES = 300
+#: For each row of a copy: its time, class and work, and its two draws.
+_COPIED_ROW_BYTES = 40
+#: The engine gets so many rows at a time. Each stop and change of servers costs in proportion.
+_BLOCK_ROWS = 8000
 #: The name of a log's one class, if it has no column for them and the model has several.
 _UNNAMED = "all"
 _NOTHING = np.zeros(0)
+#: Stands in when a model describes only a station. A replay uses neither of its laws.
+_ANY_CLASS = TrafficClass(Poisson(1), Exponential(1), name="all")
+
+
+def with_a_class(model: Model) -> Model:
+    """Returns a model that passes the checks, even if it describes only a station."""
+    is_bare = isinstance(model, Model) and not len(model.classes)
+    return replace(model, classes=[_ANY_CLASS]) if is_bare else model
 
 
 class Customers:
@@ -72,6 +85,18 @@ class Customers:
         most = self._problem.options.limits.max_memory_bytes
         enforce(held, most, "Bytes of memory", "max_memory_bytes", "Replay a shorter period.")
 
+    def admit_copies(self, factor: float) -> None:
+        """Raises `LimitError` if there is no memory for a second log, so many times as long."""
+        self.admit_bytes(int(factor * len(self.log.times) * _COPIED_ROW_BYTES))
+
+    def with_log(self, log: Log) -> "Customers":
+        """Returns other customers of the same classes, with draws of their own."""
+        others = copy(self)
+        others.log = log
+        for drawn in ("_choices", "_patiences"):
+            vars(others).pop(drawn, None)
+        return others
+
     def ranked(self, station: Station) -> Station:
         """Returns the station with a rank for each of the log's classes, not the model's."""
         ranks = tuple(station.ranks[index or 0] for index in self.model_classes)
@@ -83,8 +108,8 @@ class Customers:
         times = log.times[rows]
         choices = self._choices if station.dispatch in RANDOM_DISPATCHES else _NOTHING
         columns = (log.classes, log.logged_services, self._patiences, choices)
-        for first in range(0, len(times), BLOCK_LENGTH):
-            block = slice(first, first + BLOCK_LENGTH)
+        for first in range(0, len(times), _BLOCK_ROWS):
+            block = slice(first, first + _BLOCK_ROWS)
             gaps = np.diff(times[block], prepend=times[first - 1] if first else start)
             sizes = np.ones(len(gaps), np.int64)
             by_customer = (column[rows][block] for column in columns)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from jointq_solver._api.changes import WhatIf
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.events import Summary
 from jointq_solver._api.faults import Faults, enforce
-from jointq_solver._api.model import Exponential, Model, Poisson, TrafficClass
+from jointq_solver._api.model import Model
 from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Options
+from jointq_solver._arrays import Floats
 from jointq_solver._checking.changes import apply, check_what_if
 from jointq_solver._checking.problem import Problem, check_request
 from jointq_solver._checking.seed import check_seed
@@ -24,16 +25,17 @@ from jointq_solver._checking.station import check_station
 from jointq_solver._station import Station
 from jointq_solver._traffic.log import Columns
 
-from .customers import Customers
+from .control import Constant, Controller
+from .customers import Customers, with_a_class
+from .cycles import Clock
 from .intervals import first_rows, interval_edges
 from .occupancy import mean_numbers
 from .outcome import Outcome, serve
 from .results import Replay, ReplayComparison, ReplayInterval, ReplayProgress
 from .summaries import Summarizer
+from .timetable import Timetable, TimetableController, check_timetable
 
 _SECONDS_AN_HOUR = 3600
-#: Stands in when a model describes only a station. A replay uses neither of its laws.
-_ANY_CLASS = TrafficClass(Poisson(1), Exponential(1), name="all")
 
 
 def replay(
@@ -41,6 +43,7 @@ def replay(
     trace: Columns,
     *,
     what_ifs: Sequence[WhatIf] = (),
+    schedule: Timetable | None = None,
     every: float | None = None,
     seed: int = 0,
     **options: Unpack[Options],
@@ -58,8 +61,11 @@ def replay(
     what_ifs : sequence of WhatIf, optional
         Changes of "servers" or "speed". The first is then the station that the result describes,
         and all are compared with the model's own.
+    schedule : Timetable, optional
+        Replaces the model's number of servers, also in what-ifs that change only the speed.
     every : float, optional
-        The length of an interval. By default, a round number of seconds that gives at most 24.
+        The length of an interval. By default the intervals are the schedule's, or else a round
+        number of seconds that gives at most 24.
     seed : int, optional
         For what a log does not say: each customer's patience, and a dispatch's random choices.
     **options
@@ -80,7 +86,9 @@ def replay(
     >>> jq.replay(jq.Model([], servers=2), log).summary.wait.mean
     0.5
     """
-    events = stream_replay(model, trace, what_ifs=what_ifs, every=every, seed=seed, **options)
+    events = stream_replay(
+        model, trace, what_ifs=what_ifs, schedule=schedule, every=every, seed=seed, **options
+    )
     return next(event for event in events if isinstance(event, Replay))
 
 
@@ -89,6 +97,7 @@ def stream_replay(
     trace: Columns,
     *,
     what_ifs: Sequence[WhatIf] = (),
+    schedule: Timetable | None = None,
     every: float | None = None,
     seed: int = 0,
     **options: Unpack[Options],
@@ -97,7 +106,7 @@ def stream_replay(
 
     Parameters
     ----------
-    model, trace, what_ifs, every, seed, **options
+    model, trace, what_ifs, schedule, every, seed, **options
         As for `replay`.
 
     Yields
@@ -110,9 +119,7 @@ def stream_replay(
     SolverError
         As `replay` does. For bad input it comes from this call itself.
     """
-    if isinstance(model, Model) and not len(model.classes):
-        model = replace(model, classes=[_ANY_CLASS])
-    faults = Faults()
+    model, faults = with_a_class(model), Faults()
     problem = check_request(faults, model, options)
     limits = problem.options.limits
     check_seed(faults, seed)
@@ -121,11 +128,23 @@ def stream_replay(
     enforce(len(what_ifs), limits.max_outputs, "What-ifs", "max_outputs")
     for index, what_if in enumerate(what_ifs):
         _check_what_if(faults, f"what_ifs[{index}]", what_if, model)
+    if schedule is not None:
+        check_timetable(faults, "schedule", schedule, limits)
     faults.raise_any()
-    variants = [WhatIf(), *what_ifs]
-    stations = [check_station(faults, apply(model, what_if), limits) for what_if in variants]
     customers = Customers(trace, problem, int(seed), "trace")
-    return _Replayer(problem, customers, list(zip(variants, stations, strict=True)), every).events()
+    log, variants, scheduled = customers.log, [], None
+    for what_if in (WhatIf(), *what_ifs):
+        station = check_station(faults, apply(model, what_if), limits)
+        controller: Controller = Constant(station.servers)
+        if schedule is not None and all(c.parameter != "servers" for c in what_if.changes):
+            controller = TimetableController(schedule, Clock.of(log, trace), log.duration)
+            scheduled = controller.spans.edges[:-1]
+            # The checks give one server a shared line, whatever the model says of several.
+            station = replace(station, dispatch=model.dispatch)
+        variants.append(_Variant(what_if, station, controller))
+    points = len(problem.options.quantiles) + len(problem.options.times)
+    edges = interval_edges(log, every, points, scheduled)
+    return _Replayer(problem, customers, variants, edges).events()
 
 
 def _check_what_if(faults: Faults, field: str, what_if: WhatIf, model: Model) -> None:
@@ -139,6 +158,12 @@ def _check_what_if(faults: Faults, field: str, what_if: WhatIf, model: Model) ->
             )
 
 
+class _Variant(NamedTuple):
+    what_if: WhatIf
+    station: Station
+    controller: Controller
+
+
 class _Replayer:
     """Replays one log at each of some stations. The first is the model's own."""
 
@@ -146,13 +171,12 @@ class _Replayer:
         self,
         problem: Problem,
         customers: Customers,
-        stations: list[tuple[WhatIf, Station]],
-        every: float | None,
+        stations: list[_Variant],
+        edges: Floats,
     ) -> None:
         self._problem, self._customers, self._stations = problem, customers, stations
-        self._log, options = customers.log, problem.options
-        self._edges = interval_edges(self._log, every, len(options.quantiles) + len(options.times))
-        self._summarizer = Summarizer(_in_model_order(customers), options)
+        self._log, self._edges = customers.log, edges
+        self._summarizer = Summarizer(_in_model_order(customers), problem.options)
         self._start = self._reported = time.monotonic()
         self._replayed = 0
 
@@ -160,8 +184,8 @@ class _Replayer:
         yield self._progress()
         comparisons: list[ReplayComparison] = []
         described = min(1, len(self._stations) - 1)
-        for position, (what_if, station) in enumerate(self._stations):
-            outcome = serve(self._customers, station)
+        for position, (what_if, station, controller) in enumerate(self._stations):
+            outcome = serve(self._customers, station, controller=controller)
             self._replayed += len(self._log.times)
             yield from self._progress_if_due()
             (servers,) = outcome.duty.means(np.array([0, self._log.duration])).tolist()

@@ -27,21 +27,25 @@ _MOST_SUMMARIES = 120_000
 _MOST_POINTS = 20_000_000
 
 
-def interval_edges(log: Log, every: float | None, points: int) -> Floats:
+def interval_edges(
+    log: Log, every: float | None, points: int, scheduled: Floats | None = None
+) -> Floats:
     """Returns the start of each interval, and then the end of the log.
 
-    `points` is how many quantiles and times each summary reports. Raises `LimitError` if there
-    would be too many intervals.
+    `points` is how many quantiles and times each summary reports. `scheduled` are the starts of a
+    schedule's own intervals, which are the default. Raises `LimitError` if there would be too many.
     """
     last_arrival = float(log.times[-1]) + tolerance_for(log.times)
     summaries = min(_MOST_SUMMARIES, _MOST_POINTS // (2 * points + 1))
     most = max(summaries // (len(log.names) + 1), 1)
+    if every is None and scheduled is not None and len(scheduled) <= most:
+        return np.append(scheduled, log.duration)
     if every is None:
-        every = _round_length(last_arrival / min(_USUAL_INTERVALS, most))
+        every = round_length(last_arrival / min(_USUAL_INTERVALS, most))
     if last_arrival / every >= most:
         raise LimitError(
             f"Intervals of {every:g} would cut this log into more than {most:,}, the limit for "
-            f"its classes. Make `every` at least {_round_length(last_arrival / most):g}."
+            f"its classes. Make `every` at least {round_length(last_arrival / most):g}."
         )
     return np.append(every * np.arange(math.floor(last_arrival / every) + 1.0), log.duration)
 
@@ -52,7 +56,7 @@ def first_rows(log: Log, edges: Floats) -> list[int]:
     return [*starts.tolist(), len(log.times)]
 
 
-def _round_length(shortest: float) -> float:
+def round_length(shortest: float) -> float:
     """Returns the first round length above this one."""
     lengths = chain(_ROUND_LENGTHS, (_WEEK * 2.0**doublings for doublings in count()))
     return float(next(length for length in lengths if length > shortest))

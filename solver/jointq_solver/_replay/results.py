@@ -72,7 +72,7 @@ class Replay:
         Of the whole log, with the log's classes. It has no `covariance` or `workload`. A time is 0
         where no customer was served.
     server_hours : float
-        Servers times `duration`, if the unit of time is the second.
+        The mean servers on duty times `duration`, if the unit of time is the second.
     intervals : tuple of ReplayInterval
     customers : int
     duration : float

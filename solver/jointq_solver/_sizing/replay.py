@@ -17,6 +17,7 @@ from jointq_solver._api.faults import Faults, list_names, quote
 from jointq_solver._api.model import Model
 from jointq_solver._api.notices import Notice
 from jointq_solver._arrays import Ints
+from jointq_solver._checking.classes import class_names
 from jointq_solver._checking.problem import Problem
 from jointq_solver._numerics.quantile import quantile, weighted_quantile
 from jointq_solver._replay.customers import Customers
@@ -78,7 +79,7 @@ class LogSizer:
         if not self._log.erlangs > 1 / LARGEST:
             raise invalid("replay.services", "are all zero or next to it, so nothing would wait")
         self._require_named_classes()
-        self._weights = self._weights_in_log(model)
+        self._weights = weights_in_log(model, self._customers, objectives, "replay")
 
     def add_to(self, sizing: Sizing) -> Iterator[SizeProgress | Sizing]:
         """Yields progress after each replay, and last the model's `sizing` with the log's needs."""
@@ -200,21 +201,6 @@ class LogSizer:
                 )
         faults.raise_any()
 
-    def _weights_in_log(self, model: Model) -> Ints:
-        """Returns the weight of each of the log's classes. Refuses to judge "held" without them."""
-        weights, indices = [entry.weight for entry in model.classes], self._customers.model_classes
-        is_needed = any(
-            (objective.measure.quantity, objective.measure.class_index) == ("held", None)
-            for objective in self._objectives
-        )
-        if is_needed and None in indices and len(set(weights)) > 1:
-            raise invalid(
-                "replay",
-                f"needs each row's weight to judge what is held, so its classes must be among "
-                f"{list_names(self._names)}. {self._customers.describe_classes()}",
-            )
-        return np.array([weights[index or 0] for index in indices], dtype=np.int64)
-
     def _disagreement(self, answer: float | None, need: float | None) -> Iterator[Notice]:
         """Yields a warning if the log's `need` is far from the model's `answer`."""
         if self._growth != 1:
@@ -234,3 +220,20 @@ class LogSizer:
                 f"not describe this log closely.{_FAR_TAIL if is_far_tail else ''}"
             )
             yield notices.warning("log_needs_another_size", text, model=answer, log=need)
+
+
+def weights_in_log(
+    model: Model, customers: Customers, objectives: Sequence[Objective], field: str
+) -> Ints:
+    """Returns the weight of each of the log's classes. Refuses to judge "held" without them."""
+    weights, indices = [entry.weight for entry in model.classes], customers.model_classes
+    is_needed = any(
+        objective.measure.mean == Measure(None, "held", None) for objective in objectives
+    )
+    if is_needed and None in indices and len(set(weights)) > 1:
+        raise invalid(
+            field,
+            f"needs each row's weight to judge what is held, so its classes must be among "
+            f"{list_names(class_names(model))}. {customers.describe_classes()}",
+        )
+    return np.array([weights[index or 0] for index in indices], dtype=np.int64)

@@ -25,6 +25,7 @@ ENTRY_POINTS = {
     "Size": "stream_size",
     "Sweep": "plan_sweep",
     "Replay": "stream_replay",
+    "Schedule": "stream_schedule",
 }
 
 
@@ -43,7 +44,7 @@ def filled(descriptor, path, variant):
     # Names and positions must agree before the solver is asked.
     trace = fit_pb2.Trace(times=[0], classes=[0], class_names=["x", "y", "z"])
     trace.MergeFrom(fit_pb2.Trace(served_by=[0], server_names=["x", "y", "z"]))
-    if descriptor.name in ("FitRequest", "ReplayRequest"):
+    if descriptor.name in ("FitRequest", "ReplayRequest", "ScheduleRequest"):
         whole.trace.MergeFrom(trace)
     if path[0].name == "replay":
         whole.replay.MergeFrom(trace)
@@ -78,13 +79,13 @@ def test_every_field_of_a_request_reaches_the_solver(method, monkeypatch):
         # A request with a log is first checked without it.
         if is_of_log and "replay" not in keywords:
             return iter(())
-        if path_is_trace and isinstance(arguments[1], tuple):
+        if path_is_trace and isinstance(arguments[-1], tuple):
             return iter(())
         raise ReachedError(repr((arguments, keywords)))
 
     def received(path, variant):
         nonlocal is_of_log, path_is_trace
-        path_is_trace = method == "Replay" and path[0].name == "trace"
+        path_is_trace = method in ("Replay", "Schedule") and path[0].name == "trace"
         is_of_log = path[0].name == "replay"
         request = filled(METHODS[method].input_type, path, variant)
         with pytest.raises(ReachedError) as caught:

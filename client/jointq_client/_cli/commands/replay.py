@@ -37,10 +37,18 @@ from jointq_client._wording import printable
     "more; the first is shown in full.",
 )
 @option(
+    "--schedule",
+    "schedule_file",
+    metavar="FILE",
+    help="The servers by the log's clock: what `jointq schedule` writes, or a CSV with the columns "
+    "start (such as 09:30 or 'Mon 09:30') and servers.",
+)
+@option(
     "--every",
     type=length_of_time,
     metavar="TIME",
-    help="The length of an interval, such as 15min, 1h or 90. Default: one that gives up to 24.",
+    help="The length of an interval, such as 15min, 1h or 90. Default: the schedule's, or one "
+    "that gives up to 24.",
 )
 @option("--json", "as_json", is_flag=True, help="Print the whole Replay as JSON.")
 @option("--out", "-o", metavar="FILE.csv", help="Also write the intervals; - prints them instead.")
@@ -53,6 +61,7 @@ def command(
     file: str,
     logs: tuple[str, ...],
     what_ifs: list[dict[str, Any]],
+    schedule_file: str | None,
     every: float | None,
     as_json: bool,
     out: str | None,
@@ -80,15 +89,25 @@ def command(
     from jointq_client._cli.output import json_output
     from jointq_client._cli.output.interval_csv import csv_lines
     from jointq_client._cli.output.tables.replay import replay_text
+    from jointq_client._files.timetable import read_timetable
     from jointq_client._results.notices import notices_of, set_notices
     from jointq_client._results.replays import ReplayedLog
 
     out, prints_csv = csv_destination(out, as_json)
-    if [file, *logs].count("-") > 1:
-        raise click.UsageError("Only one of MODEL and the logs can be standard input.")
-    for path in (file, *logs):
+    if [file, schedule_file, *logs].count("-") > 1:
+        raise click.UsageError(
+            "Only one of MODEL, the schedule and the logs can be standard input."
+        )
+    for path in filter(None, (file, schedule_file, *logs)):
         check_apart(path, out, *pictures.paths)
     flags = {"what_ifs": "--what-if", "every": "--every", **column_names("trace", logs)}
+    schedule = None
+    if schedule_file is not None:
+        schedule = read_timetable(schedule_file)
+        flags |= {
+            f"schedule.{name}": f"{source_name(schedule_file)}, the {name}"
+            for name in ("starts", "servers")
+        }
     request, origins = read_request(file, flags, servers=log_options.servers)
     reading = read_at_station(logs, log_options, request.model)
     tell(*reading.lines)
@@ -101,7 +120,12 @@ def command(
         progress_bar(not no_progress) as show,
     ):
         for event in client.stream_replay(
-            request, reading.trace, what_ifs=what_ifs, every=every, seed=seed
+            request,
+            reading.trace_by_the_clock if schedule else reading.trace,
+            what_ifs=what_ifs,
+            schedule=schedule,
+            every=every,
+            seed=seed,
         ):
             if isinstance(event, Replay):
                 replay = event
@@ -112,7 +136,7 @@ def command(
     warn(replay.summary.warnings)
     # The reader's warnings bear on the figures, so the JSON and the report keep them.
     set_notices(replay.summary, [*reading.warnings, *notices_of(replay.summary)])
-    replayed = ReplayedLog(request, replay, reading.calendar.timeline)
+    replayed = ReplayedLog(request, replay, reading.calendar.timeline, schedule)
     try:
         if out is not None:
             write_file(out, "\n".join([*csv_lines(replayed), ""]).encode())

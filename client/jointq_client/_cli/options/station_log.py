@@ -41,6 +41,17 @@ def read_at_station(paths: Sequence[str], options: LogOptions, model: Model) -> 
     return _as_work(replace(reading, warnings=warnings), model.speed or 1)
 
 
+def read_for_a_schedule(
+    paths: Sequence[str], options: LogOptions, model: Model, *, has_model: bool
+) -> Reading:
+    """As `read_at_station`. If no model was given, the log says how many servers wrote it."""
+    if has_model and (model.servers or options.servers):
+        return read_at_station(paths, options, model)
+    reading = read_log(paths, options)
+    warnings = [each for each in reading.warnings if each.code not in _ONLY_FOR_A_FIT]
+    return _as_work(replace(reading, warnings=warnings), model.speed or 1)
+
+
 def _as_work(reading: Reading, speed: float) -> Reading:
     # A speed that makes no sense is left for the server to refuse, with its line in the file.
     if speed == 1 or not 0 < speed < math.inf:

@@ -7,16 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jointq.v1 import fit_pb2
-from jointq.v1.replay_pb2 import ReplayRequest
+from jointq.v1.replay_pb2 import ReplayRequest, Timetable
+from jointq.v1.schedule_pb2 import Schedule, ScheduleRequest
 from jointq.v1.size_pb2 import SizeRequest
 from jointq_client._errors import RequestError
 from jointq_client._files.logs.trace import Trace
-from jointq_client._files.requests import Request, WhatIfs, as_request, filled
+from jointq_client._files.requests import Request, as_request, filled
 
 #: What `read_trace` gives, or the message.
 WholeTrace = Trace | fit_pb2.Trace
 #: Or times, services and perhaps classes.
 Log = tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | None] | WholeTrace
+#: What `schedule` returns, or a timetable as a message or a dictionary.
+AnySchedule = Schedule | Timetable | Mapping[str, Any]
 
 #: As Python's floats, a whole long column would take four times its own memory.
 _ROWS_AT_ONCE = 100_000
@@ -50,10 +53,28 @@ def with_replay(request: SizeRequest, log: Log | None) -> SizeRequest:
 
 
 def replay_request(
-    request: Request, log: Log, what_ifs: WhatIfs, every: float | None, seed: int
+    request: Request, log: Log, schedule: AnySchedule | None, **fields: Any
 ) -> ReplayRequest:
+    """The `fields` go by the names of the message's."""
     message = ReplayRequest(solve=as_request(request), trace=_log_as_trace("log", log))
-    return filled(message, {"what_ifs": what_ifs, "every": every, "seed": seed})
+    if isinstance(schedule, Schedule):
+        starts = [interval.start for interval in schedule.intervals]
+        servers = [interval.servers for interval in schedule.intervals]
+        schedule = Timetable(starts=starts, servers=servers, cycle=schedule.cycle)
+    if isinstance(schedule, Timetable):
+        message.schedule.CopyFrom(schedule)
+    else:
+        fields["schedule"] = schedule
+    return filled(message, fields)
+
+
+def schedule_request(
+    log: Log, objectives: Sequence[str], request: Request | None, **fields: Any
+) -> ScheduleRequest:
+    """The `fields` go by the names of the message's."""
+    solve = None if request is None else as_request(request)
+    message = ScheduleRequest(solve=solve, trace=_log_as_trace("log", log))
+    return filled(message, {"objectives": objectives, **fields})
 
 
 def _log_as_trace(argument: str, log: Log) -> fit_pb2.Trace:

@@ -42,7 +42,17 @@ class Calendar:
         """For naming the periods of a result."""
         if self.kind == "number":
             return NO_CLOCK
-        return Timeline(self._on_the_logs_clock(0), has_dates=self.kind == "date")
+        origin = self._on_the_logs_clock(0)
+        if self.zone is not None:
+            origin = origin.replace(tzinfo=zone_called(self.zone))
+        return Timeline(origin, has_dates=self.kind == "date")
+
+    @property
+    def after_midnight(self) -> float:
+        """Our time 0, in seconds from the midnight before it. Plain numbers start at a midnight."""
+        if self.kind == "number":
+            return self.origin % _DAY
+        return (self._on_the_logs_clock(0) - datetime(1970, 1, 1)).total_seconds() % _DAY
 
     def _on_the_logs_clock(self, time: float) -> datetime:
         moment = datetime(1970, 1, 1) + timedelta(seconds=self.origin + time)

@@ -85,6 +85,12 @@ class Reading:
         )
 
     @property
+    def trace_by_the_clock(self) -> fit_pb2.Trace:
+        """For a schedule. Times that are plain numbers keep the log's own 0, as their midnight."""
+        self.trace.origin = self.calendar.origin
+        return self.trace
+
+    @property
     def lines(self) -> list[str]:
         """What was taken for what and what follows from it, to be shown before `warnings`."""
         return [*self.account, *(f"Note: {note}" for note in self.notes)]

@@ -30,6 +30,9 @@ def replay_panels(log: ReplayedLog) -> list[Panel]:
     panels = [_traffic(log), _times(log, "wait"), _load(log), _times(log, "sojourn")]
     if log.losses:
         panels.insert(2, _losses(log))
+    if log.schedule:
+        servers = [interval.servers for interval in log.replay.intervals]
+        panels.insert(1, _over_time(log, "The schedule", "Servers on duty", [("", servers)]))
     if log.replay.comparisons:
         stations = [(changes(each.what_if), each.summary) for each in log.replay.comparisons]
         panels.insert(3, _bars(log, "What if", stations))
@@ -95,7 +98,12 @@ def _over_time(
     def draw(axes: "Axes") -> None:
         time_axis(axes, log.timeline, edges[-1])
         entries = [
-            (axes.stairs(values, edges, baseline=None, color=color, linewidth=width), name)
+            (
+                axes.stairs(
+                    charts.finite(values), edges, baseline=None, color=color, linewidth=width
+                ),
+                name,
+            )
             for (name, values), color in zip(lines, charts.COLORS, strict=False)
         ]
         if mark is not None:
@@ -106,7 +114,10 @@ def _over_time(
         if len(entries) > 1:
             charts.legend(axes, entries)
 
-    subtitle = f"Replayed, in intervals of {offset(edges[1], is_precise=True)}"
+    length = offset(edges[1], is_precise=True)
+    subtitle = (
+        "Replayed, by the schedule" if log.schedule else f"Replayed, in intervals of {length}"
+    )
     return Panel(title, subtitle, draw, caption)
 
 

@@ -1,6 +1,5 @@
 """An x axis of seconds from a log's first arrival, labelled with the log's own clock."""
 
-from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,16 +23,21 @@ def time_axis(axes: "Axes", timeline: Timeline, duration: float) -> None:
         return
     least = duration / _MOST_TICKS
     step = next((step for step in _STEPS if step >= least), _DAY * int(np.ceil(least / _DAY)))
-    if (origin := timeline.origin) is None:
+    if timeline.origin is None:
         ticks = np.arange(0, duration, step)
         axes.set_xticks(ticks, list(map(offset, ticks)))
         axes.set_xlabel("Time from the first arrival")
         return
     # Ticks fall on round times of the log's clock, not on round distances from its start.
+    origin = timeline.shown(0)
     midnight = origin.replace(hour=0, minute=0, second=0, microsecond=0)
     ticks = np.arange((midnight - origin).total_seconds() % min(step, _DAY), duration, step)
+    # Where summer time has moved the clock, so do the ticks.
+    if step >= _DAY:
+        ticks -= [(timeline.shown(tick) - origin).total_seconds() - tick for tick in ticks]
+        ticks = ticks.round(6) + 1e-4
     form = "%H:%M:%S" if step < 60 else "%H:%M"
     if timeline.has_dates and duration > _DAY:
         form = "%b %d" if step >= _DAY else "%H:%M\n%b %d"
-    axes.set_xticks(ticks, [f"{origin + timedelta(seconds=tick):{form}}" for tick in ticks])
+    axes.set_xticks(ticks, [f"{timeline.shown(tick):{form}}" for tick in ticks])
     axes.set_xlabel(f"The log's time, from {timeline.moment(0)}")

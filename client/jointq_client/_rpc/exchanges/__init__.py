@@ -5,8 +5,7 @@ and a short method in each.
 """
 
 from jointq_client._rpc.exchanges.exchange import E, Exchange
-from jointq_client._rpc.exchanges.one_result import Fit, Size, result
-from jointq_client._rpc.exchanges.replay import Replay
+from jointq_client._rpc.exchanges.one_result import Fit, Replay, Schedule, Size, result
 from jointq_client._rpc.exchanges.simulate import Simulate
 from jointq_client._rpc.exchanges.solve import Estimate, Solve
 from jointq_client._rpc.exchanges.sweep import Sweep
@@ -17,6 +16,7 @@ __all__ = [
     "Exchange",
     "Fit",
     "Replay",
+    "Schedule",
     "Simulate",
     "Size",
     "Solve",

@@ -49,6 +49,9 @@ _LIMITS = {
     "SweepRequest.what_ifs": "max_outputs",
     "SweepRequest.measures": "max_outputs",
     "ReplayRequest.what_ifs": "max_outputs",
+    "ScheduleRequest.objectives": "max_outputs",
+    "Timetable.starts": "max_samples",
+    "Timetable.servers": "max_samples",
     "GridAxis.values": "max_outputs",
     "WhatIf.changes": "max_outputs",
 }

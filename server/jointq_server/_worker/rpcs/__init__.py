@@ -7,6 +7,7 @@ from ..call import Call, Outputs
 from .estimate import estimate
 from .fit import fit
 from .replay import replay
+from .schedule import schedule
 from .simulate import simulate
 from .size import size
 from .solve import solve
@@ -22,4 +23,5 @@ HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {
     "Size": size,
     "Sweep": sweep,
     "Replay": replay,
+    "Schedule": schedule,
 }

@@ -12,14 +12,12 @@ from ..codec.decode import Decoder, decode_around_solve
 from ..codec.encode import encode, encode_event
 from ..codec.parts import merged_in_parts
 from .forecast import rough_forecast
-from .trace import decode_trace
+from .trace import check_before_the_log, decode_trace
 
 #: For each row of the log and each station. Only the advice on when to retry depends on it.
 _ROW_SECONDS = 1e-6
 #: For each row of the log.
 _ROW_BYTES = 300
-#: Stands in for the log while the rest of the request is checked.
-_ONE_ROW = ([0.0], [0.0])
 
 
 def replay(request: pb.ReplayRequest, call: Call) -> Outputs:
@@ -30,12 +28,7 @@ def replay(request: pb.ReplayRequest, call: Call) -> Outputs:
     request.ClearField("trace")
 
     def checked(model: jq.Model, **arguments: Any) -> Callable[[], Iterator[object]]:
-        """The log's own checks sort it, so they wait for the call's turn."""
-        try:
-            jq.stream_replay(model, _ONE_ROW, **arguments)
-        except jq.InvalidInputError as error:
-            if any(violation.field != "trace" for violation in error.violations):
-                raise
+        check_before_the_log(lambda log: jq.stream_replay(model, log, **arguments), ("trace",))
         return lambda: jq.stream_replay(model, trace, **arguments)
 
     with decode_around_solve(request, call, checked) as (start, _, _):

@@ -1,5 +1,6 @@
 """A `Trace` as the solver's columns, for the calls that take one."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,22 @@ from ..codec.decode import Decoder, nested
 _LONGEST_NAME = 200
 #: The columns of positions, and the lists of names that they are positions in.
 _NAMED = {"classes": "class_names", "served_by": "server_names"}
+#: Stands in for the log while the rest of a request is checked.
+_ONE_ROW = ([0.0], [0.0])
+
+
+def check_before_the_log(start: Callable[[Any], object], log_fields: tuple[str, ...]) -> None:
+    """Checks a request but for the fields that depend on its log. `start` takes a log.
+
+    The log's own checks sort it, so they wait for the call's turn.
+    """
+    try:
+        start(_ONE_ROW)
+    except jq.InvalidInputError as error:
+        if faults := [
+            fault for fault in error.violations if not fault.field.startswith(log_fields)
+        ]:
+            raise jq.InvalidInputError(faults) from None
 
 
 def decode_trace(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Trace:

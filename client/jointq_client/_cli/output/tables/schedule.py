@@ -1,0 +1,28 @@
+"""A schedule as text for the terminal, and as CSV."""
+
+from jointq_client._cli.output.files import csv_text
+from jointq_client._cli.output.terminal import table
+from jointq_client._results.schedules import NO_PROMISE, PlannedLog
+from jointq_client._wording import printable
+
+
+def schedule_text(log: PlannedLog) -> str:
+    """The conclusions come last, where a long table leaves them on the screen."""
+    sections = [table(*log.interval_table())]
+    if log.schedule.HasField("backtest"):
+        sections.append(table(*log.backtest_table()))
+    sections.append("\n".join(map(printable, [*log.what_to_run(), *log.how_sure(), NO_PROMISE])))
+    return "\n\n".join(sections)
+
+
+def schedule_csv(log: PlannedLog) -> list[str]:
+    """Returns the lines, which `jointq replay --schedule` reads back."""
+    figures = ["needed", "erlang_c", "samples", "arrival_rate", "load"]
+    objectives = [score.objective for score in log.schedule.objectives]
+    lines = [",".join(["start", "time", "servers", "cycle", *figures, *map(csv_text, objectives)])]
+    for interval in log.schedule.intervals:
+        cells = [f"{interval.start:.12g}", log.time(interval.start), interval.servers, log.cycle]
+        cells += [getattr(interval, name) for name in figures]
+        cells += interval.values or [""] * len(objectives)
+        lines.append(",".join(map(str, cells)))
+    return lines

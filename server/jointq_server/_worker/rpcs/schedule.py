@@ -1,0 +1,60 @@
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import jointq_solver as jq
+from jointq.v1 import schedule_pb2 as pb
+
+from ..call import Call, Outputs
+from ..codec.decode import Decoder, decode_around_solve
+from ..codec.encode import encode, encode_event
+from ..codec.parts import merged_in_parts
+from .forecast import rough_forecast
+from .trace import check_before_the_log, decode_trace
+
+#: For each row of the log, over all its replays. Only the advice on when to retry depends on it.
+_ROW_SECONDS = 5e-6
+#: For each row of the log, and of the copy that growth makes.
+_ROW_BYTES = 300
+
+
+def schedule(request: pb.ScheduleRequest, call: Call) -> Outputs:
+    rows = len(request.trace.times)
+    trace = decode_trace(Decoder(call.limits), request.trace, "trace")
+    request.ClearField("trace")
+
+    def checked(model: jq.Model, **arguments: Any) -> Callable[[], Iterator[object]]:
+        def start(log: Any = trace) -> Iterator[object]:
+            return jq.stream_schedule(log, model=model, **arguments)
+
+        # An objective may name a class of the log.
+        check_before_the_log(start, ("trace", "objectives["))
+        return start
+
+    with decode_around_solve(request, call, checked, objectives=[]) as (start, _, _):
+        grown = rows * max(request.growth, 1)
+        memory = min(int(_ROW_BYTES * grown), call.limits.max_memory_bytes)
+        yield rough_forecast(_ROW_SECONDS * grown, memory)
+        for event in start():
+            if isinstance(event, jq.Schedule):
+                parts = merged_in_parts(_pieces(event))
+                yield from (pb.ScheduleResponse(schedule=part) for part in parts)
+            else:
+                yield from encode_event(event, pb.ScheduleResponse)
+
+
+def _pieces(result: jq.Schedule) -> Iterator[pb.Schedule]:
+    """The figures first, and then each interval of the schedule and of the backtest's plans."""
+    whole = encode(replace(result, intervals=()), pb.Schedule)
+    intervals = [pb.Schedule(intervals=[encode(i, pb.ScheduleInterval)]) for i in result.intervals]
+    for name in ("plan", "erlang_c") if result.backtest else ():
+        plan = getattr(whole.backtest, name)
+        intervals += [
+            pb.Schedule(backtest={name: {"intervals": [interval]}})  # type: ignore[arg-type]
+            for interval in plan.intervals
+        ]
+        plan.ClearField("intervals")
+    yield whole
+    yield from intervals
