@@ -16,11 +16,15 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples_run(page, monkeypatch):
+def test_python_examples_run(page, server, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("JOINTQ_SERVER", server.address)
     names = {}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
+    if page.parent.name == "walks":
+        shown = "".join(blocks(page, "text")).splitlines()
+        assert set(shown) <= set(capsys.readouterr().out.splitlines())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

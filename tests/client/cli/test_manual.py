@@ -95,3 +95,8 @@ def test_the_guide_shows_what_its_commands_find(follow):
     assert servers_in(sizing) == servers_in(guide)
     assert guide[guide.index("Replay of") :] in sizing
     assert float(re.search(r"^14 +1\.5 +\S+ +([\d.]+)", sweep, re.M)[1]) > 2
+
+
+def test_the_walk_through_the_paper_shows_what_its_commands_print(follow):
+    printed = "".join(follow("walks/joint-distribution.md")).splitlines()
+    assert set(shown("docs/walks/joint-distribution.md").splitlines()) <= set(printed)
