@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ._api.changes import Change, Parameter, WhatIf
+from ._api.counts import Bursts, Counts
 from ._api.errors import (
     AccuracyError,
     InvalidInputError,
@@ -132,10 +133,12 @@ __all__ = [
     "BacktestInterval",
     "BacktestPlan",
     "Batch",
+    "Bursts",
     "Change",
     "ClassBounds",
     "ClassSteps",
     "ClassSummary",
+    "Counts",
     "Deterministic",
     "Discrete",
     "DiscreteBatch",

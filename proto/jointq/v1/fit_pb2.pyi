@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from jointq.v1 import counts_pb2 as _counts_pb2
 from jointq.v1 import model_pb2 as _model_pb2
 from jointq.v1 import notice_pb2 as _notice_pb2
 import builtins as _builtins
@@ -80,6 +81,7 @@ class Trace(_message.Message):
     SERVER_NAMES_FIELD_NUMBER: _builtins.int
     ORIGIN_FIELD_NUMBER: _builtins.int
     ZONE_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
     origin: _builtins.float
     """The moment at which `times` is 0, in seconds since 1970 UTC. Times are then seconds."""
     zone: _builtins.str
@@ -125,6 +127,10 @@ class Trace(_message.Message):
     def server_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """An empty name stands for no server, or an unknown one."""
 
+    @_builtins.property
+    def counts(self) -> _counts_pb2.Counts:
+        """In place of all the above: traffic that is known only by interval."""
+
     def __init__(
         self,
         *,
@@ -139,10 +145,11 @@ class Trace(_message.Message):
         server_names: _abc.Iterable[_builtins.str] | None = ...,
         origin: _builtins.float | None = ...,
         zone: _builtins.str = ...,
+        counts: _counts_pb2.Counts | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "origin", b"origin"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "counts", b"counts", "origin", b"origin"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "abandoned", b"abandoned", "class_names", b"class_names", "classes", b"classes", "ends", b"ends", "origin", b"origin", "served_by", b"served_by", "server_names", b"server_names", "services", b"services", "times", b"times", "waits", b"waits", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "abandoned", b"abandoned", "class_names", b"class_names", "classes", b"classes", "counts", b"counts", "ends", b"ends", "origin", b"origin", "served_by", b"served_by", "server_names", b"server_names", "services", b"services", "times", b"times", "waits", b"waits", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__origin: _TypeAlias = _typing.Literal["origin"]  # noqa: Y015
     _WhichOneofArgType__origin: _TypeAlias = _typing.Literal["_origin", b"_origin"]  # noqa: Y015

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from jointq_solver._api.counts import Counts
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.faults import enforce
 from jointq_solver._api.options import Limits
@@ -31,7 +32,7 @@ _DEFAULT_LIMITS = Limits()
 
 
 def fit(
-    times: ArrayLike | Trace,
+    times: ArrayLike | Trace | Counts,
     services: ArrayLike | None = None,
     classes: Sequence[str] | ArrayLike | None = None,
     *,
@@ -44,7 +45,7 @@ def fit(
 
     Parameters
     ----------
-    times : array_like or Trace
+    times : array_like, Trace or Counts
         The arrival times. NumPy dates count as seconds. Customers of one class with equal times
         form a batch.
     services : array_like
@@ -87,7 +88,7 @@ def fit(
 
 
 def stream_fit(
-    times: ArrayLike | Trace,
+    times: ArrayLike | Trace | Counts,
     services: ArrayLike | None = None,
     classes: Sequence[str] | ArrayLike | None = None,
     *,
@@ -120,7 +121,7 @@ def stream_fit(
     enforce(servers, limits.max_servers, "Servers", "max_servers")
     if not isinstance(seed, Integral) or seed < 0:
         raise invalid("seed", "must be a whole number, 0 or more")
-    trace = checked_trace(times, services, classes, limits)
+    trace = checked_trace(times, services, classes, limits, int(seed))
     memory = len(trace.times) * (_ROW_BYTES + _PHASE_BYTES * (phases or PHASE_COUNTS[-1]))
     if memory > limits.max_memory_bytes:
         raise LimitError(

@@ -9,7 +9,6 @@ from jointq_solver._api.errors import AccuracyError
 from jointq_solver._api.options import Limits
 from jointq_solver._traffic.patience import patience_of
 from jointq_solver._traffic.trace import Trace
-from jointq_solver._traffic.unserved import notes_on_unseen_work
 
 from . import estimate, starts
 from .chain import Chain, as_model, pruned, with_rates
@@ -73,5 +72,5 @@ def _with_patience(fit: Fit, trace: Trace) -> Fit:
     if patience.laws:
         pairs = zip(model.classes, patience.laws, strict=True)
         model = replace(model, classes=[replace(entry, patience=law) for entry, law in pairs])
-    said = (*fit.warnings, *patience.notices, *notes_on_unseen_work(trace.drawn_services))
+    said = (*fit.warnings, *patience.notices, *trace.notices)
     return replace(fit, model=model, warnings=said)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jointq_solver._analyses.simulation.scope import SUPPORTED
 from jointq_solver._api import notices
+from jointq_solver._api.counts import Counts
 from jointq_solver._api.errors import InvalidInputError
 from jointq_solver._api.faults import Faults, enforce, list_names
 from jointq_solver._api.model import Exponential, Model, Poisson, Service, TrafficClass
@@ -24,7 +25,6 @@ from jointq_solver._traffic.columns import invalid
 from jointq_solver._traffic.log import Columns, Log, as_trace, checked_log
 from jointq_solver._traffic.patience import Patience, patience_of
 from jointq_solver._traffic.service import ServiceChecker
-from jointq_solver._traffic.unserved import notes_on_unseen_work
 
 #: For each row: the log and its sorting, its record, and the columns of one outcome.
 _ROW_BYTES = 300
@@ -59,7 +59,7 @@ class Customers:
         features.require_support(problem, SUPPORTED, "to be replayed")
         self._problem, self._seed = problem, seed
         trace = as_trace(columns, field)
-        self.log = log = _checked(trace, problem.options.limits, field)
+        self.log = log = _checked(trace, problem.options.limits, seed, field)
         self.admit_bytes(0)
         is_open = all(problem.classes.is_patient) and not as_modelled
         self._logs_patience = patience_of(log) if is_open else Patience()
@@ -89,10 +89,10 @@ class Customers:
         """Raises `LimitError` if there is no memory for a second log, so many times as long."""
         self.admit_bytes(int(factor * len(self.log.times) * _COPIED_ROW_BYTES))
 
-    def with_log(self, log: Log) -> "Customers":
-        """Returns other customers of the same classes, with draws of their own."""
+    def with_log(self, log: Log, number: int = 0) -> "Customers":
+        """Returns other customers of the same classes, with draws that depend on the `number`."""
         others = copy(self)
-        others.log = log
+        others.log, others._seed = log, self._seed + number
         for drawn in ("_choices", "_patiences"):
             vars(others).pop(drawn, None)
         return others
@@ -117,13 +117,13 @@ class Customers:
 
     def notes_on_draws(self, dispatch: str) -> Iterator[Notice]:
         """Yields a note on each thing that the log does not say, and that was drawn instead."""
-        yield from notes_on_unseen_work(self.log.drawn_services)
+        yield from self.log.notices
         if dispatch in RANDOM_DISPATCHES:
             text = "The replay draws the dispatch's random choices once, with a fixed seed."
             yield notices.note("drawn_in_replay", text, what="dispatch", seed=str(self._seed))
         yield from self._logs_patience.notices
         if len(self._patiences):
-            whose = "estimated" if self._logs_patience.laws else "model's"
+            whose = "traffic's" if self._logs_patience.laws else "model's"
             text = (
                 "A log does not say how long each customer would have waited, so the replay draws "
                 f"that once from the {whose} patience, with a fixed seed."
@@ -159,9 +159,9 @@ class Customers:
         return draw_each(samplers, self.log.classes) if samplers else _NOTHING
 
 
-def _checked(trace: Trace, limits: Limits, field: str) -> Log:
+def _checked(trace: Trace | Counts, limits: Limits, seed: int, field: str) -> Log:
     try:
-        return checked_log(trace, limits)
+        return checked_log(trace, limits, seed=seed)
     except InvalidInputError as error:
         violations = [fault._replace(field=f"{field}.{fault.field}") for fault in error.violations]
         raise InvalidInputError(violations) from None

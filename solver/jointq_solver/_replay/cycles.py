@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from jointq_solver._api.errors import LimitError
+from jointq_solver._api.trace import Trace
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._traffic.log import Columns, Log, as_trace
 
@@ -52,7 +53,9 @@ class Clock:
         """Returns the clock of the `log` that was made from these columns."""
         if log.details.origin is not None:
             return Clock(log.details.origin, log.details.zone)
-        times = np.asarray(as_trace(columns, "trace").times)
+        trace = as_trace(columns, "trace")
+        assert isinstance(trace, Trace), "counts always give an origin"
+        times = np.asarray(trace.times)
         first = times.min() / np.timedelta64(1, "s") if times.dtype.kind == "m" else times.min()
         return Clock(float(first), log.details.zone)
 

@@ -16,7 +16,7 @@ from .layout import Layout, Mask
 from .results import Backtest
 
 #: With two to four samples of each interval, a bank's schedule was no better than Erlang C.
-_ENOUGH_SAMPLES = 5
+ENOUGH_SAMPLES = 5
 #: Losing more than this share of the customers is worth a warning, if no objective limits it.
 _NOTABLE_LOSS = 0.05
 
@@ -24,7 +24,8 @@ _NOTABLE_LOSS = 0.05
 def about_the_log(layout: Layout, needed: Ints, coverage: float | None) -> Iterator[Notice]:
     samples, cycle = (layout.durations > 0).sum(axis=0), layout.cycle
     usual = int(np.median(samples[needed > 0]))
-    if usual < _ENOUGH_SAMPLES:
+    counted = layout.log.counted
+    if usual < ENOUGH_SAMPLES and not (counted and counted.is_forecast):
         remedy = "more weeks, or a daily cycle" if cycle == "week" else "a log of more days"
         text = (
             f"Most intervals are seen only {'once' if usual == 1 else f'{usual} times'}, so the "

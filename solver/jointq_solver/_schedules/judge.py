@@ -1,7 +1,7 @@
 """Judges a schedule by replay. Asked about some intervals only, it replays only around those."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +65,8 @@ class Judge:
     layout: Layout
     cycles: Ints
     pace: Pace
+    #: If there are any, a verdict is the mean over these other customers of the same period.
+    draws: Sequence[tuple[Customers, Layout]] = ()
 
     @cached_property
     def mean_service(self) -> float:
@@ -77,6 +79,8 @@ class Judge:
 
     def verdict(self, servers: Ints, wanted: Mask | None = None) -> Work[Verdict]:
         """Returns how the `wanted` intervals fare. By default all do, in one unbroken replay."""
+        if self.draws:
+            return (yield from self._mean_verdict(servers, wanted))
         layout, everywhere = self.layout, np.ones(len(servers), bool)
         if wanted is None or self._rows_in(wanted) >= _NEARLY_ALL * self._rows_in(everywhere):
             wanted = everywhere
@@ -99,6 +103,19 @@ class Judge:
         )
         amounts, bases = amounts[:, self.cycles] * counts, bases[:, self.cycles] * counts
         return Verdict(wanted, amounts, bases, lost, stranded)
+
+    def _mean_verdict(self, servers: Ints, wanted: Mask | None) -> Work[Verdict]:
+        verdicts = []
+        for customers, layout in self.draws:
+            judge = replace(self, customers=customers, layout=layout, draws=())
+            verdicts.append((yield from judge.verdict(servers, wanted)))
+        is_known = np.logical_and.reduce([verdict.is_known for verdict in verdicts])
+        amounts, bases, lost, stranded = (
+            sum(getattr(verdict, name) for verdict in verdicts) / len(verdicts)
+            for name in ("amounts", "bases", "lost", "stranded")
+        )
+        counts = is_known & self.has_customers
+        return Verdict(is_known, amounts * counts, bases * counts, lost, stranded)
 
     def _controller(self, servers: Ints) -> Steps:
         """Follows the schedule for a cycle past the log's end, and then keeps its peak on."""

@@ -31,6 +31,8 @@ def default_cycle(log: Log) -> Cycle:
 
 def default_length(log: Log, cycle: Cycle) -> float:
     """Returns the length of an interval: the half hour of call centres, unless that is too long."""
+    if log.counted and HOUR / 2 <= log.counted.step <= DAY and not DAY % log.counted.step:
+        return max(log.counted.step, HOUR * (cycle == "week"))
     if cycle == "none":
         return min(round_length(log.duration / (_INTERVALS_OF_A_SHORT_LOG + 1)), HOUR / 2)
     return HOUR / 2 if cycle == "day" else HOUR
@@ -71,6 +73,8 @@ class Layout:
 
     @staticmethod
     def of(log: Log, clock: Clock, cycle: Cycle, every: float) -> "Layout":
+        if log.counted:
+            return Layout(log, clock, cycle, every, log.duration)
         # The log's duration runs a mean gap past its last arrival, maybe into another interval.
         last = float(log.times[-1])
         rest_of_interval = every - (clock.reading(last, cycle) + 1e-6) % every + 1e-6

@@ -11,10 +11,12 @@ from jointq_solver._api.faults import quote
 from jointq_solver._arrays import Ints
 from jointq_solver._replay.cycles import HOUR
 from jointq_solver._sizing.erlang_c import ErlangC
+from jointq_solver._sizing.losses import impossible_losses
 from jointq_solver._sizing.search import CapacitySearch
 
 from . import cautions
 from .backtest import backtest, erlang_c_plan, never_closed
+from .draws import on_draws
 from .growth import grown
 from .history import Days
 from .judge import Judge, Verdict
@@ -61,7 +63,9 @@ class Scheduler:
         hours = sum(interval.servers for interval in intervals) * layout.every / HOUR
         flat_hours = flat * int(np.count_nonzero(needed)) * layout.every / HOUR
         customers = len(layout.log.times)
+        can_leave = [law is not None for law in judge.customers.patience_laws]
         warnings = (
+            *impossible_losses(objectives, can_leave, judge.station.room),
             *cautions.about_the_objectives(goals, verdict, planner.is_beyond_reach, customers),
             *cautions.about_the_backtest(tried),
             *cautions.about_the_log(layout, needed, settings.coverage),
@@ -88,6 +92,8 @@ class Scheduler:
 
     def _with_growth(self, factor: float) -> Judge:
         judge = self._as_logged
+        if judge.layout.log.counted:
+            return on_draws(judge, factor, self._settings.seed)
         if factor == 1:
             return judge
         judge.customers.admit_copies(factor)

@@ -1,10 +1,13 @@
 """Checks of one column of a log, whose faults name the first row that is wrong."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jointq_solver._api.errors import InvalidInputError, Violation
-from jointq_solver._arrays import Floats
+from jointq_solver._api.errors import InvalidInputError, LimitError, Violation
+from jointq_solver._api.options import Limits
+from jointq_solver._arrays import Floats, Ints
 
 #: Times and loads beyond this or its inverse would overflow in moments and rates.
 LARGEST = 1e30
@@ -34,3 +37,25 @@ def refuse_first(field: str, values: Floats, wrong: ArrayLike, rule: str) -> Non
     if (rows := np.flatnonzero(wrong)).size:
         path = f"{field}[{rows[0]}]" if values.ndim else field
         raise invalid(path, f"{rule}, but is {values.flat[rows[0]]:g}")
+
+
+def checked_classes(
+    classes: Sequence[str] | ArrayLike | None, rows: int, limits: Limits
+) -> tuple[tuple[str, ...], Ints]:
+    """Returns the sorted names, and each row's index among them."""
+    if classes is None:
+        return ("class1",), np.zeros(rows, np.int64)
+    given = np.asarray(classes, dtype=object)
+    if given.shape != (rows,):
+        raise invalid("classes", f"must have one name for each of the {rows:,} times")
+    labels = [str(label) for label in given]
+    names = sorted(set(labels))
+    if "" in names:
+        raise invalid(f"classes[{labels.index('')}]", "must not be empty")
+    if len(names) > limits.max_classes:
+        raise LimitError(
+            f"The trace has {len(names):,} classes and the limit is {limits.max_classes:,}. "
+            "Merge some, or leave the class column out."
+        )
+    indices = {name: number for number, name in enumerate(names)}
+    return tuple(names), np.array([indices[label] for label in labels], np.int64)

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jointq_solver._api.counts import Counts
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
@@ -73,6 +74,15 @@ def checked_details(trace: Trace, times: Floats, order: Ints, limits: Limits) ->
         origin=_first_arrival(trace, times),
         zone=_zone(trace.zone),
     )
+
+
+def clock_details(counts: Counts, starts: Floats, first: float) -> Details:
+    """Returns the clock of `counts`, whose `starts` are given as numbers, from the time `first`."""
+    has_dates = np.asarray(counts.starts).dtype.kind == "M"
+    origin = counts.origin if has_dates or counts.origin is not None else 0.0
+    earliest = _first_arrival(Trace(counts.starts, 0, origin=origin), starts)
+    assert earliest is not None
+    return Details(origin=earliest + first - float(starts.min()), zone=_zone(counts.zone))
 
 
 def _one_a_row(field: str, values: ArrayLike, rows: int) -> NDArray[np.generic]:

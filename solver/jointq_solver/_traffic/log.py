@@ -7,20 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jointq_solver._api.errors import LimitError
+from jointq_solver._api.counts import Counts
+from jointq_solver._api.errors import InvalidInputError, LimitError
+from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
 from jointq_solver._arrays import Floats, Ints
 
-from .columns import LARGEST, invalid, numbers, refuse_first
+from .columns import LARGEST, checked_classes, invalid, numbers, refuse_first
+from .counts import CountedTraffic
 from .details import Details, checked_details
-from .unserved import with_unseen_work
+from .unserved import notes_on_unseen_work, with_unseen_work
 
 #: Times, services and perhaps classes, as a caller gives them.
 Columns = (
     tuple[ArrayLike, ArrayLike]
     | tuple[ArrayLike, ArrayLike, Sequence[str] | ArrayLike | None]
     | Trace
+    | Counts
 )
 
 #: A log is compared by quarters: shorter periods would each hold too few of its bursts.
@@ -40,8 +44,10 @@ class Log:
     #: From the first arrival to one mean gap after the last. If all come at once, their total work.
     duration: float
     details: Details
-    #: How many left unserved with no service given, so that theirs was drawn.
-    drawn_services: int = 0
+    #: What was drawn, because the caller's columns do not show it.
+    notices: tuple[Notice, ...] = ()
+    #: The counts that all the customers were drawn from, if they were.
+    counted: CountedTraffic | None = None
 
     @property
     def erlangs(self) -> float:
@@ -60,16 +66,18 @@ class Log:
         return [(edges[n], edges[n + 1], slice(rows[n], rows[n + 1])) for n in range(PERIODS)]
 
 
-def as_trace(columns: Columns, field: str) -> Trace:
-    if isinstance(columns, Trace):
+def as_trace(columns: Columns, field: str) -> Trace | Counts:
+    if isinstance(columns, Trace | Counts):
         return columns
     if not isinstance(columns, tuple | list) or len(columns) not in (2, 3):
         raise invalid(field, "must be (times, services) or (times, services, classes), or a Trace")
     return Trace(*columns)
 
 
-def checked_log(trace: Trace, limits: Limits, fewest_times: int = 1) -> Log:
+def checked_log(trace: Trace | Counts, limits: Limits, fewest_times: int = 1, seed: int = 0) -> Log:
     """Raises `InvalidInputError` or `LimitError`. It needs `fewest_times` different times."""
+    if isinstance(trace, Counts):
+        return _from_counts(trace, limits, fewest_times, seed)
     given_times = instants = numbers("times", trace.times)
     if instants.ndim != 1:
         raise invalid("times", "must be a flat list with one time for each customer")
@@ -79,7 +87,7 @@ def checked_log(trace: Trace, limits: Limits, fewest_times: int = 1) -> Log:
             "Choose a shorter period."
         )
     work = _services(trace.services, len(instants))
-    names, labels = _classes(trace.classes, len(instants), limits)
+    names, labels = checked_classes(trace.classes, len(instants), limits)
     order = np.argsort(instants, kind="stable")
     instants = _from_first(instants[order])
     distinct = np.count_nonzero(np.diff(instants, prepend=-1))
@@ -98,7 +106,36 @@ def checked_log(trace: Trace, limits: Limits, fewest_times: int = 1) -> Log:
         logged_services=work,
         duration=mean_gap * distinct,
         details=details,
-        drawn_services=drawn,
+        notices=tuple(notes_on_unseen_work(drawn)),
+    )
+
+
+def _from_counts(counts: Counts, limits: Limits, fewest: int, seed: int) -> Log:
+    try:
+        log = drawn_log(CountedTraffic(counts, limits), seed)
+    except InvalidInputError as error:
+        faults = [fault._replace(field=f"counts.{fault.field}") for fault in error.violations]
+        raise InvalidInputError(faults) from None
+    if len(log.times) < fewest:
+        raise invalid("counts.customers", f"must add up to at least {fewest}")
+    return log
+
+
+def drawn_log(
+    counted: CountedTraffic, seed: int, number: int = 0, growth: float = 1.0, exact: bool = False
+) -> Log:
+    """Returns one of the seed's draws. `growth` and `exact` are as for `CountedTraffic.draw`."""
+    # The seed alone would repeat the numbers that a replay draws its random choices from.
+    sample = counted.draw(np.random.default_rng([seed, number, 1]), growth, exact)
+    return Log(
+        names=counted.names,
+        times=sample.times,
+        classes=sample.classes,
+        logged_services=sample.services,
+        duration=counted.duration,
+        details=counted.details,
+        notices=tuple(counted.notices(seed)),
+        counted=counted,
     )
 
 
@@ -126,24 +163,3 @@ def _services(services: ArrayLike, rows: int) -> Floats:
     if work.shape not in ((), (1,), (rows,)):
         raise invalid("services", f"must be one number, or one for each of the {rows:,} times")
     return np.broadcast_to(work, rows)
-
-
-def _classes(
-    classes: Sequence[str] | ArrayLike | None, rows: int, limits: Limits
-) -> tuple[tuple[str, ...], Ints]:
-    if classes is None:
-        return ("class1",), np.zeros(rows, np.int64)
-    given = np.asarray(classes, dtype=object)
-    if given.shape != (rows,):
-        raise invalid("classes", f"must have one name for each of the {rows:,} times")
-    labels = [str(label) for label in given]
-    names = sorted(set(labels))
-    if "" in names:
-        raise invalid(f"classes[{labels.index('')}]", "must not be empty")
-    if len(names) > limits.max_classes:
-        raise LimitError(
-            f"The trace has {len(names):,} classes and the limit is {limits.max_classes:,}. "
-            "Merge some, or leave the class column out."
-        )
-    indices = {name: number for number, name in enumerate(names)}
-    return tuple(names), np.array([indices[label] for label in labels], np.int64)

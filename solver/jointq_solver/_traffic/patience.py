@@ -39,6 +39,8 @@ class Patience:
 
 def patience_of(log: Log) -> Patience:
     """Returns each class's patience as the log shows it, and what there is to say of that."""
+    if log.counted and log.counted.mean_patience:
+        return Patience((Exponential(log.counted.mean_patience),) * len(log.names))
     abandoned, waits = log.details.abandoned, log.details.waits
     if abandoned is None or not abandoned.any():
         return Patience()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jointq_solver._api import trace as api
+from jointq_solver._api.counts import Counts
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
@@ -32,19 +33,20 @@ class Trace(Log):
 
 
 def checked_trace(
-    times: ArrayLike | api.Trace,
+    times: ArrayLike | api.Trace | Counts,
     services: ArrayLike | None,
     classes: Sequence[str] | ArrayLike | None,
     limits: Limits,
+    seed: int = 0,
 ) -> Trace:
-    if isinstance(times, api.Trace):
+    if isinstance(times, api.Trace | Counts):
         if services is not None or classes is not None:
             raise invalid("services", "must be left out, as must classes, since a Trace holds both")
     elif services is None:
         raise invalid("services", "must be given: one for each time, or one for all")
     else:
         times = api.Trace(times, services, classes)
-    log = checked_log(times, limits, MIN_INSTANTS)
+    log = checked_log(times, limits, MIN_INSTANTS, seed)
     instants, work, labels = log.times, log.logged_services, log.classes
     instant_numbers = np.cumsum(np.diff(instants, prepend=0) > 0)
     mean_gap = float(instants[-1] / instant_numbers[-1])

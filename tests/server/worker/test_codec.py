@@ -44,6 +44,8 @@ def filled(descriptor, path, variant):
     # Names and positions must agree before the solver is asked.
     trace = fit_pb2.Trace(times=[0], classes=[0], class_names=["x", "y", "z"])
     trace.MergeFrom(fit_pb2.Trace(served_by=[0], server_names=["x", "y", "z"]))
+    if any(field.name == "counts" for field in path):
+        trace = fit_pb2.Trace(counts={"starts": [0], "classes": [0], "class_names": list("xyz")})
     if descriptor.name in ("FitRequest", "ReplayRequest", "ScheduleRequest"):
         whole.trace.MergeFrom(trace)
     if path[0].name == "replay":
@@ -130,8 +132,8 @@ def test_every_message_and_its_class_have_the_same_fields():
             theirs = set(names.attributes(message))
             if cls is jq.Distribution:
                 ours, theirs = ours - {"indices", "values"}, theirs - {"segments"}
-            if cls is jq.Trace:
-                theirs -= {"class_names", "server_names"}
+            if cls in (jq.Trace, jq.Counts):
+                theirs -= {"class_names", "server_names", "counts"}
             assert ours <= theirs, message.name
             assert all(hasattr(cls, name) for name in theirs - ours), message.name
 

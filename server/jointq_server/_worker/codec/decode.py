@@ -30,6 +30,9 @@ from .names import (
 _LIMITS = {
     "Model.classes": "max_classes",
     "Trace.class_names": "max_classes",
+    "Counts.class_names": "max_classes",
+    "Counts.starts": "max_samples",
+    "Counts.bounds": "max_outputs",
     "Mixture.components": "max_samples",
     "Empirical.samples": "max_samples",
     "Trace.times": "max_samples",

@@ -8,7 +8,7 @@ from ..call import Call, Outputs
 from ..codec.decode import Decoder, nested
 from ..codec.encode import encode_event
 from .forecast import rough_forecast
-from .trace import decode_trace
+from .trace import customers_in, decode_trace
 
 _MOST_CHOSEN_PHASES = 12
 _MOST_PHASES = 32
@@ -26,7 +26,8 @@ def fit(request: pb.FitRequest, call: Call) -> Outputs:
         if decoder.faults:
             raise jq.InvalidInputError(decoder.faults)
         # Before the library's checks, which sort the trace and so are long work themselves.
-        rows, width = len(trace.times), min(request.phases or _MOST_CHOSEN_PHASES, _MOST_PHASES)
+        rows = customers_in(trace, limits)
+        width = min(request.phases or _MOST_CHOSEN_PHASES, _MOST_PHASES)
         memory = rows * (200 + 16 * width) + _SAMPLE_BYTES * (request.servers > 1)
         yield rough_forecast(5 + 2e-5 * rows, min(memory, limits.max_memory_bytes))
         for event in jq.stream_fit(columns, **arguments, limits=limits):

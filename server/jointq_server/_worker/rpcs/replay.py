@@ -12,7 +12,7 @@ from ..codec.decode import Decoder, decode_around_solve
 from ..codec.encode import encode, encode_event
 from ..codec.parts import merged_in_parts
 from .forecast import rough_forecast
-from .trace import check_before_the_log, decode_trace
+from .trace import check_before_the_log, customers_in, decode_trace
 
 #: For each row of the log and each station. Only the advice on when to retry depends on it.
 _ROW_SECONDS = 1e-6
@@ -22,7 +22,7 @@ _ROW_BYTES = 300
 
 def replay(request: pb.ReplayRequest, call: Call) -> Outputs:
     rows, trace = (
-        len(request.trace.times),
+        customers_in(request.trace, call.limits),
         decode_trace(Decoder(call.limits), request.trace, "trace"),
     )
     request.ClearField("trace")

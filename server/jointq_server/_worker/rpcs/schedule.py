@@ -12,7 +12,7 @@ from ..codec.decode import Decoder, decode_around_solve
 from ..codec.encode import encode, encode_event
 from ..codec.parts import merged_in_parts
 from .forecast import rough_forecast
-from .trace import check_before_the_log, decode_trace
+from .trace import check_before_the_log, customers_in, decode_trace
 
 #: For each row of the log, over all its replays. Only the advice on when to retry depends on it.
 _ROW_SECONDS = 5e-6
@@ -21,7 +21,7 @@ _ROW_BYTES = 300
 
 
 def schedule(request: pb.ScheduleRequest, call: Call) -> Outputs:
-    rows = len(request.trace.times)
+    rows = customers_in(request.trace, call.limits)
     trace = decode_trace(Decoder(call.limits), request.trace, "trace")
     request.ClearField("trace")
 

@@ -8,7 +8,7 @@ from ..call import Call, Outputs
 from ..codec.decode import Decoder, decode_around_solve
 from ..codec.encode import encode_event
 from .forecast import forecast_solves, rough_forecast
-from .trace import decode_trace
+from .trace import customers_in, decode_trace
 
 #: Of one search. Only the advice on when to retry depends on it.
 _USUAL_SOLVES = 8
@@ -17,7 +17,7 @@ _ROW_SECONDS, _ROW_BYTES = 1e-5, 300
 
 
 def size(request: pb.SizeRequest, call: Call) -> Outputs:
-    log, rows = None, len(request.replay.times)
+    log, rows = None, customers_in(request.replay, call.limits)
     if request.HasField("replay"):
         log = decode_trace(Decoder(call.limits), request.replay, "replay")
         request.ClearField("replay")

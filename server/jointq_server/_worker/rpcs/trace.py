@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 import jointq_solver as jq
 from jointq.v1 import fit_pb2 as pb
+from jointq.v1.counts_pb2 import Counts
 
 from ..codec.decode import Decoder, nested
 
@@ -33,7 +34,9 @@ def check_before_the_log(start: Callable[[Any], object], log_fields: tuple[str, 
             raise jq.InvalidInputError(faults) from None
 
 
-def decode_trace(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Trace:
+def decode_trace(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Trace | jq.Counts:
+    if trace.HasField("counts"):
+        return _decode_counts(decoder, trace, path)
     columns: dict[str, Any] = {"times": np.zeros(0), "services": np.zeros(0)}
     columns |= decoder.arguments(trace, path)
     with nested(path, pb.Trace):
@@ -41,6 +44,31 @@ def decode_trace(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Trace:
             positions = np.asarray(columns.get(column, []), np.int64)
             columns[column] = _by_name(column, columns.pop(names, []), positions, len(trace.times))
     return jq.Trace(**columns)
+
+
+def customers_in(trace: pb.Trace, limits: jq.Limits) -> int:
+    """Returns how many the solver will hold, for a forecast. It refuses more than the limit."""
+    counts = trace.counts
+    if len(counts.starts) == len(counts.customers) > 0:
+        starts = np.array(counts.starts)
+        since = counts.since if counts.HasField("since") else -np.inf
+        until = counts.until if counts.HasField("until") else np.inf
+        customers = np.nan_to_num(counts.customers).clip(0, limits.max_samples)
+        return min(int(customers[(starts >= since) & (starts < until)].sum()), limits.max_samples)
+    return len(trace.times)
+
+
+def _decode_counts(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Counts:
+    if others := [field.name for field, _ in trace.ListFields() if field.name != "counts"]:
+        fault = jq.Violation(f"{path}.{others[0]}", "must be left out, since counts are given")
+        raise jq.InvalidInputError([fault])
+    path, rows = f"{path}.counts", len(trace.counts.starts)
+    columns: dict[str, Any] = {"starts": np.zeros(0), "customers": np.zeros(0)}
+    columns |= decoder.arguments(trace.counts, path)
+    positions = np.asarray(columns.get("classes", []), np.int64)
+    with nested(path, Counts):
+        columns["classes"] = _by_name("classes", columns.pop("class_names", []), positions, rows)
+    return jq.Counts(**columns)
 
 
 def _by_name(
