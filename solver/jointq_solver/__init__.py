@@ -86,6 +86,7 @@ if TYPE_CHECKING:
         fit,
         stream_fit,
     )
+    from ._inference import Inference, InferProgress, Latencies, infer, stream_infer
     from ._replay import (
         Replay,
         ReplayComparison,
@@ -159,7 +160,10 @@ __all__ = [
     "GridAxis",
     "HalfWidths",
     "Independent",
+    "InferProgress",
+    "Inference",
     "InvalidInputError",
+    "Latencies",
     "LimitError",
     "Limits",
     "Lognormal",
@@ -219,6 +223,7 @@ __all__ = [
     "WhatIf",
     "estimate",
     "fit",
+    "infer",
     "is_compiled",
     "plan_sweep",
     "published_steps",
@@ -229,6 +234,7 @@ __all__ = [
     "solve",
     "stream",
     "stream_fit",
+    "stream_infer",
     "stream_replay",
     "stream_schedule",
     "stream_simulation",
@@ -249,6 +255,7 @@ _LAZY_MODULES = (
     "_replay",
     "_sizing",
     "_schedules",
+    "_inference",
     "_fitting",
 )
 

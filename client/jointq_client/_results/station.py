@@ -74,10 +74,18 @@ def has_contention(model: Model) -> bool:
 
 def is_one_fifo_line(model: Model) -> bool:
     """Whether all customers wait in one line, and start in the order of their arrival."""
+    return not (is_reordered(model) or is_split(model) or has_contention(model))
+
+
+def is_reordered(model: Model) -> bool:
+    """Whether some customers go before others who came earlier to the same line."""
     has_ranks = len({traffic.priority for traffic in model.classes}) > 1
-    is_reordered = has_ranks and model.discipline in _ORDERS
-    is_split = model.servers > 1 and model.dispatch in _LINES
-    return not (is_reordered or is_split or has_contention(model))
+    return has_ranks and model.discipline in _ORDERS
+
+
+def is_split(model: Model) -> bool:
+    """Whether there are several servers, with a line each."""
+    return model.servers > 1 and model.dispatch in _LINES
 
 
 def is_always_stable(model: Model) -> bool:

@@ -1,14 +1,16 @@
 """The asyncio client."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from functools import cached_property
-from typing import Literal, Self, Unpack
+from typing import Any, Literal, Self, Unpack
 
 import grpc
 from numpy.typing import ArrayLike
 
 from jointq.v1.fit_pb2 import Fit, FitProgress
+from jointq.v1.infer_pb2 import Inference
+from jointq.v1.model_pb2 import Model
 from jointq.v1.replay_pb2 import Replay, ReplayProgress
 from jointq.v1.schedule_pb2 import Schedule, ScheduleProgress
 from jointq.v1.simulate_pb2 import SimulationProgress
@@ -18,9 +20,11 @@ from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
 from jointq_client._files.logs.message import (
     AnySchedule,
+    LatencyLog,
     Log,
     WholeTrace,
     fit_request,
+    infer_request,
     replay_request,
     schedule_request,
     with_replay,
@@ -161,6 +165,35 @@ class AsyncClient:
         exchange = exchanges.Simulate(simulate_request(request, customers, seed))
         return self._run(exchange, timeout)
 
+    async def infer(
+        self,
+        log: LatencyLog,
+        *,
+        servers: int | None = None,
+        slots: int | None = None,
+        cores: float | None = None,
+        throughput: Sequence[float] = (),
+        dispatch: str | None = None,
+        resolution: float | None = None,
+        seed: int | None = None,
+        timeout: float | None = None,
+    ) -> Inference:
+        """Find the fleet that wrote a log of latencies, and each request's work.
+
+        Parameters
+        ----------
+        log, servers, slots, cores, throughput, dispatch, resolution, seed, timeout
+            As for `Client.infer`, whose errors it also raises.
+
+        Returns
+        -------
+        Inference
+        """
+        fleet = {"servers": servers, "slots": slots, "cores": cores, "dispatch": dispatch}
+        others = {"throughput": list(throughput), "resolution": resolution, "seed": seed}
+        events = self._run(exchanges.Infer(infer_request(log, fleet | others)), timeout)
+        return exchanges.result(Inference, [event async for event in events])
+
     async def fit(
         self,
         times: ArrayLike | WholeTrace,
@@ -168,6 +201,7 @@ class AsyncClient:
         classes: Sequence[str] | None = None,
         *,
         servers: int | None = None,
+        station: Model | Mapping[str, Any] | None = None,
         phases: int | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -176,7 +210,7 @@ class AsyncClient:
 
         Parameters
         ----------
-        times, services, classes, servers, phases, seed, timeout
+        times, services, classes, servers, station, phases, seed, timeout
             As for `Client.fit`, whose errors it also raises.
 
         Returns
@@ -184,7 +218,14 @@ class AsyncClient:
         Fit
         """
         events = self.stream_fit(
-            times, services, classes, servers=servers, phases=phases, seed=seed, timeout=timeout
+            times,
+            services,
+            classes,
+            servers=servers,
+            station=station,
+            phases=phases,
+            seed=seed,
+            timeout=timeout,
         )
         return exchanges.result(Fit, [event async for event in events])
 
@@ -195,6 +236,7 @@ class AsyncClient:
         classes: Sequence[str] | None = None,
         *,
         servers: int | None = None,
+        station: Model | Mapping[str, Any] | None = None,
         phases: int | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -203,7 +245,7 @@ class AsyncClient:
 
         Parameters
         ----------
-        times, services, classes, servers, phases, seed, timeout
+        times, services, classes, servers, station, phases, seed, timeout
             As for `Client.stream_fit`, whose errors it also raises.
 
         Yields
@@ -211,7 +253,9 @@ class AsyncClient:
         FitProgress or Fit
         """
         exchange = exchanges.Fit(
-            fit_request(times, services, classes, servers=servers, phases=phases, seed=seed)
+            fit_request(
+                times, services, classes, servers=servers, station=station, phases=phases, seed=seed
+            )
         )
         return self._run(exchange, timeout)
 

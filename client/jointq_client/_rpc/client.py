@@ -1,13 +1,15 @@
 """The blocking client."""
 
 import time
-from collections.abc import Generator, Sequence
-from typing import Literal, Self, Unpack
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any, Literal, Self, Unpack
 
 import grpc
 from numpy.typing import ArrayLike
 
 from jointq.v1.fit_pb2 import Fit, FitProgress
+from jointq.v1.infer_pb2 import Inference
+from jointq.v1.model_pb2 import Model
 from jointq.v1.replay_pb2 import Replay, ReplayProgress
 from jointq.v1.schedule_pb2 import Schedule, ScheduleProgress
 from jointq.v1.simulate_pb2 import SimulationProgress
@@ -17,9 +19,11 @@ from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
 from jointq_client._files.logs.message import (
     AnySchedule,
+    LatencyLog,
     Log,
     WholeTrace,
     fit_request,
+    infer_request,
     replay_request,
     schedule_request,
     with_replay,
@@ -219,6 +223,53 @@ class Client:
         exchange = exchanges.Simulate(simulate_request(request, customers, seed))
         return self._run(exchange, timeout)
 
+    def infer(
+        self,
+        log: LatencyLog,
+        *,
+        servers: int | None = None,
+        slots: int | None = None,
+        cores: float | None = None,
+        throughput: Sequence[float] = (),
+        dispatch: str | None = None,
+        resolution: float | None = None,
+        seed: int | None = None,
+        timeout: float | None = None,
+    ) -> Inference:
+        """Find the fleet that wrote a log of latencies, and each request's work.
+
+        Parameters
+        ----------
+        log : Trace, dict or jointq.v1.infer_pb2.InferRequest
+            What `read_trace` gives with `no_wait=True`; or a dict of the columns "times", "ends"
+            and perhaps "classes", "served_by" and "abandoned".
+        servers, slots, cores, throughput, dispatch : optional
+            As in a model: what is known of the fleet. It is checked against the log. The rest is
+            found if the log names each request's server, and otherwise the work is estimated.
+        resolution : float, optional
+            The step of the log's clock. Default: the power of ten that its times are rounded to.
+        seed : int, default 0
+            The same seed gives the same result.
+        timeout : float, optional
+            Seconds for this call, in place of the client's.
+
+        Returns
+        -------
+        Inference
+            Its `services` are for `fit` and `replay`, and its `model` is their station.
+
+        Raises
+        ------
+        RequestError
+            If the arguments do not make a request.
+        CallError
+            If the server refuses, cannot be reached, or misses the deadline.
+        """
+        fleet = {"servers": servers, "slots": slots, "cores": cores, "dispatch": dispatch}
+        others = {"throughput": list(throughput), "resolution": resolution, "seed": seed}
+        events = self._run(exchanges.Infer(infer_request(log, fleet | others)), timeout)
+        return exchanges.result(Inference, events)
+
     def fit(
         self,
         times: ArrayLike | WholeTrace,
@@ -226,6 +277,7 @@ class Client:
         classes: Sequence[str] | None = None,
         *,
         servers: int | None = None,
+        station: Model | Mapping[str, Any] | None = None,
         phases: int | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -243,6 +295,8 @@ class Client:
             Each customer's class. Default: one class.
         servers : int, optional
             How many served the trace, from one line. The model has as many. Default: 1.
+        station : Model or dict, optional
+            In place of `servers`, a fleet of pods: a model with no classes, such as `infer` gives.
         phases : int, optional
             The size of the arrival chain. Default: chosen from the trace.
         seed : int, default 0
@@ -263,7 +317,14 @@ class Client:
             If the server refuses, cannot be reached, or misses the deadline.
         """
         events = self.stream_fit(
-            times, services, classes, servers=servers, phases=phases, seed=seed, timeout=timeout
+            times,
+            services,
+            classes,
+            servers=servers,
+            station=station,
+            phases=phases,
+            seed=seed,
+            timeout=timeout,
         )
         return exchanges.result(Fit, events)
 
@@ -274,6 +335,7 @@ class Client:
         classes: Sequence[str] | None = None,
         *,
         servers: int | None = None,
+        station: Model | Mapping[str, Any] | None = None,
         phases: int | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -282,7 +344,7 @@ class Client:
 
         Parameters
         ----------
-        times, services, classes, servers, phases, seed, timeout
+        times, services, classes, servers, station, phases, seed, timeout
             As for `fit`, whose errors it also raises.
 
         Yields
@@ -291,7 +353,9 @@ class Client:
             The Fit comes last.
         """
         exchange = exchanges.Fit(
-            fit_request(times, services, classes, servers=servers, phases=phases, seed=seed)
+            fit_request(
+                times, services, classes, servers=servers, station=station, phases=phases, seed=seed
+            )
         )
         return self._run(exchange, timeout)
 

@@ -29,6 +29,7 @@ class FitRequest(_message.Message):
     PHASES_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     SERVERS_FIELD_NUMBER: _builtins.int
+    STATION_FIELD_NUMBER: _builtins.int
     phases: _builtins.int
     """The size of the arrival chain, from 1 to 32. Default: chosen, at most 12."""
     seed: _builtins.int
@@ -39,6 +40,12 @@ class FitRequest(_message.Message):
     """
     @_builtins.property
     def trace(self) -> Global___Trace: ...
+    @_builtins.property
+    def station(self) -> _model_pb2.Model:
+        """In place of `servers`, a fleet of pods: a model with no classes, such as an
+        `Inference` has. The fitted model gets its servers, slots, speeds and dispatch.
+        """
+
     def __init__(
         self,
         *,
@@ -46,10 +53,11 @@ class FitRequest(_message.Message):
         phases: _builtins.int | None = ...,
         seed: _builtins.int = ...,
         servers: _builtins.int | None = ...,
+        station: _model_pb2.Model | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_phases", b"_phases", "_servers", b"_servers", "phases", b"phases", "servers", b"servers", "trace", b"trace"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_phases", b"_phases", "_servers", b"_servers", "phases", b"phases", "servers", b"servers", "station", b"station", "trace", b"trace"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_phases", b"_phases", "_servers", b"_servers", "phases", b"phases", "seed", b"seed", "servers", b"servers", "trace", b"trace"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_phases", b"_phases", "_servers", b"_servers", "phases", b"phases", "seed", b"seed", "servers", b"servers", "station", b"station", "trace", b"trace"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__phases: _TypeAlias = _typing.Literal["phases"]  # noqa: Y015
     _WhichOneofArgType__phases: _TypeAlias = _typing.Literal["_phases", b"_phases"]  # noqa: Y015
@@ -479,7 +487,9 @@ Global___WaitComparison: _TypeAlias = WaitComparison  # noqa: Y015
 
 @_typing.final
 class Waits(_message.Message):
-    """The wait until service starts: its mean and its 0.99 quantile."""
+    """The wait until service starts: its mean and its 0.99 quantile. Where customers in
+    service slow each other, it includes the time that this adds.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -99,6 +99,7 @@ class Model(_message.Message):
     SLOTS_FIELD_NUMBER: _builtins.int
     CORES_FIELD_NUMBER: _builtins.int
     THROUGHPUT_FIELD_NUMBER: _builtins.int
+    OBSERVED_CONCURRENCY_FIELD_NUMBER: _builtins.int
     speed: _builtins.float
     """Divides every service time. Default 1."""
     servers: _builtins.int
@@ -117,6 +118,10 @@ class Model(_message.Message):
     cores: _builtins.float
     """With n in service at a server, each runs at the speed min(1, cores / n).
     Default: `slots`.
+    """
+    observed_concurrency: _builtins.int
+    """The most customers that a server was seen to run at once, if that is fewer than
+    `slots`. It changes no figure: a sizing or a replay warns if it needs more.
     """
     @_builtins.property
     def c(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -145,13 +150,16 @@ class Model(_message.Message):
         slots: _builtins.int | None = ...,
         cores: _builtins.float | None = ...,
         throughput: _abc.Iterable[_builtins.float] | None = ...,
+        observed_concurrency: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "cores", b"cores", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_observed_concurrency", b"_observed_concurrency", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "cores", b"cores", "observed_concurrency", b"observed_concurrency", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "c", b"c", "classes", b"classes", "cores", b"cores", "discipline", b"discipline", "dispatch", b"dispatch", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed", "throughput", b"throughput"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_observed_concurrency", b"_observed_concurrency", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "c", b"c", "classes", b"classes", "cores", b"cores", "discipline", b"discipline", "dispatch", b"dispatch", "observed_concurrency", b"observed_concurrency", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed", "throughput", b"throughput"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cores: _TypeAlias = _typing.Literal["cores"]  # noqa: Y015
     _WhichOneofArgType__cores: _TypeAlias = _typing.Literal["_cores", b"_cores"]  # noqa: Y015
+    _WhichOneofReturnType__observed_concurrency: _TypeAlias = _typing.Literal["observed_concurrency"]  # noqa: Y015
+    _WhichOneofArgType__observed_concurrency: _TypeAlias = _typing.Literal["_observed_concurrency", b"_observed_concurrency"]  # noqa: Y015
     _WhichOneofReturnType__room: _TypeAlias = _typing.Literal["room"]  # noqa: Y015
     _WhichOneofArgType__room: _TypeAlias = _typing.Literal["_room", b"_room"]  # noqa: Y015
     _WhichOneofReturnType__servers: _TypeAlias = _typing.Literal["servers"]  # noqa: Y015
@@ -162,6 +170,8 @@ class Model(_message.Message):
     _WhichOneofArgType__speed: _TypeAlias = _typing.Literal["_speed", b"_speed"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cores) -> _WhichOneofReturnType__cores | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__observed_concurrency) -> _WhichOneofReturnType__observed_concurrency | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__room) -> _WhichOneofReturnType__room | None: ...
     @_typing.overload

@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from jointq.v1 import fit_pb2 as jointq_dot_v1_dot_fit__pb2
+from jointq.v1 import infer_pb2 as jointq_dot_v1_dot_infer__pb2
 from jointq.v1 import replay_pb2 as jointq_dot_v1_dot_replay__pb2
 from jointq.v1 import schedule_pb2 as jointq_dot_v1_dot_schedule__pb2
 from jointq.v1 import simulate_pb2 as jointq_dot_v1_dot_simulate__pb2
@@ -56,6 +57,11 @@ class QueueServiceStub(object):
                 request_serializer=jointq_dot_v1_dot_simulate__pb2.SimulateRequest.SerializeToString,
                 response_deserializer=jointq_dot_v1_dot_simulate__pb2.SimulateResponse.FromString,
                 _registered_method=True)
+        self.Infer = channel.unary_stream(
+                '/jointq.v1.QueueService/Infer',
+                request_serializer=jointq_dot_v1_dot_infer__pb2.InferRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_infer__pb2.InferResponse.FromString,
+                _registered_method=True)
         self.Fit = channel.unary_stream(
                 '/jointq.v1.QueueService/Fit',
                 request_serializer=jointq_dot_v1_dot_fit__pb2.FitRequest.SerializeToString,
@@ -102,6 +108,13 @@ class QueueServiceServicer(object):
 
     def Simulate(self, request, context):
         """Runs the same model by discrete events, as a check that shares no analysis.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Infer(self, request, context):
+        """Finds the fleet that wrote a log of latencies, and each request's work.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -159,6 +172,11 @@ def add_QueueServiceServicer_to_server(servicer, server):
                     servicer.Simulate,
                     request_deserializer=jointq_dot_v1_dot_simulate__pb2.SimulateRequest.FromString,
                     response_serializer=jointq_dot_v1_dot_simulate__pb2.SimulateResponse.SerializeToString,
+            ),
+            'Infer': grpc.unary_stream_rpc_method_handler(
+                    servicer.Infer,
+                    request_deserializer=jointq_dot_v1_dot_infer__pb2.InferRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_infer__pb2.InferResponse.SerializeToString,
             ),
             'Fit': grpc.unary_stream_rpc_method_handler(
                     servicer.Fit,
@@ -268,6 +286,33 @@ class QueueService(object):
             '/jointq.v1.QueueService/Simulate',
             jointq_dot_v1_dot_simulate__pb2.SimulateRequest.SerializeToString,
             jointq_dot_v1_dot_simulate__pb2.SimulateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Infer(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/jointq.v1.QueueService/Infer',
+            jointq_dot_v1_dot_infer__pb2.InferRequest.SerializeToString,
+            jointq_dot_v1_dot_infer__pb2.InferResponse.FromString,
             options,
             channel_credentials,
             insecure,

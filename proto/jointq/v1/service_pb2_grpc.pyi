@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from grpc import aio as _aio
 from jointq.v1 import fit_pb2 as _fit_pb2
+from jointq.v1 import infer_pb2 as _infer_pb2
 from jointq.v1 import replay_pb2 as _replay_pb2
 from jointq.v1 import schedule_pb2 as _schedule_pb2
 from jointq.v1 import simulate_pb2 as _simulate_pb2
@@ -44,6 +45,8 @@ class QueueServiceStub:
     """Checks a request and forecasts its cost without solving it."""
     Simulate: _grpc.UnaryStreamMultiCallable[_simulate_pb2.SimulateRequest, _simulate_pb2.SimulateResponse]
     """Runs the same model by discrete events, as a check that shares no analysis."""
+    Infer: _grpc.UnaryStreamMultiCallable[_infer_pb2.InferRequest, _infer_pb2.InferResponse]
+    """Finds the fleet that wrote a log of latencies, and each request's work."""
     Fit: _grpc.UnaryStreamMultiCallable[_fit_pb2.FitRequest, _fit_pb2.FitResponse]
     """Turns a log of arrivals into a model, and says how far to trust it."""
     Size: _grpc.UnaryStreamMultiCallable[_size_pb2.SizeRequest, _size_pb2.SizeResponse]
@@ -65,6 +68,8 @@ class QueueServiceAsyncStub(QueueServiceStub):
     """Checks a request and forecasts its cost without solving it."""
     Simulate: _aio.UnaryStreamMultiCallable[_simulate_pb2.SimulateRequest, _simulate_pb2.SimulateResponse]  # type: ignore[assignment]
     """Runs the same model by discrete events, as a check that shares no analysis."""
+    Infer: _aio.UnaryStreamMultiCallable[_infer_pb2.InferRequest, _infer_pb2.InferResponse]  # type: ignore[assignment]
+    """Finds the fleet that wrote a log of latencies, and each request's work."""
     Fit: _aio.UnaryStreamMultiCallable[_fit_pb2.FitRequest, _fit_pb2.FitResponse]  # type: ignore[assignment]
     """Turns a log of arrivals into a model, and says how far to trust it."""
     Size: _aio.UnaryStreamMultiCallable[_size_pb2.SizeRequest, _size_pb2.SizeResponse]  # type: ignore[assignment]
@@ -101,6 +106,14 @@ class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_simulate_pb2.SimulateResponse], _abc.AsyncIterator[_simulate_pb2.SimulateResponse]]:
         """Runs the same model by discrete events, as a check that shares no analysis."""
+
+    @_abc_1.abstractmethod
+    def Infer(
+        self,
+        request: _infer_pb2.InferRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_infer_pb2.InferResponse], _abc.AsyncIterator[_infer_pb2.InferResponse]]:
+        """Finds the fleet that wrote a log of latencies, and each request's work."""
 
     @_abc_1.abstractmethod
     def Fit(

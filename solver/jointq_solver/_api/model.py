@@ -420,6 +420,9 @@ class Model:
     throughput : array_like, optional
         In place of `cores`: a server's total speed with 1, 2, ... in service. The last value holds
         beyond.
+    observed_concurrency : int, optional
+        The most customers that a server was seen to run at once, if that is fewer than `slots`. It
+        changes no figure: a sizing or a replay warns if it needs more.
 
     Examples
     --------
@@ -439,3 +442,4 @@ class Model:
     slots: int = 1
     cores: float | None = None
     throughput: ArrayLike = ()
+    observed_concurrency: int | None = None

@@ -45,6 +45,7 @@ FEATURES: list[Feature] = []
 #: they only steer the work. A field that changes how the station behaves needs a feature instead.
 HONOURED_BY_ALL = (
     "Model.classes",
+    "Model.observed_concurrency",
     "Model.speed",
     "TrafficClass.name",
     "DistributionSpec.name",

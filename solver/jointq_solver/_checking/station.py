@@ -31,6 +31,8 @@ def check_station(faults: Faults, given: Model, limits: Limits) -> Station:
         _refuse_a_line(faults, given)
     slots = faults.integer("model.slots", given.slots, least=1)
     enforce(slots, limits.max_servers, "Slots of a server (model.slots)", "max_servers")
+    if given.observed_concurrency is not None:
+        faults.integer("model.observed_concurrency", given.observed_concurrency, least=1)
     levels = sorted(set(priorities))
     return Station(
         speed=speed,
@@ -40,6 +42,7 @@ def check_station(faults: Faults, given: Model, limits: Limits) -> Station:
         room=room,
         ranks=tuple(levels.index(priority) for priority in priorities),
         slots=slots,
+        observed_concurrency=given.observed_concurrency,
         throughput=_throughput(faults, given, slots, limits),
     )
 

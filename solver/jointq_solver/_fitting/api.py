@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from jointq_solver._api.counts import Counts
 from jointq_solver._api.errors import LimitError
 from jointq_solver._api.faults import enforce
+from jointq_solver._api.model import Model
 from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
 from jointq_solver._traffic.columns import invalid
@@ -20,6 +21,7 @@ from . import estimate, waits
 from .chain import Chain
 from .marks import marks_of
 from .results import Fit, FitProgress
+from .station import checked_station
 from .steps import PHASE_COUNTS, fit_steps
 
 #: The most phases that a caller may ask for.
@@ -37,6 +39,7 @@ def fit(
     classes: Sequence[str] | ArrayLike | None = None,
     *,
     servers: int = 1,
+    station: Model | None = None,
     phases: int | None = None,
     seed: int = 0,
     limits: Limits = _DEFAULT_LIMITS,
@@ -55,6 +58,9 @@ def fit(
     servers : int, optional
         How many served the trace, from one line. The model has as many. With more than one, it is
         calibrated for sizing by servers, and the report's figures for it are sampled.
+    station : Model, optional
+        In place of `servers`, a fleet of pods: a model with no classes, such as `infer` gives. The
+        fitted model gets its servers, slots, speeds and dispatch.
     phases : int, optional
         From 1 to 32: the size of the arrival chain, which is otherwise chosen and at most 12.
     seed : int, optional
@@ -81,7 +87,14 @@ def fit(
     0.5
     """
     *_, last = stream_fit(
-        times, services, classes, servers=servers, phases=phases, seed=seed, limits=limits
+        times,
+        services,
+        classes,
+        servers=servers,
+        station=station,
+        phases=phases,
+        seed=seed,
+        limits=limits,
     )
     assert isinstance(last, Fit)
     return last
@@ -93,6 +106,7 @@ def stream_fit(
     classes: Sequence[str] | ArrayLike | None = None,
     *,
     servers: int = 1,
+    station: Model | None = None,
     phases: int | None = None,
     seed: int = 0,
     limits: Limits = _DEFAULT_LIMITS,
@@ -101,7 +115,7 @@ def stream_fit(
 
     Parameters
     ----------
-    times, services, classes, servers, phases, seed, limits
+    times, services, classes, servers, station, phases, seed, limits
         As for `fit`, as are the errors.
 
     Yields
@@ -119,6 +133,7 @@ def stream_fit(
         raise invalid("servers", "must be a whole number, 1 or more")
     servers = int(servers)
     enforce(servers, limits.max_servers, "Servers", "max_servers")
+    fleet = checked_station(servers, station, limits)
     if not isinstance(seed, Integral) or seed < 0:
         raise invalid("seed", "must be a whole number, 0 or more")
     trace = checked_trace(times, services, classes, limits, int(seed))
@@ -128,7 +143,7 @@ def stream_fit(
             f"The fit needs about {memory:,} bytes and the limit is {limits.max_memory_bytes:,}. "
             "Use fewer rows or fewer phases."
         )
-    steps = fit_steps(trace, servers, phases, np.random.default_rng(seed), limits)
+    steps = fit_steps(trace, fleet, phases, np.random.default_rng(seed), limits)
     while True:
         # One thread: the matrices are small, and the result must not depend on the core count.
         with threadpool_limits(1):

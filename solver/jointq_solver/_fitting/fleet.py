@@ -30,6 +30,7 @@ import numpy as np
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._numerics.quantile import quantile
+from jointq_solver._replay.sample import drawn
 from jointq_solver._sizing.search import CapacitySearch, sign_only
 from jointq_solver._traffic.trace import Trace
 
@@ -38,7 +39,7 @@ from .approximation import exponential_tails
 from .chain import Chain, as_model
 from .marks import Marks
 from .target import Target, count_windows, standard_error
-from .waits import drawn, replayed
+from .waits import replayed
 
 #: With the fewest servers that are replayed, this share of the customers wait.
 _MOST_WAIT = 0.7

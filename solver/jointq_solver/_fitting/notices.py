@@ -13,6 +13,7 @@ from jointq_solver._traffic.trace import Trace
 from .drift import drift_notices
 from .report import replay_waits
 from .results import FitReport, WaitComparison
+from .station import FitStation
 
 #: A trace with fewer rows has under ten of them beyond its 0.99 quantile.
 _FEW_CUSTOMERS = 1000
@@ -32,20 +33,20 @@ _SATURATED_LOAD = 0.7
 _MANY_TIES = 0.05
 
 
-def fit_notices(trace: Trace, report: FitReport) -> tuple[Notice, ...]:
+def fit_notices(trace: Trace, station: FitStation, report: FitReport) -> tuple[Notice, ...]:
     """Return every warning about this fit."""
     return (
-        *_overload(trace, report),
-        *_disagreement(trace, report),
+        *_overload(trace, station, report),
+        *_disagreement(trace, station, report),
         *drift_notices(trace, report.periods),
         *_few_rows(report),
         *_coarse_clock(trace),
     )
 
 
-def _overload(trace: Trace, report: FitReport) -> Iterator[Notice]:
+def _overload(trace: Trace, station: FitStation, report: FitReport) -> Iterator[Notice]:
     if report.utilization >= 1:
-        least_servers = int(trace.erlangs) + 1
+        least_servers = int(trace.erlangs / station.checked.top_speed) + 1
         yield warning(
             "trace_overloaded",
             f"The trace's load is {report.utilization:.4g}, so the model is unstable until its "
@@ -57,8 +58,8 @@ def _overload(trace: Trace, report: FitReport) -> Iterator[Notice]:
         )
 
 
-def _disagreement(trace: Trace, report: FitReport) -> Iterator[Notice]:
-    if rows := [row for row in report.waits if _disagrees(row, trace, report.servers)]:
+def _disagreement(trace: Trace, station: FitStation, report: FitReport) -> Iterator[Notice]:
+    if rows := [row for row in report.waits if _disagrees(row, trace, station)]:
         loads = ", ".join(f"{row.utilization:.2g}" for row in rows)
         # The figures quoted are those nearest to the trace's own load.
         row = min(rows, key=lambda row: abs(row.speed - 1))
@@ -75,14 +76,14 @@ def _disagreement(trace: Trace, report: FitReport) -> Iterator[Notice]:
         )
 
 
-def _disagrees(row: WaitComparison, trace: Trace, servers: int) -> bool:
+def _disagrees(row: WaitComparison, trace: Trace, station: FitStation) -> bool:
     """Return whether the model's waits at one load are too far from the replay's."""
     negligible = _NEGLIGIBLE_WAIT * float(trace.services.mean()) / row.speed
     is_saturated = row.utilization > _SATURATED_LOAD
-    if servers > 1:
+    if not station.is_one_server:
         # The waits of many servers move so steeply that a large ratio can be worth little capacity.
         slow, fast = (
-            replay_waits(trace, row.speed * (1 + side * _CAPACITY_TOLERANCE), servers)
+            replay_waits(trace, row.speed * (1 + side * _CAPACITY_TOLERANCE), station)
             for side in (-1, 1)
         )
         if (

@@ -7,7 +7,8 @@ from jointq_solver._sizing.search import CapacitySearch
 from jointq_solver._traffic.trace import Trace
 
 from .results import FitPeriod, Waits
-from .waits import headline, replayed
+from .station import FitStation
+from .waits import headline
 
 #: A period's capacity is sought within this factor of the whole trace's.
 _LARGEST_FACTOR = 1000.0
@@ -15,17 +16,17 @@ _LARGEST_FACTOR = 1000.0
 _TOLERANCE = 0.002
 
 
-def periods(trace: Trace, servers: int, speed: float) -> tuple[FitPeriod, ...]:
+def periods(trace: Trace, station: FitStation, speed: float) -> tuple[FitPeriod, ...]:
     """Return each period's figures. Capacities are compared at `speed`, where some should wait."""
-    mean_wait = float(replayed(trace.times, trace.logged_services, speed, servers).mean())
+    mean_wait = float(station.waits(trace.times, trace.logged_services, speed).mean())
     found = []
     for start, end, rows in trace.periods():
         times, services = trace.times[rows], trace.logged_services[rows]
         waits, capacity = Waits(mean=0.0, p99=0.0), 0.0
         if len(times):
-            waits = headline(replayed(times, services, 1, servers))
-            capacity = _capacity(times, services / speed, servers, mean_wait) if mean_wait else 0.0
-        load = float(services.sum()) / (end - start) / servers
+            waits = headline(station.waits(times, services, 1))
+            capacity = _capacity(times, services / speed, station, mean_wait) if mean_wait else 0.0
+        load = float(services.sum()) / (end - start) / station.capacity
         found.append(
             FitPeriod(
                 start=start,
@@ -33,17 +34,17 @@ def periods(trace: Trace, servers: int, speed: float) -> tuple[FitPeriod, ...]:
                 customers=len(times),
                 utilization=load,
                 replay=waits,
-                capacity=capacity if mean_wait else load * servers / trace.erlangs,
+                capacity=capacity if mean_wait else load * station.capacity / trace.erlangs,
             )
         )
     return tuple(found)
 
 
-def _capacity(times: Floats, services: Floats, servers: int, mean_wait: float) -> float:
+def _capacity(times: Floats, services: Floats, station: FitStation, mean_wait: float) -> float:
     """Return the factor on speed at which these customers have this mean wait."""
 
     def excess(log_speed: float) -> list[float]:
-        found = float(replayed(times, services, math.exp(log_speed), servers).mean())
+        found = float(station.waits(times, services, math.exp(log_speed)).mean())
         return [math.log(found / mean_wait) if found else -math.inf]
 
     bound = math.log(_LARGEST_FACTOR)

@@ -5,6 +5,7 @@ import numpy as np
 from jointq_solver._api.model import Model, Poisson, TrafficClass
 from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats
+from jointq_solver._replay.sample import drawn
 from jointq_solver._traffic.trace import Trace
 
 from . import counts as counting
@@ -16,12 +17,16 @@ from .laws import mean_service
 from .marks import Marks
 from .one_server import ServerTarget
 from .results import Dispersion, FitReport, FittedClass, WaitComparison, Waits
+from .station import FitStation
 from .target import Target
+
+#: Pods are served event by event, which is several times slower, so their sample is cut to this.
+_MOST_AT_PODS = 300_000
 
 
 def fit_report(
     trace: Trace,
-    servers: int,
+    station: FitStation,
     marks: Marks,
     chain: Chain,
     target: Target,
@@ -34,7 +39,7 @@ def fit_report(
     generator = silent + arriving.sum(0)
     rates = np.bincount(marks.classes, marks.size * (arriving.sum(2) @ stationary(generator)))
     classes = tuple(
-        _fitted_class(trace, servers, marks, number, rate) for number, rate in enumerate(rates)
+        _fitted_class(trace, station, marks, number, rate) for number, rate in enumerate(rates)
     )
     poisson = Model(
         [
@@ -43,10 +48,10 @@ def fit_report(
         ]
     )
     if isinstance(target, FleetTarget):
-        loads = target.report_loads(trace.erlangs / servers)
-        speeds = trace.erlangs / servers / loads
+        loads = target.report_loads(trace.erlangs / station.capacity)
+        speeds = trace.erlangs / station.capacity / loads
         answers = [
-            _sampled_waits(model, speeds, servers, target.sample_size, limits)
+            _sampled_waits(model, speeds, station, target.sample_size, limits)
             for model in (as_model(chain, marks), poisson)
         ]
     else:
@@ -57,8 +62,8 @@ def fit_report(
     waits = [
         WaitComparison(
             speed=speed,
-            utilization=trace.erlangs / servers / speed,
-            replay=replay_waits(trace, speed, servers),
+            utilization=trace.erlangs / station.capacity / speed,
+            replay=replay_waits(trace, speed, station),
             model=model_waits,
             poisson=poisson_waits,
         )
@@ -67,28 +72,29 @@ def fit_report(
     return FitReport(
         customers=len(trace.times),
         duration=trace.duration,
-        utilization=trace.erlangs / servers,
+        utilization=trace.erlangs / station.capacity,
         phases=chain.phases,
         calibrated=calibrated,
         classes=classes,
         dispersion=_dispersion(trace, marks, silent, arriving),
         waits=tuple(waits),
-        servers=servers,
-        periods=periods.periods(trace, servers, waits[len(waits) // 2].speed),
+        servers=station.checked.servers,
+        periods=periods.periods(trace, station, waits[len(waits) // 2].speed),
     )
 
 
 def _sampled_waits(
-    model: Model, speeds: Floats, servers: int, customers: int, limits: Limits
+    model: Model, speeds: Floats, station: FitStation, customers: int, limits: Limits
 ) -> list[Waits]:
     """Return the waits at each speed of one sample of customers drawn from the model."""
-    times, services, *_ = waiting.drawn(model, customers, limits)
-    return [waiting.headline(waiting.replayed(times, services, speed, servers)) for speed in speeds]
+    customers = customers if station.is_one_line else min(customers, _MOST_AT_PODS)
+    times, services, *_ = drawn(model, customers, limits)
+    return [waiting.headline(station.waits(times, services, speed)) for speed in speeds]
 
 
-def replay_waits(trace: Trace, speed: float, servers: int) -> Waits:
+def replay_waits(trace: Trace, speed: float, station: FitStation) -> Waits:
     """Return the waits of the trace's customers, served in the order that they were logged."""
-    return waiting.headline(waiting.replayed(trace.times, trace.logged_services, speed, servers))
+    return waiting.headline(station.waits(trace.times, trace.logged_services, speed))
 
 
 def _headline(figures: Floats) -> Waits:
@@ -96,7 +102,7 @@ def _headline(figures: Floats) -> Waits:
 
 
 def _fitted_class(
-    trace: Trace, servers: int, marks: Marks, number: int, model_rate: float
+    trace: Trace, station: FitStation, marks: Marks, number: int, model_rate: float
 ) -> FittedClass:
     services = trace.services[trace.classes == number]
     mean = float(services.mean())
@@ -105,8 +111,10 @@ def _fitted_class(
         customers=len(services),
         arrival_rate=len(services) / trace.duration,
         model_arrival_rate=float(model_rate),
-        utilization=len(services) * mean / trace.duration / servers,
-        model_utilization=float(model_rate) * mean_service(marks.services[number]) / servers,
+        utilization=len(services) * mean / trace.duration / station.capacity,
+        model_utilization=float(model_rate)
+        * mean_service(marks.services[number])
+        / station.capacity,
         mean_batch=len(services) / int(np.count_nonzero(trace.batch_classes == number)),
         mean_service=mean,
         service_cv=float(services.std()) / mean if mean else 0.0,

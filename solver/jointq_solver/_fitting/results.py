@@ -78,7 +78,7 @@ class Dispersion:
 
 @dataclass(frozen=True, kw_only=True)
 class Waits:
-    """The wait until service starts.
+    """The wait until service starts, and any time added by others who are in service too.
 
     Attributes
     ----------

@@ -20,6 +20,7 @@ from .one_server import server_target
 from .report import fit_report
 from .results import Fit, Step
 from .selection import select
+from .station import FitStation
 
 #: The numbers of phases to try, each about 1.5 times the last. Beyond 12, solving is slow and
 #: the fit is no better.
@@ -27,7 +28,7 @@ PHASE_COUNTS = (1, 2, 3, 4, 6, 8, 12)
 
 
 def fit_steps(
-    trace: Trace, servers: int, phases: int | None, rng: np.random.Generator, limits: Limits
+    trace: Trace, station: FitStation, phases: int | None, rng: np.random.Generator, limits: Limits
 ) -> Iterator[Step | Fit]:
     """Yield a `Step` after each piece of work, and last the `Fit`."""
     marks = marks_of(trace)
@@ -40,7 +41,9 @@ def fit_steps(
         """The chain without its negligible moves, and in the trace's unit of time."""
         return with_rates(pruned(chain, len(data.gaps)), marks.rates)
 
-    target = server_target(trace) if servers == 1 else fleet_target(trace, limits.max_servers)
+    target = (
+        server_target(trace) if station.is_one_server else fleet_target(trace, limits.max_servers)
+    )
     best = yield from select(
         tidied(likeliest),
         (tidied(chain) for chain in runners_up if len(chain.gaps) > 1),
@@ -58,11 +61,11 @@ def fit_steps(
 
     yield Step("check", best.chain.phases)
     report = fit_report(
-        trace, servers, marks, best.chain, target, best.figures, best.calibrated, limits
+        trace, station, marks, best.chain, target, best.figures, best.calibrated, limits
     )
-    model = replace(as_model(best.chain, marks), servers=servers)
+    model = station.with_traffic(as_model(best.chain, marks))
     yield _with_patience(
-        Fit(model=model, report=report, warnings=fit_notices(trace, report)), trace
+        Fit(model=model, report=report, warnings=fit_notices(trace, station, report)), trace
     )
 
 

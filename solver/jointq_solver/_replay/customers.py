@@ -147,7 +147,8 @@ class Customers:
 
     @cached_property
     def _choices(self) -> Floats:
-        return np.random.default_rng(self._seed).random(len(self.log.times))
+        # A stream of its own: a log that was made up with the same seed must not steer them.
+        return np.random.default_rng(self._seed).spawn(2)[1].random(len(self.log.times))
 
     @cached_property
     def _patiences(self) -> Floats:

@@ -25,6 +25,7 @@ from jointq_solver._checking.station import check_station
 from jointq_solver._station import Station
 from jointq_solver._traffic.log import Columns
 
+from .concurrency import beyond_the_log
 from .control import Constant, Controller
 from .customers import Customers, with_a_class
 from .cycles import Clock
@@ -212,7 +213,8 @@ class _Replayer:
         capacity = servers * station.top_speed
         summary = self._summarizer.summary(outcome, log.duration, capacity, numbers)
         drawn = self._customers.notes_on_draws(station.dispatch)
-        return replace(summary, warnings=(*drawn, *_overload(summary)))
+        unobserved = beyond_the_log(outcome, station.observed_concurrency)
+        return replace(summary, warnings=(*drawn, *_overload(summary), *unobserved))
 
     def _intervals(
         self, outcome: Outcome, station: Station

@@ -28,6 +28,7 @@ class Outcome:
     waits: Floats
     sojourns: Floats
     fates: Ints
+    servers: Ints
     #: Two times that differ by no more than this are equal.
     tolerance: float
     #: Over the whole replay.
@@ -98,11 +99,11 @@ def serve(
     times, tolerance = log.times[rows], tolerance_for(log.times)
     controller = controller or Constant(station.servers)
     waits, sojourns = np.empty((2, len(times)))
-    fates = np.empty(len(times), np.int64)
+    fates, servers = np.empty((2, len(times)), np.int64)
     for history in drive(customers, station, controller, rows, start, duty):
         records, numbers = history.records, history.records["number"].copy()
         waits[numbers], sojourns[numbers] = records["wait"], records["sojourn"]
-        fates[numbers] = records["fate"]
+        fates[numbers], servers[numbers] = records["fate"], records["server"]
     return Outcome(
         arrivals=times,
         classes=log.classes[rows],
@@ -110,6 +111,7 @@ def serve(
         waits=waits,
         sojourns=sojourns,
         fates=fates,
+        servers=servers,
         tolerance=tolerance,
         duty=duty,
     )

@@ -16,6 +16,7 @@ from .budget import OutOfTimeError
 from .by_load import size_by_load
 from .by_servers import size_by_servers
 from .conclusions import unfinished
+from .concurrency import with_concurrency_checked
 from .losses import impossible_losses
 from .margins import Margins, check_margins
 from .objectives import parse_objectives
@@ -127,6 +128,7 @@ def stream_size(
     events = _with_cautions(
         _search(Trials(model, problem, options, vary, parsed, margins)), cautions
     )
+    events = with_concurrency_checked(events, model, checked.limits)
     if replay is None:
         return events
     return _with_replay(events, LogSizer(replay, model, problem, vary, parsed, margins))

@@ -23,6 +23,7 @@ class Station:
     #: A server's total speed with 1, 2, ... in service, from the model's `cores` or `throughput`.
     #: The last value holds beyond. It is empty if each slot works at speed 1.
     throughput: tuple[float, ...] = ()
+    observed_concurrency: int | None = None
 
     @property
     def lines(self) -> int:

@@ -57,6 +57,7 @@ def follow(run, tmp_path):
         "command-line",
         "modelling",
         "logs",
+        "fleets",
         "fitting",
         "sizing",
         "simulation",

@@ -21,6 +21,7 @@ ENTRY_POINTS = {
     "Solve": "stream",
     "Estimate": "estimate",
     "Simulate": "stream_simulation",
+    "Infer": "stream_infer",
     "Fit": "stream_fit",
     "Size": "stream_size",
     "Sweep": "plan_sweep",
@@ -48,6 +49,8 @@ def filled(descriptor, path, variant):
         trace = fit_pb2.Trace(counts={"starts": [0], "classes": [0], "class_names": list("xyz")})
     if descriptor.name in ("FitRequest", "ReplayRequest", "ScheduleRequest"):
         whole.trace.MergeFrom(trace)
+    if descriptor.name == "InferRequest":
+        whole.MergeFrom(type(whole)(**{field.name: value for field, value in trace.ListFields()}))
     if path[0].name == "replay":
         whole.replay.MergeFrom(trace)
         whole.solve.model.classes.add(poisson={"rate": 1}, service={"exponential": {"mean": 0.5}})

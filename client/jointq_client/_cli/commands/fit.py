@@ -4,10 +4,11 @@ import click
 
 from jointq_client._cli.options.common import no_progress_option, option, seed_option
 from jointq_client._cli.options.connection import Target, connection_options
-from jointq_client._cli.options.logs import column_names, explained, log_options, read_and_tell
+from jointq_client._cli.options.logs import column_names, explained, log_options
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.output.files import check_apart, check_writable
 from jointq_client._cli.output.progress import progress_bar
+from jointq_client._cli.output.terminal import tell
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.text import source_name
 from jointq_client._wording import plural
@@ -43,15 +44,18 @@ def command(
 
     A log is an access log, a table, JSON, Parquet or a workbook, perhaps gzipped. Its layout is
     recognised, and what was taken for what is printed. The result is a request for the other
-    commands, and a report on how far to trust it. The model has as many servers as wrote the log.
+    commands, and a report on how far to trust it. The model has the servers that wrote the log.
+    If the log names them, their threads, cores and balancer are found too.
 
     \b
     Examples:
+      jointq fit pods.log --server-column upstream -o model.yaml
       jointq fit access.log access.log.1.gz --servers 8 -o model.yaml
       jointq fit log.csv --time-column start --class-column route --service 0.02 | jointq solve -
     """
     from jointq.v1.fit_pb2 import Fit
     from jointq_client._cli.options.origins import Origins
+    from jointq_client._cli.options.station_log import read_logs
     from jointq_client._cli.output.fit_result import deliver
     from jointq_client._results import notices
 
@@ -60,22 +64,28 @@ def command(
         check_writable(out, "--out")
     for file in files:
         check_apart(file, out, *pictures.paths)
-    reading = read_and_tell(files, log_options, with_warnings=False)
+    logs = read_logs(files, log_options)
     columns = column_names("trace", files) | {"model.classes": f"{source_name(files[0])}, a class"}
-    origins = Origins(names={"phases": "--phases", "servers": "--servers", **columns})
+    flags = {f"station.{name}": f"--{name}" for name in ("servers", "slots", "cores")}
+    flags["servers"] = "--servers"
+    origins = Origins(names={"phases": "--phases", **flags, **columns})
 
-    with (
-        origins.blamed(),
-        explained(reading, reading.warnings),
-        target.client() as client,
-        progress_bar(not no_progress) as show,
-    ):
-        events = client.stream_fit(reading.trace, servers=reading.servers, phases=phases, seed=seed)
-        for event in events:
-            if isinstance(event, Fit):
-                fit = event
-            else:
-                show(f"Fitting: {event.stage}, {plural(event.phases, 'phase')}", 0, None, "")
+    with target.client() as client:
+        reading = logs.with_work(client)
+        tell(*reading.lines)
+        servers = reading.servers if reading.station is None else None
+        with (
+            origins.blamed(),
+            explained(reading, reading.warnings),
+            progress_bar(not no_progress) as show,
+        ):
+            for event in client.stream_fit(
+                reading.trace, servers=servers, station=reading.station, phases=phases, seed=seed
+            ):
+                if isinstance(event, Fit):
+                    fit = event
+                else:
+                    show(f"Fitting: {event.stage}, {plural(event.phases, 'phase')}", 0, None, "")
 
     # The reader's warnings bear on the model, so they are kept with it.
     notices.set_notices(fit, [*reading.warnings, *notices.notices_of(fit)])

@@ -14,7 +14,7 @@ from jointq_client._cli.options.common import (
     seed_option,
 )
 from jointq_client._cli.options.connection import Target, connection_options
-from jointq_client._cli.options.logs import column_names, explained, log_options
+from jointq_client._cli.options.logs import column_names, explained, log_options, station_flags
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.options.what_ifs import what_if
 from jointq_client._cli.output.files import check_apart, write_file
@@ -85,7 +85,7 @@ def command(
     """
     from jointq.v1.replay_pb2 import Replay
     from jointq_client._cli.options.origins import read_request
-    from jointq_client._cli.options.station_log import read_at_station
+    from jointq_client._cli.options.station_log import read_logs
     from jointq_client._cli.output import json_output
     from jointq_client._cli.output.interval_csv import csv_lines
     from jointq_client._cli.output.tables.replay import replay_text
@@ -108,30 +108,27 @@ def command(
             f"schedule.{name}": f"{source_name(schedule_file)}, the {name}"
             for name in ("starts", "servers")
         }
-    request, origins = read_request(file, flags, servers=log_options.servers)
-    reading = read_at_station(logs, log_options, request.model)
-    tell(*reading.lines)
-    warn(each.text for each in reading.warnings)
+    request, origins = read_request(file, flags, **station_flags(log_options))
+    read = read_logs(logs, log_options, request.model, to_replay=True, is_one_server=True)
 
-    with (
-        origins.blamed(),
-        explained(reading),
-        target.client() as client,
-        progress_bar(not no_progress) as show,
-    ):
-        for event in client.stream_replay(
-            request,
-            reading.trace_by_the_clock if schedule else reading.trace,
-            what_ifs=what_ifs,
-            schedule=schedule,
-            every=every,
-            seed=seed,
-        ):
-            if isinstance(event, Replay):
-                replay = event
-            else:
-                label = f"Replaying: {event.customers:,} of {event.total_customers:,} customers"
-                show(label, event.customers, event.total_customers, "")
+    with target.client() as client:
+        reading = read.with_work(client)
+        tell(*reading.lines)
+        warn(reading.warnings)
+        with origins.blamed(), explained(reading), progress_bar(not no_progress) as show:
+            for event in client.stream_replay(
+                request,
+                reading.trace_by_the_clock if schedule else reading.trace,
+                what_ifs=what_ifs,
+                schedule=schedule,
+                every=every,
+                seed=seed,
+            ):
+                if isinstance(event, Replay):
+                    replay = event
+                else:
+                    label = f"Replaying: {event.customers:,} of {event.total_customers:,} customers"
+                    show(label, event.customers, event.total_customers, "")
 
     warn(replay.summary.warnings)
     # The reader's warnings bear on the figures, so the JSON and the report keep them.

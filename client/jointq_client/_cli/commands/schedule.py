@@ -14,7 +14,7 @@ from jointq_client._cli.options.common import (
     whole_from,
 )
 from jointq_client._cli.options.connection import Target, connection_options
-from jointq_client._cli.options.logs import column_names, explained, log_options
+from jointq_client._cli.options.logs import column_names, explained, log_options, station_flags
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.output.files import check_apart, write_file
 from jointq_client._cli.output.progress import progress_bar
@@ -120,7 +120,7 @@ def command(
     from jointq.v1.schedule_pb2 import Schedule
     from jointq.v1.solve_pb2 import SolveRequest
     from jointq_client._cli.options.origins import Origins, read_request
-    from jointq_client._cli.options.station_log import read_for_a_schedule
+    from jointq_client._cli.options.station_log import read_logs
     from jointq_client._cli.output import json_output
     from jointq_client._cli.output.tables.schedule import schedule_csv, schedule_text
     from jointq_client._results.notices import notices_of, set_notices
@@ -135,10 +135,15 @@ def command(
     flags |= column_names("trace", logs)
     request, origins = SolveRequest(), Origins(names=flags)
     if file is not None:
-        request, origins = read_request(file, flags, servers=log_options.servers)
+        request, origins = read_request(file, flags, **station_flags(log_options))
+
+    model = request.model if file else None
+    read = read_logs(logs, log_options, model, to_replay=True)
 
     with target.client() as client:
-        reading = read_for_a_schedule(logs, log_options, request.model, has_model=bool(file))
+        reading = read.with_work(client)
+        if model is None and reading.station is not None:
+            request.model.CopyFrom(reading.station)
         tell(*reading.lines)
         warn(reading.warnings)
         with origins.blamed(), explained(reading), progress_bar(not no_progress) as show:

@@ -8,13 +8,13 @@ from click.core import ParameterSource
 
 from jointq_client._cli.options.common import no_progress_option, option, seed_option, whole_from
 from jointq_client._cli.options.connection import Target, connection_options
-from jointq_client._cli.options.logs import column_names, explained, log_options, read_and_tell
+from jointq_client._cli.options.logs import column_names, explained, log_options, station_flags
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.options.question import file_or_question, rate_option, service_p99_option
 from jointq_client._cli.options.replacements import Replacements, accuracy_options
 from jointq_client._cli.output.files import check_apart
 from jointq_client._cli.output.progress import progress_bar
-from jointq_client._cli.output.terminal import warn
+from jointq_client._cli.output.terminal import tell, warn
 from jointq_client._errors import JointqError
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._timeline import NO_CLOCK
@@ -116,7 +116,7 @@ def command(
     source = file_or_question(file, rate, log_options.service, service_p99)
     if file is None:
         log_options = replace(log_options, service=None)
-    if not logs and replace(log_options, servers=None, seed=0) != LogOptions():
+    if not logs and replace(log_options, servers=None, fleet=None, seed=0) != LogOptions():
         raise click.UsageError("The flags that say how to read a log need --replay LOG.")
     if [file, *logs].count("-") > 1:
         raise click.UsageError("Only one of FILE and the logs can be standard input.")
@@ -124,18 +124,21 @@ def command(
         check_apart(path, *pictures.paths)
     flags = {"objectives": "--objective", **(column_names("replay", logs) if logs else {})}
     flags |= {"replay": "--replay", "spare": "--spare", "growth": "--growth"}
-    request, origins = read_request(source, flags, servers=log_options.servers, **replacements)
-    asked, reading = size_request(request, objectives, vary, spare, growth), None
+    request, origins = read_request(source, flags, **station_flags(log_options), **replacements)
+    read = None
     if logs:
-        # A fitted model has as many servers as wrote its log, so the log is read as it was then.
-        servers = log_options.servers or (
-            request.model.servers if request.model.servers > 1 else None
-        )
-        reading = read_and_tell(logs, replace(log_options, servers=servers))
-    log = reading.trace if reading else None
-    timeline = reading.calendar.timeline if reading else NO_CLOCK
-    with origins.blamed(), explained(reading), target.client() as client:
-        with progress_bar(not no_progress) as show:
+        from jointq_client._cli.options.station_log import read_logs
+
+        read = read_logs(logs, log_options, request.model)
+    asked = size_request(request, objectives, vary, spare, growth)
+    with origins.blamed(), target.client() as client:
+        reading, log, timeline = None, None, NO_CLOCK
+        if read is not None:
+            reading = read.with_work(client)
+            tell(*reading.lines)
+            warn(reading.warnings)
+            log, timeline = reading.trace, reading.calendar.timeline
+        with explained(reading), progress_bar(not no_progress) as show:
             for event in client.stream_size(
                 request, objectives, vary=vary, replay=log, spare=spare, growth=growth
             ):

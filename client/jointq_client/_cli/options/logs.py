@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -9,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from jointq_client._cli.options.common import Command, option
-from jointq_client._cli.output.terminal import tell, warn
+from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import CallError, JointqError
 from jointq_client._files.logs.layouts import FORMATS
-from jointq_client._files.logs.options import SECONDS, LogOptions
+from jointq_client._files.logs.options import SECONDS, LogOptions, StatedFleet
 from jointq_client._files.text import source_name
 
 if TYPE_CHECKING:
@@ -26,14 +27,47 @@ _LOG_LIMITS = {
     "max_request_bytes": 0.95,
     "grpc.max_receive_message_length": 0.45,
 }
+POD_FLAGS = ("slots", "cores", "dispatch")
 _UNIT = click.Choice(list(SECONDS), case_sensitive=False)
+
+
+class _Dispatch(click.Choice):  # type: ignore[type-arg]
+    def convert(self, value: Any, *others: Any, **keywords: Any) -> Any:
+        return super().convert(str(value).replace("-", "_"), *others, **keywords)
+
+
+def _cores(context: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter("it must be a number above 0.")
+    return value
+
+
 _OPTIONS = (
     option(
         "--servers",
         type=click.IntRange(1, 1_000_000),
         metavar="N",
-        help="How many servers the model has, and wrote the log from one line. Their waits are "
-        "taken out of its latencies. Default: the model's, or as the latencies suggest, or 1.",
+        help="How many servers, or pods, the model has and wrote the log. Their waits are taken "
+        "out of its latencies. Default: the model's, or as the log shows, or 1.",
+    ),
+    option(
+        "--slots",
+        type=click.IntRange(1, 1_000_000),
+        metavar="N",
+        help="How many requests each server ran at once: its threads. Default: the model's, or as "
+        "a log with a column of servers shows, or 1.",
+    ),
+    option(
+        "--cores",
+        type=float,
+        callback=_cores,
+        metavar="N",
+        help="How many cores the slots of a server shared. Default: as for --slots, or one each.",
+    ),
+    option(
+        "--dispatch",
+        type=_Dispatch(["shared", "random", "round_robin", "least_loaded"], case_sensitive=False),
+        help="How each request's server was chosen. Default: the model's, or as the log shows.",
     ),
     option("--no-wait", is_flag=True, help="Nothing waited: each latency is all service."),
     option("--schema", metavar="FILE", help="Read the log as this file says, and guess nothing."),
@@ -119,7 +153,9 @@ _OPTIONS = (
     ),
 )
 #: The options' names as click has them. A command's own --seed is used too, if it has one.
-LOG_OPTION_NAMES = [field.name for field in dataclasses.fields(LogOptions) if field.name != "seed"]
+LOG_OPTION_NAMES = [
+    field.name for field in dataclasses.fields(LogOptions) if field.name not in ("seed", "fleet")
+]
 
 
 def log_options(command: Command) -> Command:
@@ -128,7 +164,9 @@ def log_options(command: Command) -> Command:
     @functools.wraps(command)
     def with_options(**others: Any) -> None:
         own = {name: others.pop(name) for name in LOG_OPTION_NAMES}
-        command(log_options=LogOptions(**own, seed=others.get("seed", 0)), **others)
+        fleet = StatedFleet(**{name: others.pop(name) for name in POD_FLAGS})
+        own |= {"fleet": fleet if fleet.has_pods else None, "seed": others.get("seed", 0)}
+        command(log_options=LogOptions(**own), **others)
 
     decorated: Command = with_options
     for add in reversed(_OPTIONS):
@@ -136,17 +174,10 @@ def log_options(command: Command) -> Command:
     return decorated
 
 
-def read_and_tell(
-    paths: Sequence[str], options: LogOptions, *, with_warnings: bool = True
-) -> "Reading":
-    """Reads the logs, and says on standard error what was taken for what."""
-    from jointq_client._files.logs.reading import read_log
-
-    reading = read_log(paths, options)
-    tell(*reading.lines)
-    if with_warnings:
-        warn(each.text for each in reading.warnings)
-    return reading
+def station_flags(options: LogOptions) -> dict[str, Any]:
+    """Returns the flags that describe the servers of a log, which also replace a model's fields."""
+    fleet = options.fleet or StatedFleet()
+    return {"servers": options.servers, **{name: getattr(fleet, name) for name in POD_FLAGS}}
 
 
 @contextmanager

@@ -1,58 +1,205 @@
-"""Reads a log as written by a model's station, so that a replay there gives back its latencies."""
+"""How a command reads its logs: as written by some station, whose waits are then taken out.
+
+A command takes the flags of `log_options`, and then needs two calls:
+
+    logs = read_logs(paths, options, model)   # while a private server is still starting
+    reading = logs.with_work(client)          # calls the server only for a fleet of pods
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
 
-from jointq.v1.model_pb2 import Model
+import numpy as np
+
+from jointq.v1.infer_pb2 import Inference, InferRequest
+from jointq.v1.model_pb2 import DISPATCH_SHARED, Model
+from jointq.v1.notice_pb2 import Notice
+from jointq_client._cli.options.logs import POD_FLAGS, explained
+from jointq_client._cli.options.origins import Origins
+from jointq_client._cli.output.tables.inference import fleet_lines
 from jointq_client._errors import RequestError
-from jointq_client._files.logs.options import LogOptions
+from jointq_client._files.logs.message import with_columns
+from jointq_client._files.logs.options import LogOptions, StatedFleet
 from jointq_client._files.logs.reading import Reading, read_log
 from jointq_client._files.logs.serving import TooFewServersError
+from jointq_client._files.requests import filled
+from jointq_client._files.text import source_name
 from jointq_client._notices import warning
 from jointq_client._results import station
+from jointq_client._results.notices import notices_of
 from jointq_client._wording import number, plural
+
+if TYPE_CHECKING:
+    from jointq_client._rpc.client import Client
 
 #: These warn of what a model fitted to the log would miss. A replay misses none of it.
 _ONLY_FOR_A_FIT = {"log_evenly_spaced"}
+#: A model that has its own slots does not need to be told to give them.
+_ONLY_WITHOUT_A_MODEL = {"slots_never_filled"}
 
 
-def read_at_station(paths: Sequence[str], options: LogOptions, model: Model) -> Reading:
-    """Returns a reading whose `services` are work at speed 1."""
-    servers = model.servers or 1
-    other_station = (
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StationReading(Reading):
+    #: The fleet that wrote the log, as a model with no classes. None for one plain line.
+    station: Model | None
+
+
+@dataclass(frozen=True)
+class Logs:
+    """Logs that are read, but whose work may still have to be inferred."""
+
+    _reading: Reading
+    _name: str
+    _options: LogOptions
+    _model: Model | None
+    _is_replay: bool
+
+    def with_work(self, client: "Client") -> StationReading:
+        """Returns the reading, whose `lines` and `warnings` are for the caller to show.
+
+        The model gains the concurrency that the logs observed.
+        """
+        columns = {field.name: getattr(self._reading, field.name) for field in fields(Reading)}
+        log = StationReading(**columns, station=None)
+        if log.awaits_inference:
+            log = self._inferred(log, client)
+        elif log.is_fleet:
+            fleet = _station_of(self._stated(), _named_servers(log))
+            lines = fleet_lines(log.times, log.services, fleet)
+            log = replace(log, station=fleet, account=[*log.account, *lines])
+        return _for_replay(log, self._model or Model()) if self._is_replay else log
+
+    def _stated(self) -> InferRequest:
+        """Returns what the flags say of the fleet, and the model where they say nothing."""
+        model, flags, stated = self._model, self._options.fleet or StatedFleet(), InferRequest()
+        if model is not None and (model.servers > 1 or model.slots > 1):
+            stated.dispatch = model.dispatch or DISPATCH_SHARED
+            stated.throughput.extend(model.throughput)
+            if model.HasField("cores"):
+                stated.cores = model.cores
+            # Slots that its own log never filled may be only the most that it happened to use.
+            if not (model.observed_concurrency and _named_servers(self._reading)):
+                stated.slots = model.slots or 1
+                if not (model.throughput or model.cores):
+                    stated.cores = max(stated.slots, flags.slots or 1)
+        # The log's own servers count for more than a model's, which may be of another day.
+        if model is not None and not _named_servers(self._reading):
+            stated.servers = model.servers or 1
+        if flags.cores:
+            del stated.throughput[:]
+        given = {name: getattr(flags, name) for name in POD_FLAGS}
+        stated.MergeFrom(filled(InferRequest(), {"servers": self._options.servers, **given}))
+        return stated
+
+    def _inferred(self, log: StationReading, client: "Client") -> StationReading:
+        request = self._stated()
+        request.seed = self._options.seed
+        if log.spread_over:
+            request.resolution = log.spread_over
+        request.class_names.extend(log.class_names)
+        request.server_names.extend(log.server_names if log.served_by is not None else ())
+        names = ("times", "ends", "classes", "served_by", "abandoned")
+        with_columns(request, {name: getattr(log, name) for name in names})
+        with Origins(names=self._field_names()).blamed(), explained(log, log.warnings):
+            inference = client.infer(request)
+        services, warnings = np.array(inference.services), notices_of(inference)
+        if self._model is not None:
+            _learn(self._model, inference)
+            warnings = [each for each in warnings if each.code not in _ONLY_WITHOUT_A_MODEL]
+        lines = fleet_lines(log.times, services, inference.model, inference)
+        return replace(
+            log,
+            services=services,
+            station=inference.model,
+            account=[*log.account, *lines],
+            warnings=[*log.warnings, *warnings],
+        )
+
+    def _field_names(self) -> dict[str, str]:
+        """Returns what to call each field of a request to infer, if it is refused."""
+        names = dict.fromkeys(("times", "ends", "classes", "served_by", "abandoned"), self._name)
+        for name in ("servers", "throughput", *POD_FLAGS):
+            flag = getattr(self._options if name == "servers" else self._options.fleet, name, None)
+            names[name] = f"--{name}" if flag or self._model is None else f"model.{name}"
+        return names
+
+
+def read_logs(
+    paths: Sequence[str],
+    options: LogOptions,
+    model: Model | None = None,
+    *,
+    to_replay: bool = False,
+    is_one_server: bool = False,
+) -> Logs:
+    """Reads logs that the fleet of the flags wrote or, where they say nothing, the model's.
+
+    With `to_replay`, services become work at speed 1. `is_one_server` says that a model which gives
+    no number of servers means that one wrote the logs, and not that they are to show the number.
+    """
+    fleet, servers = options.fleet or StatedFleet(), options.servers
+    if model is not None:
+        if to_replay or model.servers > 1:
+            servers = servers or model.servers or (1 if is_one_server else None)
+        slots = fleet.slots or (model.slots if model.slots > 1 else None)
+        fleet = replace(fleet, slots=slots, may_be_split=station.is_split(model))
+    try:
+        reading = read_log(paths, replace(options, servers=servers, fleet=fleet))
+    except TooFewServersError as error:
+        lines = [str(error)]
+        if model is not None and options.servers is None:
+            lines.append(
+                f"The log was read as written by the model's {plural(servers or 1, 'server')}."
+            )
+        if model is not None and not station.is_one_fifo_line(model):
+            lines.append(f"{_other_station(model)} For that, give --service-column or --service.")
+        raise RequestError("\n".join(lines)) from None
+    return Logs(reading, source_name(paths[0]), options, model, to_replay)
+
+
+def _learn(model: Model, inference: Inference) -> None:
+    observed = max(model.observed_concurrency, inference.model.observed_concurrency)
+    if inference.model.observed_concurrency and observed < model.slots:
+        model.observed_concurrency = observed
+
+
+def _named_servers(log: Reading) -> int:
+    return sum(map(bool, log.server_names)) if log.served_by is not None else 0
+
+
+def _station_of(stated: InferRequest, named: int) -> Model:
+    """Returns the stated fleet of a log that has its own service times."""
+    if stated.HasField("cores") and not stated.slots:
+        raise RequestError("--cores needs --slots: how many requests each server runs at once.")
+    model = Model(servers=stated.servers or named or 1)
+    model.MergeFrom(Model(**{f.name: v for f, v in stated.ListFields() if f.name != "servers"}))
+    if model.cores >= model.slots:
+        model.ClearField("cores")
+    return model
+
+
+def _other_station(model: Model) -> str:
+    return (
         "The service times are inferred from the latencies as for one shared line, first come "
         f"first served, but the model has {station.describe(model)}."
     )
-    try:
-        reading = read_log(paths, replace(options, servers=servers))
-    except TooFewServersError as error:
-        lines = [str(error)]
-        if options.servers is None:
-            lines.append(f"The log was read as written by the model's {plural(servers, 'server')}.")
-        if not station.is_one_fifo_line(model):
-            lines.append(f"{other_station} For that, give --service-column or --service.")
-        raise RequestError("\n".join(lines)) from None
 
-    warnings = [each for each in reading.warnings if each.code not in _ONLY_FOR_A_FIT]
-    if reading.assumes_one_line and not station.is_one_fifo_line(model):
-        text = f"{other_station} They may be wrong, and the replay may not give back the latencies."
+
+def _for_replay(log: StationReading, model: Model) -> StationReading:
+    warnings: list[Notice] = [each for each in log.warnings if each.code not in _ONLY_FOR_A_FIT]
+    is_misread = log.assumes_one_line and not station.is_one_fifo_line(model)
+    if is_misread or (log.awaits_inference and station.is_reordered(model)):
+        how = _other_station(model)
+        if log.awaits_inference:
+            how = how.replace("one shared line, ", "")
+        text = f"{how} They may be wrong, and the replay may not give back the latencies."
         warnings.append(warning("log_assumes_one_line", text))
-    return _as_work(replace(reading, warnings=warnings), model.speed or 1)
+    return _as_work(replace(log, warnings=warnings), model.speed or 1)
 
 
-def read_for_a_schedule(
-    paths: Sequence[str], options: LogOptions, model: Model, *, has_model: bool
-) -> Reading:
-    """As `read_at_station`. If no model was given, the log says how many servers wrote it."""
-    if has_model and (model.servers or options.servers):
-        return read_at_station(paths, options, model)
-    reading = read_log(paths, options)
-    warnings = [each for each in reading.warnings if each.code not in _ONLY_FOR_A_FIT]
-    return _as_work(replace(reading, warnings=warnings), model.speed or 1)
-
-
-def _as_work(reading: Reading, speed: float) -> Reading:
+def _as_work(reading: StationReading, speed: float) -> StationReading:
     # A speed that makes no sense is left for the server to refuse, with its line in the file.
     if speed == 1 or not 0 < speed < math.inf:
         return reading

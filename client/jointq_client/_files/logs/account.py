@@ -64,14 +64,14 @@ def _of_rows(left_out: Counter[str], lost: int, kept: int, timed_out: int) -> It
         )
 
 
-def of_figures(times: Floats, services: Floats, servers: int | None) -> str:
+def of_figures(times: Floats, services: Floats, servers: int | None, top_speed: float = 1) -> str:
     instants = 1 + int(np.count_nonzero(times[1:] > times[:-1]))
     mean = f"mean service {figure(float(services.mean()))} s"
     if instants < 2:
         return f"All arrive at one moment, with {mean}."
     # As the fit has it: up to one mean gap after the last arrival.
     duration = float(times[-1]) * instants / (instants - 1)
-    load = float(services.sum()) / duration / (servers or 1)
+    load = float(services.sum()) / duration / (servers or 1) / top_speed
     each = f" on each of {servers:,} servers" if (servers or 1) > 1 else ""
     return (
         f"Rate {figure(len(times) / duration)} a second over {figure(duration)} s, {mean}, "

@@ -1,12 +1,14 @@
 """The columns of a trace as a message."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jointq.v1 import fit_pb2
+from jointq.v1.infer_pb2 import InferRequest
+from jointq.v1.model_pb2 import Model
 from jointq.v1.replay_pb2 import ReplayRequest, Timetable
 from jointq.v1.schedule_pb2 import Schedule, ScheduleRequest
 from jointq.v1.size_pb2 import SizeRequest
@@ -21,6 +23,10 @@ Log = tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | 
 #: What `schedule` returns, or a timetable as a message or a dictionary.
 AnySchedule = Schedule | Timetable | Mapping[str, Any]
 
+#: What `read_trace` gives, the message, or the columns by name.
+LatencyLog = Trace | InferRequest | Mapping[str, Any]
+_Message = TypeVar("_Message", fit_pb2.Trace, InferRequest)
+
 #: As Python's floats, a whole long column would take four times its own memory.
 _ROWS_AT_ONCE = 100_000
 
@@ -31,6 +37,7 @@ def fit_request(
     classes: Sequence[str] | None = None,
     *,
     servers: int | None = None,
+    station: Model | Mapping[str, Any] | None = None,
     phases: int | None = None,
     seed: int = 0,
 ) -> fit_pb2.FitRequest:
@@ -43,7 +50,7 @@ def fit_request(
     else:
         trace = as_trace(times, services, classes)
     request = fit_pb2.FitRequest(trace=trace)
-    return filled(request, {"servers": servers, "phases": phases, "seed": seed})
+    return filled(request, {"servers": servers, "station": station, "phases": phases, "seed": seed})
 
 
 def with_replay(request: SizeRequest, log: Log | None) -> SizeRequest:
@@ -99,12 +106,49 @@ def as_trace(
 
 def trace_message(columns: Mapping[str, NDArray[Any] | None], **others: Any) -> fit_pb2.Trace:
     """Both arguments go by the names of the message's fields."""
-    trace = fit_pb2.Trace(**others)
+    return with_columns(fit_pb2.Trace(**others), columns)
+
+
+def with_columns(message: _Message, columns: Mapping[str, NDArray[Any] | None]) -> _Message:
+    """Returns the message, with the columns added to its fields of the same names."""
     for name, column in columns.items():
         for start in range(0, 0 if column is None else len(column), _ROWS_AT_ONCE):
             assert column is not None
-            getattr(trace, name).extend(column[start : start + _ROWS_AT_ONCE].tolist())
-    return trace
+            getattr(message, name).extend(column[start : start + _ROWS_AT_ONCE].tolist())
+    return message
+
+
+def infer_request(log: LatencyLog, fleet: Mapping[str, Any]) -> InferRequest:
+    """`fleet` goes by the names of the message's fields, and replaces those of the `log`."""
+    if isinstance(log, InferRequest):
+        request = InferRequest()
+        request.CopyFrom(log)
+    else:
+        names = ("times", "ends", "classes", "served_by", "abandoned")
+        columns = {name: getattr(log, name) for name in names} if isinstance(log, Trace) else log
+        if unknown := sorted(columns.keys() - set(names)):
+            raise RequestError(f"A log's columns are {', '.join(names)}; not {unknown[0]!r}.")
+        if columns.get("times") is None or columns.get("ends") is None:
+            raise RequestError("The log needs times and ends: when each request came and left.")
+        request = _arrivals_and_ends(**columns)
+    request.MergeFrom(filled(InferRequest(), fleet))
+    return request
+
+
+def _arrivals_and_ends(
+    times: ArrayLike,
+    ends: ArrayLike,
+    classes: Iterable[str] | None = None,
+    served_by: Iterable[str] | None = None,
+    abandoned: ArrayLike | None = None,
+) -> InferRequest:
+    if (dates := np.asarray(times)).dtype.kind == "M" == np.asarray(ends).dtype.kind:
+        times, ends = dates - dates.min(), np.asarray(ends) - dates.min()
+    request = InferRequest(times=_column("times", times), ends=_column("ends", ends))
+    _number(() if classes is None else classes, request.classes, request.class_names)
+    _number(() if served_by is None else served_by, request.served_by, request.server_names)
+    request.abandoned.extend(() if abandoned is None else np.asarray(abandoned, bool).tolist())
+    return request
 
 
 def _whole(log: Trace) -> fit_pb2.Trace:

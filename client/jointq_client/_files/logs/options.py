@@ -50,6 +50,21 @@ _TERM = re.compile(
 
 
 @dataclass(frozen=True, kw_only=True)
+class StatedFleet:
+    """What a command was told of the servers that wrote a log, beyond their number."""
+
+    slots: int | None = None
+    cores: float | None = None
+    dispatch: str | None = None
+    #: Whether to take the servers to have a line each, should one line not explain the log.
+    may_be_split: bool = False
+
+    @property
+    def has_pods(self) -> bool:
+        return bool(self.slots or self.cores or self.dispatch)
+
+
+@dataclass(frozen=True, kw_only=True)
 class LogOptions:
     """The keywords of `read_trace`, which describes them, and the flags of the same names."""
 
@@ -81,6 +96,8 @@ class LogOptions:
     keep_classes: int | None = None
     skip_bad_rows: bool = False
     seed: int = 0
+    #: Only for a caller that will have the solver infer the work, should the log be a fleet's.
+    fleet: StatedFleet | None = None
 
     def __post_init__(self) -> None:
         if self.service is not None and self.service_column is not None:

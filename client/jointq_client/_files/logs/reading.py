@@ -58,6 +58,10 @@ class Reading:
     is_from_latencies: bool
     #: Whether that took the waits to be those of one FIFO line.
     assumes_one_line: bool
+    #: As in `Requests`.
+    is_fleet: bool
+    awaits_inference: bool
+    spread_over: float
     calendar: Calendar
     account: list[str]
     notes: list[str]
@@ -127,6 +131,7 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     if requests.counts is not None:
         clock.expand(requests, not options.no_spread, options.seed)
 
+    requests.server_names = list(server_names.names)
     with losses.set_aside(requests, options.seed):
         servers = _served(requests, schema, options)
     if options.each_day:
@@ -146,6 +151,8 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     times -= first
     calendar = replace(calendar, origin=calendar.origin + first)
     requests.warnings += checks.about_figures(files, times, services, servers or 1, calendar)
+    if not requests.is_fleet:
+        requests.account.append(account.of_figures(times, services, servers))
     return Reading(
         times=times,
         services=services,
@@ -155,12 +162,15 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
         waits=requests.waits,
         latencies=requests.latencies,
         served_by=requests.served_by,
-        server_names=[] if requests.served_by is None else list(server_names.names),
+        server_names=[] if requests.served_by is None else requests.server_names,
         servers=servers,
         is_from_latencies=requests.is_from_latencies,
         assumes_one_line=requests.assumes_one_line,
         calendar=calendar,
-        account=[*requests.account, account.of_figures(times, services, servers)],
+        account=requests.account,
+        is_fleet=requests.is_fleet,
+        awaits_inference=requests.awaits_inference,
+        spread_over=requests.spread_over,
         notes=list(dict.fromkeys(requests.notes)),
         warnings=list({notice.text: notice for notice in requests.warnings}.values()),
     )

@@ -34,6 +34,10 @@ class Requests:
     is_from_latencies: bool = False
     #: Whether the services are latencies less the waits that one FIFO line would have caused.
     assumes_one_line: bool = False
+    server_names: list[str] = field(default_factory=list)
+    #: Whether a fleet of pods wrote the log, and whether its latencies only stand in for services.
+    is_fleet: bool = False
+    awaits_inference: bool = False
     #: The step of the clock over which tied rows were spread, if they were.
     spread_over: float = 0.0
 

@@ -6,8 +6,9 @@ fleet. It sees the served requests alone, and nothing of the files.
 
 import numpy as np
 
+from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import RequestError
-from jointq_client._files.logs import clock, waits
+from jointq_client._files.logs import clock, fleets, waits
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.requests import Requests
@@ -29,16 +30,24 @@ class TooFewServersError(RequestError):
 
 
 def serve(requests: Requests, options: LogOptions) -> int | None:
-    """Leaves `requests` by arrival, with services. Returns the number of servers, if known."""
+    """Leaves `requests` by arrival, with services. Returns how many can be served at once."""
     step = clock.step_of(requests.times, requests.times[0])
-    servers = options.servers
+    requests.is_fleet = fleets.is_stated(options)
+    servers = fleets.most_in_service(options)
     if requests.services is not None and requests.is_from_latencies:
         servers = _with_logged_waits(requests, step, servers)
+    if requests.is_from_latencies and fleets.needs_solver(requests, options, step):
+        return fleets.leave_to_solver(requests, options, step)
     if requests.services is None and options.no_wait:
         requests.services = requests.latencies
         requests.account.append("Nothing was taken to have waited, so service is the latency.")
     if requests.services is None:
-        return _from_latencies(requests, step, options)
+        try:
+            return _from_latencies(requests, step, options)
+        except TooFewServersError as error:
+            if options.fleet and options.fleet.may_be_split:
+                return fleets.leave_to_solver(requests, options, step)
+            raise TooFewServersError(f"{error} {fleets.advice(requests, options)}") from None
     if _STEPS_IN_A_SERVICE * step * (servers or 1) > requests.services.mean():
         _spread(requests, step, options)
     if requests.are_ends and requests.latencies is None and not options.no_wait:
@@ -103,7 +112,7 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
         if (requests.times[1:] == requests.times[:-1]).any():
             # Those who arrive together are served in the order in which they end.
             _order_ties(requests)
-        overlap = Overlap(requests.times, requests.latencies, slack)
+        overlap = Overlap(requests.times, requests.latencies, slack, requests.classes)
         servers = options.servers or overlap.assumed_servers()
         services = overlap.services(servers)
         is_fine = _STEPS_IN_A_SERVICE * coarsest <= services.mean()
@@ -111,7 +120,7 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
         if not is_fine and (not hides_order or services.min() >= 0.999 * coarsest):
             is_fine = Overlap(requests.times, requests.latencies, 0).needed.max() <= servers
         if is_fine:
-            _check_servers(requests, overlap, options.servers, servers)
+            _check_servers(requests, overlap, options, servers)
             waited = np.mean(requests.latencies - services > min(slack, services.mean() / 10))
             requests.account.append(
                 "Service is the latency less the wait in one line for "
@@ -140,7 +149,8 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
             )
         )
     else:
-        _refuse_too_few(Overlap(requests.times, requests.latencies, slack + step), options.servers)
+        blurred = Overlap(requests.times, requests.latencies, slack + step, requests.classes)
+        _refuse_too_few(requests, blurred, options.servers)
         estimate = waits.estimated(
             requests.times, requests.latencies, requests.classes, options.servers
         )
@@ -172,21 +182,37 @@ def _contradiction(overlap: Overlap, servers: int) -> str:
     share = 100 * np.mean(overlap.needed > servers)
     return (
         f"The log contradicts --servers {servers}: {share:.2g}% of the requests end before "
-        f"{servers} or more that arrived earlier, which one FIFO line does not allow. "
-        f"It suggests {plural(overlap.likely_servers(), 'server')}."
+        f"{servers} or more that arrived earlier, which one FIFO line does not allow."
     )
 
 
-def _refuse_too_few(overlap: Overlap, servers: int) -> None:
+def _refuse_too_few(requests: Requests, overlap: Overlap, servers: int) -> None:
     if np.sum(overlap.needed > servers) > max(_MOST_CONTRADICTIONS * len(overlap.needed), 1):
-        raise TooFewServersError(
-            f"{_contradiction(overlap, servers)} Give --servers "
-            f"{overlap.likely_servers()}, counting "
-            "every thread or slot that serves at once, or --no-wait if nothing waited."
-        )
+        likely, advice = overlap.likely_servers(), ""
+        if overlap.is_one_line(likely) and fleets.named_servers(requests) < 2:
+            advice = (
+                f" It suggests {plural(likely, 'server')}. Give --servers {likely}, counting every "
+                "thread or slot that serves at once, or --no-wait if nothing waited."
+            )
+        raise TooFewServersError(f"{_contradiction(overlap, servers)}{advice}")
 
 
-def _check_servers(requests: Requests, overlap: Overlap, given: int | None, servers: int) -> None:
+def _not_one_line(requests: Requests, options: LogOptions, servers: int) -> Notice:
+    return warning(
+        "log_not_one_line",
+        f"The log was read as one line for {plural(servers, 'server')}, but no one line explains "
+        "it: requests take longer the more others are present, even if a server is free. So the "
+        "service times include waiting, and answers for other numbers of servers will be wrong. "
+        f"{fleets.advice(requests, options)}",
+        servers=servers,
+    )
+
+
+def _check_servers(requests: Requests, overlap: Overlap, options: LogOptions, servers: int) -> None:
+    given = options.servers
+    if given is None and not overlap.is_one_line(servers):
+        requests.warnings.append(_not_one_line(requests, options, servers))
+        return
     if given is None:
         text = (
             f"The overlap of requests suggests {plural(servers, 'server')}, so that many were "
@@ -197,16 +223,19 @@ def _check_servers(requests: Requests, overlap: Overlap, given: int | None, serv
         else:
             requests.warnings.append(warning("log_servers_assumed", text, servers=servers))
         return
-    _refuse_too_few(overlap, given)
+    _refuse_too_few(requests, overlap, given)
     likely = overlap.likely_servers()
     ratio = overlap.mean_service(likely) / (overlap.mean_service(given) or 1)
     # With a blunt clock, fewer requests are seen to overtake than did.
     is_sharp = overlap.slack < overlap.mean_service(given) / 10
-    if overlap.fewest_servers() > given:
+    if not overlap.is_one_line(likely):
+        requests.warnings.append(_not_one_line(requests, options, given))
+    elif overlap.fewest_servers() > given:
+        suggestion = f"It suggests {plural(likely, 'server')}."
         requests.warnings.append(
             warning(
                 "log_contradicts_servers",
-                _contradiction(overlap, given),
+                f"{_contradiction(overlap, given)} {suggestion}",
                 servers=given,
                 suggested=likely,
             )

@@ -25,12 +25,19 @@ _EXAMINED = 50_000
 _MISMATCH = 0.2
 #: If chance would break the order this often and the log never does, chance (e^-5) is ruled out.
 _TELLING = 5
+#: Requests that found a server free may take this much longer in a crowd, if there is one line.
+_SLOWER = 0.15
+#: Fewer of them than this cannot show that they take longer.
+_FEWEST_COMPARED = 40
 
 
 class Overlap:
     """Requests with their latencies. Moments closer than `slack` may have been in either order."""
 
-    def __init__(self, arrivals: Floats, latencies: Floats, slack: float) -> None:
+    def __init__(
+        self, arrivals: Floats, latencies: Floats, slack: float, classes: Codes | None = None
+    ) -> None:
+        self._classes = classes
         self._arrivals, self._latencies, self.slack = arrivals, latencies, slack
         self._ends = arrivals + latencies
         self._ends.sort()
@@ -90,6 +97,26 @@ class Overlap:
             return False
         error = float(np.hypot(error, busy.std() / np.sqrt(len(busy))))
         return bool(busy.mean() > max((1 + _MISMATCH) * idle, idle + 2.5 * error))
+
+    def is_one_line(self, servers: int) -> bool:
+        """Whether those who found a server free took no longer for finding others present.
+
+        With enough servers any order of ends is possible, so this is what tells one line from
+        separate lines, or from servers that slow each other.
+        """
+        is_free = self._found < servers
+        found, latencies = self._found[is_free], self._latencies[self._rows][is_free]
+        if len(found) < _FEWEST_COMPARED:
+            return True
+        if self._classes is not None:
+            # A burst of a heavy class is both crowded and slow, on any station.
+            classes = self._classes[self._rows][is_free]
+            means = np.bincount(classes, latencies) / np.maximum(np.bincount(classes), 1)
+            latencies = latencies / np.where(means > 0, means, 1)[classes]
+        low, high = np.quantile(found, [0.25, 0.75])
+        quiet, crowded = latencies[found <= low], latencies[found >= high]
+        error = np.sqrt(quiet.var() / len(quiet) + crowded.var() / len(crowded))
+        return bool(crowded.mean() <= max((1 + _SLOWER) * quiet.mean(), quiet.mean() + 4 * error))
 
     def _when_idle(self, servers: int) -> tuple[float, float]:
         """The mean latency of those who found a free server, or the fewest present; its error."""

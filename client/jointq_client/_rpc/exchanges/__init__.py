@@ -5,7 +5,7 @@ and a short method in each.
 """
 
 from jointq_client._rpc.exchanges.exchange import E, Exchange
-from jointq_client._rpc.exchanges.one_result import Fit, Replay, Schedule, Size, result
+from jointq_client._rpc.exchanges.one_result import Fit, Infer, Replay, Schedule, Size, result
 from jointq_client._rpc.exchanges.simulate import Simulate
 from jointq_client._rpc.exchanges.solve import Estimate, Solve
 from jointq_client._rpc.exchanges.sweep import Sweep
@@ -15,6 +15,7 @@ __all__ = [
     "Estimate",
     "Exchange",
     "Fit",
+    "Infer",
     "Replay",
     "Schedule",
     "Simulate",

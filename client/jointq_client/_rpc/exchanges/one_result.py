@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from jointq.v1 import fit_pb2, replay_pb2, schedule_pb2, size_pb2
+from jointq.v1 import fit_pb2, infer_pb2, replay_pb2, schedule_pb2, size_pb2
 from jointq_client._rpc.exchanges.exchange import E, Exchange, cut_short
 
 _Result = TypeVar("_Result")
@@ -32,6 +32,11 @@ class _OneResult(Exchange[E]):
 class Fit(_OneResult[fit_pb2.FitProgress | fit_pb2.Fit]):
     method = "Fit"
     response_type = fit_pb2.FitResponse
+
+
+class Infer(_OneResult[infer_pb2.InferProgress | infer_pb2.Inference]):
+    method = "Infer"
+    response_type = infer_pb2.InferResponse
 
 
 class Size(_OneResult[size_pb2.SizeProgress | size_pb2.Sizing]):

@@ -6,6 +6,7 @@ from typing import Any
 from ..call import Call, Outputs
 from .estimate import estimate
 from .fit import fit
+from .infer import infer
 from .replay import replay
 from .schedule import schedule
 from .simulate import simulate
@@ -19,6 +20,7 @@ HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {
     "Solve": solve,
     "Estimate": estimate,
     "Simulate": simulate,
+    "Infer": infer,
     "Fit": fit,
     "Size": size,
     "Sweep": sweep,

@@ -28,7 +28,8 @@ def fit(request: pb.FitRequest, call: Call) -> Outputs:
         # Before the library's checks, which sort the trace and so are long work themselves.
         rows = customers_in(trace, limits)
         width = min(request.phases or _MOST_CHOSEN_PHASES, _MOST_PHASES)
-        memory = rows * (200 + 16 * width) + _SAMPLE_BYTES * (request.servers > 1)
+        is_fleet = request.servers > 1 or request.HasField("station")
+        memory = rows * (200 + 16 * width) + _SAMPLE_BYTES * is_fleet
         yield rough_forecast(5 + 2e-5 * rows, min(memory, limits.max_memory_bytes))
         for event in jq.stream_fit(columns, **arguments, limits=limits):
             yield from encode_event(event, pb.FitResponse)

@@ -40,10 +40,16 @@ def decode_trace(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Trace | jq.
     columns: dict[str, Any] = {"times": np.zeros(0), "services": np.zeros(0)}
     columns |= decoder.arguments(trace, path)
     with nested(path, pb.Trace):
-        for column, names in _NAMED.items():
-            positions = np.asarray(columns.get(column, []), np.int64)
-            columns[column] = _by_name(column, columns.pop(names, []), positions, len(trace.times))
-    return jq.Trace(**columns)
+        return jq.Trace(**with_names(columns))
+
+
+def with_names(columns: dict[str, Any]) -> dict[str, Any]:
+    """Returns a log's fields with each row's names in place of positions in lists of them."""
+    columns = dict(columns)
+    for column, names in _NAMED.items():
+        positions = np.asarray(columns.get(column, []), np.int64)
+        columns[column] = _by_name(column, columns.pop(names, []), positions, len(columns["times"]))
+    return columns
 
 
 def customers_in(trace: pb.Trace, limits: jq.Limits) -> int:
