@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from jointq_client._errors import CallError, FileError, JointqError, QuantileError, RequestError
 
 if TYPE_CHECKING:
+    from jointq_client._files.kubernetes.autoscaler import load_autoscaler
     from jointq_client._files.logs.trace import Trace, read_trace
     from jointq_client._files.requests import load_request
     from jointq_client._results import Distribution, HalfWidths, Simulation, Solution
@@ -32,6 +33,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "Trace",
+    "load_autoscaler",
     "load_request",
     "read_trace",
 ]
@@ -45,6 +47,7 @@ _MODULES = {
     "Simulation": "_results",
     "Solution": "_results",
     "Trace": "_files.logs.trace",
+    "load_autoscaler": "_files.kubernetes.autoscaler",
     "load_request": "_files.requests",
     "read_trace": "_files.logs.trace",
 }

@@ -5,8 +5,11 @@ Describe a `Model`, then call `solve` for the answer, `stream` to watch it being
 """
 
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
+from ._api.autoscaler import Autoscaler, ScalingMetric, ScalingPolicy, ScalingRules
+from ._api.autoscaling import Autoscaling, FleetRun, ObjectiveRecord, Tail, Tuning
 from ._api.changes import Change, Parameter, WhatIf
 from ._api.counts import Bursts, Counts
 from ._api.errors import (
@@ -93,9 +96,8 @@ if TYPE_CHECKING:
         ReplayInterval,
         ReplayProgress,
         Timetable,
-        replay,
-        stream_replay,
     )
+    from ._replay_call import replay, stream_replay
     from ._schedules import (
         Backtest,
         BacktestInterval,
@@ -129,6 +131,8 @@ if TYPE_CHECKING:
 __all__ = [
     "AccuracyError",
     "Arrivals",
+    "Autoscaler",
+    "Autoscaling",
     "Axis",
     "Backtest",
     "BacktestInterval",
@@ -155,6 +159,7 @@ __all__ = [
     "FitReport",
     "FittedClass",
     "FixedBatch",
+    "FleetRun",
     "Gamma",
     "GeometricBatch",
     "GridAxis",
@@ -171,6 +176,7 @@ __all__ = [
     "Mixture",
     "Model",
     "Notice",
+    "ObjectiveRecord",
     "ObjectiveResult",
     "OnOff",
     "Options",
@@ -188,6 +194,9 @@ __all__ = [
     "ReplayInterval",
     "ReplayProgress",
     "ReplayedPeriod",
+    "ScalingMetric",
+    "ScalingPolicy",
+    "ScalingRules",
     "Schedule",
     "ScheduleInterval",
     "ScheduleProgress",
@@ -208,11 +217,13 @@ __all__ = [
     "SweepPlan",
     "SweepRow",
     "SweepStatistics",
+    "Tail",
     "TimeDistribution",
     "TimeSummary",
     "Timetable",
     "Trace",
     "TrafficClass",
+    "Tuning",
     "Uniform",
     "UnstableError",
     "Violation",
@@ -256,6 +267,7 @@ _LAZY_MODULES = (
     "_sizing",
     "_schedules",
     "_inference",
+    "_replay_call",
     "_fitting",
 )
 
@@ -265,7 +277,8 @@ if not TYPE_CHECKING:
         if name in __all__:
             for module in _LAZY_MODULES:
                 found = getattr(import_module(f"{__name__}.{module}"), name, None)
-                if found is not None:
+                # A private module may share a name with a public function, as `replay` does.
+                if found is not None and not isinstance(found, ModuleType):
                     globals()[name] = found
                     return found
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

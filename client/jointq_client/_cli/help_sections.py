@@ -6,6 +6,8 @@ _COMMON = "Common options"
 #: The flags of each later section, in order. Any other flag is a common one.
 _SECTIONS = {
     "The model, in place of a file": "--rate --service-p99",
+    "Kubernetes": "--autoscaler --startup --tune --autoscaler-name --cpu-request --signal "
+    "--sync-period --keda --deployment",
     "The servers that wrote the log": "--no-wait",
     "Which rows of the log count": "--from --until --where --skip-bad-rows --sample-rate",
     "How to read the log": "--schema --write-schema --format --time-column --service-column "

@@ -51,6 +51,10 @@ class ReplayedLog:
     schedule: Timetable | None = None
 
     @property
+    def is_autoscaled(self) -> bool:
+        return self.replay.HasField("autoscaling")
+
+    @property
     def levels(self) -> Sequence[float]:
         return self.request.quantiles or QUANTILES
 
@@ -75,7 +79,11 @@ class ReplayedLog:
         what_if = replay.comparisons[1].what_if if replay.comparisons else WhatIf()
         changed = {change.parameter: change.value for change in what_if.changes}
         described = station.describe(model, int(changed.get(PARAMETER_SERVERS, model.servers or 1)))
-        if self.schedule and PARAMETER_SERVERS not in changed:
+        hours = f"; {figure(replay.server_hours)} server-hours"
+        if self.is_autoscaled:
+            most, hours = replay.autoscaling.runs[0].most_pods, ""
+            described = f"Under the autoscaler, up to {station.describe(model, most)}"
+        elif self.schedule and PARAMETER_SERVERS not in changed:
             described = (
                 f"By the schedule, up to {station.describe(model, max(self.schedule.servers))}"
             )
@@ -86,7 +94,7 @@ class ReplayedLog:
         period = self.timeline.span(0, replay.duration)
         return [
             f"Replayed {plural(replay.customers, 'customer')}, {period}.",
-            f"{described}; {figure(replay.server_hours)} server-hours.",
+            f"{described}{hours}.",
             REPLAYED,
         ]
 
@@ -103,11 +111,12 @@ class ReplayedLog:
         if len(intervals) > _MOST_INTERVALS:
             worst = sorted(intervals, key=_badness, reverse=True)[:_WORST_INTERVALS]
             intervals = sorted(worst, key=lambda each: each.start)
-        return ["Interval", "customers", *["servers"] * bool(self.schedule), *self._headings()], [
+        varies = bool(self.schedule) or self.is_autoscaled
+        return ["Interval", "customers", *["servers"] * varies, *self._headings()], [
             [
                 self.timeline.span(each.start, each.end, length),
                 f"{each.customers:,}",
-                *[figure(each.servers)] * bool(self.schedule),
+                *[figure(each.servers)] * varies,
                 *self._cells(each.summary),
             ]
             for each in intervals

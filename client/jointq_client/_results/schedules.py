@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby
 
+from jointq.v1.autoscaler_pb2 import ObjectiveRecord
 from jointq.v1.replay_pb2 import CYCLE_NONE, CYCLE_WEEK, Cycle
 from jointq.v1.schedule_pb2 import BacktestPlan, Schedule, Score
 from jointq_client._results.replays import Rows
@@ -13,7 +14,7 @@ from jointq_client._wording import enum_word, figure, plural
 NO_PROMISE = "These figures are replayed from the log, and no promise about other days."
 
 
-def score_value(score: Score, value: float) -> str:
+def score_value(score: Score | ObjectiveRecord, value: float) -> str:
     """Returns a value of this score's measure, with its unit."""
     if score.is_share_within or score.unit == "share":
         # A share that misses its target must not be rounded up to it.
@@ -23,7 +24,7 @@ def score_value(score: Score, value: float) -> str:
     return f"{figure(value)} {score.unit}".rstrip()
 
 
-def score_text(score: Score) -> str:
+def score_text(score: Score | ObjectiveRecord) -> str:
     """Such as "92.4% within the limit" or "3.1 s"."""
     return score_value(score, score.value) + " within the limit" * score.is_share_within
 

@@ -19,6 +19,7 @@ from jointq.v1.solve_pb2 import Plan
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
 from jointq_client._files.logs.message import (
+    AnyAutoscaler,
     AnySchedule,
     LatencyLog,
     Log,
@@ -373,6 +374,9 @@ class AsyncClient:
         *,
         what_ifs: WhatIfs = (),
         schedule: AnySchedule | None = None,
+        autoscaler: AnyAutoscaler | None = None,
+        objectives: Sequence[str] = (),
+        tune: bool = False,
         every: float | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -381,7 +385,7 @@ class AsyncClient:
 
         Parameters
         ----------
-        request, log, what_ifs, schedule, every, seed, timeout
+        request, log, what_ifs, schedule, autoscaler, objectives, tune, every, seed, timeout
             As for `Client.replay`, whose errors it also raises.
 
         Returns
@@ -393,6 +397,9 @@ class AsyncClient:
             log,
             what_ifs=what_ifs,
             schedule=schedule,
+            autoscaler=autoscaler,
+            objectives=objectives,
+            tune=tune,
             every=every,
             seed=seed,
             timeout=timeout,
@@ -406,6 +413,9 @@ class AsyncClient:
         *,
         what_ifs: WhatIfs = (),
         schedule: AnySchedule | None = None,
+        autoscaler: AnyAutoscaler | None = None,
+        objectives: Sequence[str] = (),
+        tune: bool = False,
         every: float | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -414,14 +424,24 @@ class AsyncClient:
 
         Parameters
         ----------
-        request, log, what_ifs, schedule, every, seed, timeout
+        request, log, what_ifs, schedule, autoscaler, objectives, tune, every, seed, timeout
             As for `Client.stream_replay`, whose errors it also raises.
 
         Yields
         ------
         ReplayProgress or Replay
         """
-        message = replay_request(request, log, schedule, what_ifs=what_ifs, every=every, seed=seed)
+        message = replay_request(
+            request,
+            log,
+            schedule,
+            autoscaler,
+            what_ifs=what_ifs,
+            objectives=objectives,
+            tune=tune,
+            every=every,
+            seed=seed,
+        )
         return self._run(exchanges.Replay(message), timeout)
 
     async def schedule(

@@ -18,6 +18,7 @@ from jointq.v1.solve_pb2 import Plan
 from jointq.v1.sweep_pb2 import Sweep
 from jointq_client._errors import CallError
 from jointq_client._files.logs.message import (
+    AnyAutoscaler,
     AnySchedule,
     LatencyLog,
     Log,
@@ -512,6 +513,9 @@ class Client:
         *,
         what_ifs: WhatIfs = (),
         schedule: AnySchedule | None = None,
+        autoscaler: AnyAutoscaler | None = None,
+        objectives: Sequence[str] = (),
+        tune: bool = False,
         every: float | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -532,6 +536,15 @@ class Client:
         schedule : Schedule, Timetable or dict, optional
             Replaces the model's number of servers. It is what `schedule` returns, or such as
             `{"starts": [0, 32400], "servers": [2, 9], "cycle": "day"}`.
+        autoscaler : Autoscaler or dict, optional
+            Sets the number of servers as the log goes on; `load_autoscaler` reads one from a
+            manifest. A `schedule` is then only compared with it, in the result's `autoscaling`.
+        objectives : sequence of str
+            For an autoscaler, as for `size`. They give it a constant fleet and a schedule to be
+            compared with.
+        tune : bool, default False
+            Searches the autoscaler's settings for the fewest pod-hours that meet the objectives.
+            The result then describes the tuned autoscaler.
         every : float, optional
             The length of an interval. Default: the schedule's, or one that gives at most 24.
         seed : int, default 0
@@ -557,6 +570,9 @@ class Client:
             log,
             what_ifs=what_ifs,
             schedule=schedule,
+            autoscaler=autoscaler,
+            objectives=objectives,
+            tune=tune,
             every=every,
             seed=seed,
             timeout=timeout,
@@ -570,6 +586,9 @@ class Client:
         *,
         what_ifs: WhatIfs = (),
         schedule: AnySchedule | None = None,
+        autoscaler: AnyAutoscaler | None = None,
+        objectives: Sequence[str] = (),
+        tune: bool = False,
         every: float | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -578,7 +597,7 @@ class Client:
 
         Parameters
         ----------
-        request, log, what_ifs, schedule, every, seed, timeout
+        request, log, what_ifs, schedule, autoscaler, objectives, tune, every, seed, timeout
             As for `replay`, whose errors it also raises.
 
         Yields
@@ -586,7 +605,17 @@ class Client:
         ReplayProgress or Replay
             The Replay comes last, and whole.
         """
-        message = replay_request(request, log, schedule, what_ifs=what_ifs, every=every, seed=seed)
+        message = replay_request(
+            request,
+            log,
+            schedule,
+            autoscaler,
+            what_ifs=what_ifs,
+            objectives=objectives,
+            tune=tune,
+            every=every,
+            seed=seed,
+        )
         return self._run(exchanges.Replay(message), timeout)
 
     def schedule(

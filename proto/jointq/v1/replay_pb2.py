@@ -22,32 +22,33 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from jointq.v1 import autoscaler_pb2 as jointq_dot_v1_dot_autoscaler__pb2
 from jointq.v1 import fit_pb2 as jointq_dot_v1_dot_fit__pb2
 from jointq.v1 import solve_pb2 as jointq_dot_v1_dot_solve__pb2
 from jointq.v1 import sweep_pb2 as jointq_dot_v1_dot_sweep__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16jointq/v1/replay.proto\x12\tjointq.v1\x1a\x13jointq/v1/fit.proto\x1a\x15jointq/v1/solve.proto\x1a\x15jointq/v1/sweep.proto\"\xd1\x01\n\rReplayRequest\x12&\n\x05solve\x18\x01 \x01(\x0b\x32\x17.jointq.v1.SolveRequest\x12\x1f\n\x05trace\x18\x02 \x01(\x0b\x32\x10.jointq.v1.Trace\x12#\n\x08what_ifs\x18\x03 \x03(\x0b\x32\x11.jointq.v1.WhatIf\x12\x12\n\x05\x65very\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12&\n\x08schedule\x18\x06 \x01(\x0b\x32\x14.jointq.v1.TimetableB\x08\n\x06_every\"M\n\tTimetable\x12\x0e\n\x06starts\x18\x01 \x03(\x01\x12\x0f\n\x07servers\x18\x02 \x03(\r\x12\x1f\n\x05\x63ycle\x18\x03 \x01(\x0e\x32\x10.jointq.v1.Cycle\"m\n\x0eReplayResponse\x12-\n\x08progress\x18\x01 \x01(\x0b\x32\x19.jointq.v1.ReplayProgressH\x00\x12#\n\x06replay\x18\x02 \x01(\x0b\x32\x11.jointq.v1.ReplayH\x00\x42\x07\n\x05\x65vent\"U\n\x0eReplayProgress\x12\x11\n\tcustomers\x18\x01 \x01(\x04\x12\x17\n\x0ftotal_customers\x18\x02 \x01(\x04\x12\x17\n\x0f\x65lapsed_seconds\x18\x03 \x01(\x01\"\xc8\x01\n\x06Replay\x12#\n\x07summary\x18\x01 \x01(\x0b\x32\x12.jointq.v1.Summary\x12\x14\n\x0cserver_hours\x18\x02 \x01(\x01\x12,\n\tintervals\x18\x03 \x03(\x0b\x32\x19.jointq.v1.ReplayInterval\x12\x11\n\tcustomers\x18\x04 \x01(\x04\x12\x10\n\x08\x64uration\x18\x05 \x01(\x01\x12\x30\n\x0b\x63omparisons\x18\x06 \x03(\x0b\x32\x1b.jointq.v1.ReplayComparison\"u\n\x0eReplayInterval\x12\r\n\x05start\x18\x01 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x02 \x01(\x01\x12\x11\n\tcustomers\x18\x03 \x01(\x04\x12\x0f\n\x07servers\x18\x04 \x01(\x01\x12#\n\x07summary\x18\x05 \x01(\x0b\x32\x12.jointq.v1.Summary\"q\n\x10ReplayComparison\x12\"\n\x07what_if\x18\x01 \x01(\x0b\x32\x11.jointq.v1.WhatIf\x12#\n\x07summary\x18\x02 \x01(\x0b\x32\x12.jointq.v1.Summary\x12\x14\n\x0cserver_hours\x18\x03 \x01(\x01*M\n\x05\x43ycle\x12\x15\n\x11\x43YCLE_UNSPECIFIED\x10\x00\x12\r\n\tCYCLE_DAY\x10\x01\x12\x0e\n\nCYCLE_WEEK\x10\x02\x12\x0e\n\nCYCLE_NONE\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16jointq/v1/replay.proto\x12\tjointq.v1\x1a\x1ajointq/v1/autoscaler.proto\x1a\x13jointq/v1/fit.proto\x1a\x15jointq/v1/solve.proto\x1a\x15jointq/v1/sweep.proto\"\x9e\x02\n\rReplayRequest\x12&\n\x05solve\x18\x01 \x01(\x0b\x32\x17.jointq.v1.SolveRequest\x12\x1f\n\x05trace\x18\x02 \x01(\x0b\x32\x10.jointq.v1.Trace\x12#\n\x08what_ifs\x18\x03 \x03(\x0b\x32\x11.jointq.v1.WhatIf\x12\x12\n\x05\x65very\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12&\n\x08schedule\x18\x06 \x01(\x0b\x32\x14.jointq.v1.Timetable\x12)\n\nautoscaler\x18\x07 \x01(\x0b\x32\x15.jointq.v1.Autoscaler\x12\x12\n\nobjectives\x18\x08 \x03(\t\x12\x0c\n\x04tune\x18\t \x01(\x08\x42\x08\n\x06_every\"M\n\tTimetable\x12\x0e\n\x06starts\x18\x01 \x03(\x01\x12\x0f\n\x07servers\x18\x02 \x03(\r\x12\x1f\n\x05\x63ycle\x18\x03 \x01(\x0e\x32\x10.jointq.v1.Cycle\"m\n\x0eReplayResponse\x12-\n\x08progress\x18\x01 \x01(\x0b\x32\x19.jointq.v1.ReplayProgressH\x00\x12#\n\x06replay\x18\x02 \x01(\x0b\x32\x11.jointq.v1.ReplayH\x00\x42\x07\n\x05\x65vent\"U\n\x0eReplayProgress\x12\x11\n\tcustomers\x18\x01 \x01(\x04\x12\x17\n\x0ftotal_customers\x18\x02 \x01(\x04\x12\x17\n\x0f\x65lapsed_seconds\x18\x03 \x01(\x01\"\xf5\x01\n\x06Replay\x12#\n\x07summary\x18\x01 \x01(\x0b\x32\x12.jointq.v1.Summary\x12\x14\n\x0cserver_hours\x18\x02 \x01(\x01\x12,\n\tintervals\x18\x03 \x03(\x0b\x32\x19.jointq.v1.ReplayInterval\x12\x11\n\tcustomers\x18\x04 \x01(\x04\x12\x10\n\x08\x64uration\x18\x05 \x01(\x01\x12\x30\n\x0b\x63omparisons\x18\x06 \x03(\x0b\x32\x1b.jointq.v1.ReplayComparison\x12+\n\x0b\x61utoscaling\x18\x07 \x01(\x0b\x32\x16.jointq.v1.Autoscaling\"u\n\x0eReplayInterval\x12\r\n\x05start\x18\x01 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x02 \x01(\x01\x12\x11\n\tcustomers\x18\x03 \x01(\x04\x12\x0f\n\x07servers\x18\x04 \x01(\x01\x12#\n\x07summary\x18\x05 \x01(\x0b\x32\x12.jointq.v1.Summary\"q\n\x10ReplayComparison\x12\"\n\x07what_if\x18\x01 \x01(\x0b\x32\x11.jointq.v1.WhatIf\x12#\n\x07summary\x18\x02 \x01(\x0b\x32\x12.jointq.v1.Summary\x12\x14\n\x0cserver_hours\x18\x03 \x01(\x01*M\n\x05\x43ycle\x12\x15\n\x11\x43YCLE_UNSPECIFIED\x10\x00\x12\r\n\tCYCLE_DAY\x10\x01\x12\x0e\n\nCYCLE_WEEK\x10\x02\x12\x0e\n\nCYCLE_NONE\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'jointq.v1.replay_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_CYCLE']._serialized_start=1030
-  _globals['_CYCLE']._serialized_end=1107
-  _globals['_REPLAYREQUEST']._serialized_start=105
-  _globals['_REPLAYREQUEST']._serialized_end=314
-  _globals['_TIMETABLE']._serialized_start=316
-  _globals['_TIMETABLE']._serialized_end=393
-  _globals['_REPLAYRESPONSE']._serialized_start=395
-  _globals['_REPLAYRESPONSE']._serialized_end=504
-  _globals['_REPLAYPROGRESS']._serialized_start=506
-  _globals['_REPLAYPROGRESS']._serialized_end=591
-  _globals['_REPLAY']._serialized_start=594
-  _globals['_REPLAY']._serialized_end=794
-  _globals['_REPLAYINTERVAL']._serialized_start=796
-  _globals['_REPLAYINTERVAL']._serialized_end=913
-  _globals['_REPLAYCOMPARISON']._serialized_start=915
-  _globals['_REPLAYCOMPARISON']._serialized_end=1028
+  _globals['_CYCLE']._serialized_start=1180
+  _globals['_CYCLE']._serialized_end=1257
+  _globals['_REPLAYREQUEST']._serialized_start=133
+  _globals['_REPLAYREQUEST']._serialized_end=419
+  _globals['_TIMETABLE']._serialized_start=421
+  _globals['_TIMETABLE']._serialized_end=498
+  _globals['_REPLAYRESPONSE']._serialized_start=500
+  _globals['_REPLAYRESPONSE']._serialized_end=609
+  _globals['_REPLAYPROGRESS']._serialized_start=611
+  _globals['_REPLAYPROGRESS']._serialized_end=696
+  _globals['_REPLAY']._serialized_start=699
+  _globals['_REPLAY']._serialized_end=944
+  _globals['_REPLAYINTERVAL']._serialized_start=946
+  _globals['_REPLAYINTERVAL']._serialized_end=1063
+  _globals['_REPLAYCOMPARISON']._serialized_start=1065
+  _globals['_REPLAYCOMPARISON']._serialized_end=1178
 # @@protoc_insertion_point(module_scope)

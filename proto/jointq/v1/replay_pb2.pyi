@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from jointq.v1 import autoscaler_pb2 as _autoscaler_pb2
 from jointq.v1 import fit_pb2 as _fit_pb2
 from jointq.v1 import solve_pb2 as _solve_pb2
 from jointq.v1 import sweep_pb2 as _sweep_pb2
@@ -53,6 +54,9 @@ class ReplayRequest(_message.Message):
     EVERY_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     SCHEDULE_FIELD_NUMBER: _builtins.int
+    AUTOSCALER_FIELD_NUMBER: _builtins.int
+    OBJECTIVES_FIELD_NUMBER: _builtins.int
+    TUNE_FIELD_NUMBER: _builtins.int
     every: _builtins.float
     """The length of an interval. Default: a round number of seconds, minutes, hours or
     days that gives at most 24 intervals.
@@ -60,6 +64,10 @@ class ReplayRequest(_message.Message):
     seed: _builtins.int
     """For what a log does not say: each customer's patience, and the random choices of a
     dispatch. The same request and seed give the same result.
+    """
+    tune: _builtins.bool
+    """Searches the autoscaler's target, least pods and scale-down window for the fewest
+    pod-hours that meet the objectives. The result then describes the tuned autoscaler.
     """
     @_builtins.property
     def solve(self) -> _solve_pb2.SolveRequest:
@@ -85,6 +93,18 @@ class ReplayRequest(_message.Message):
         Without `every`, the intervals are then its own.
         """
 
+    @_builtins.property
+    def autoscaler(self) -> _autoscaler_pb2.Autoscaler:
+        """Sets the number of servers as the log goes on. The model's, or a what-if's, are ready
+        at the start. A `schedule` is then only compared with it, in `Replay.autoscaling`.
+        """
+
+    @_builtins.property
+    def objectives(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For an autoscaler, as in a `SizeRequest`. They are judged over the log and minute by
+        minute, and give it the best constant fleet and a schedule to be compared with.
+        """
+
     def __init__(
         self,
         *,
@@ -94,10 +114,13 @@ class ReplayRequest(_message.Message):
         every: _builtins.float | None = ...,
         seed: _builtins.int = ...,
         schedule: Global___Timetable | None = ...,
+        autoscaler: _autoscaler_pb2.Autoscaler | None = ...,
+        objectives: _abc.Iterable[_builtins.str] | None = ...,
+        tune: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_every", b"_every", "every", b"every", "schedule", b"schedule", "solve", b"solve", "trace", b"trace"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_every", b"_every", "autoscaler", b"autoscaler", "every", b"every", "schedule", b"schedule", "solve", b"solve", "trace", b"trace"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_every", b"_every", "every", b"every", "schedule", b"schedule", "seed", b"seed", "solve", b"solve", "trace", b"trace", "what_ifs", b"what_ifs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_every", b"_every", "autoscaler", b"autoscaler", "every", b"every", "objectives", b"objectives", "schedule", b"schedule", "seed", b"seed", "solve", b"solve", "trace", b"trace", "tune", b"tune", "what_ifs", b"what_ifs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__every: _TypeAlias = _typing.Literal["every"]  # noqa: Y015
     _WhichOneofArgType__every: _TypeAlias = _typing.Literal["_every", b"_every"]  # noqa: Y015
@@ -215,6 +238,7 @@ class Replay(_message.Message):
     CUSTOMERS_FIELD_NUMBER: _builtins.int
     DURATION_FIELD_NUMBER: _builtins.int
     COMPARISONS_FIELD_NUMBER: _builtins.int
+    AUTOSCALING_FIELD_NUMBER: _builtins.int
     server_hours: _builtins.float
     """The mean servers on duty times `duration`, if the unit of time is the second."""
     customers: _builtins.int
@@ -233,6 +257,10 @@ class Replay(_message.Message):
     def comparisons(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReplayComparison]:
         """The model's own station, and then each what-if. Empty if there are no what-ifs."""
 
+    @_builtins.property
+    def autoscaling(self) -> _autoscaler_pb2.Autoscaling:
+        """How the request's autoscaler fared, if it has one."""
+
     def __init__(
         self,
         *,
@@ -242,10 +270,11 @@ class Replay(_message.Message):
         customers: _builtins.int = ...,
         duration: _builtins.float = ...,
         comparisons: _abc.Iterable[Global___ReplayComparison] | None = ...,
+        autoscaling: _autoscaler_pb2.Autoscaling | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["summary", b"summary"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["autoscaling", b"autoscaling", "summary", b"summary"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["comparisons", b"comparisons", "customers", b"customers", "duration", b"duration", "intervals", b"intervals", "server_hours", b"server_hours", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["autoscaling", b"autoscaling", "comparisons", b"comparisons", "customers", b"customers", "duration", b"duration", "intervals", b"intervals", "server_hours", b"server_hours", "summary", b"summary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,6 +1,5 @@
 """Serves a log's own customers at a station, and reports what happened to them."""
 
-from .entry import replay, stream_replay
 from .results import Replay, ReplayComparison, ReplayInterval, ReplayProgress
 from .timetable import Timetable
 
@@ -10,6 +9,4 @@ __all__ = [
     "ReplayInterval",
     "ReplayProgress",
     "Timetable",
-    "replay",
-    "stream_replay",
 ]

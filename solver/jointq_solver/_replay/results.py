@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from jointq_solver._api.autoscaling import Autoscaling
 from jointq_solver._api.changes import WhatIf
 from jointq_solver._api.events import Summary
 
@@ -79,6 +80,8 @@ class Replay:
         From the first arrival to one mean gap after the last.
     comparisons : tuple of ReplayComparison
         The model's own station, and then each what-if. Empty if there are no what-ifs.
+    autoscaling : Autoscaling or None
+        How an autoscaler fared, if there was one.
     """
 
     summary: Summary
@@ -87,3 +90,4 @@ class Replay:
     customers: int
     duration: float
     comparisons: tuple[ReplayComparison, ...]
+    autoscaling: Autoscaling | None = None

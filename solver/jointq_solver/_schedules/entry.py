@@ -169,6 +169,6 @@ def stream_schedule(
         goals_of(parsed, customers, model),
         layout,
         layout.active_cycles,
-        Pace(limits.max_seconds),
+        Pace(limits.max_seconds, "The schedule", "Use a shorter log, or longer intervals."),
     )
     return Scheduler(judge, settings, limits.max_servers).events()

@@ -15,7 +15,10 @@ Work = Generator[ScheduleProgress, None, _Result]
 
 
 class Pace:
-    def __init__(self, max_seconds: float) -> None:
+    """`what` names the work in the error that ends it, and `advice` says what to do then."""
+
+    def __init__(self, max_seconds: float, what: str, advice: str) -> None:
+        self._what, self._advice = what, advice
         self._max_seconds, self._step, self._customers = max_seconds, "plan", 0
         self._start = self._reported = time.monotonic()
 
@@ -29,8 +32,8 @@ class Pace:
         now = time.monotonic()
         if now - self._start > self._max_seconds:
             raise LimitError(
-                f"The schedule took more than the limit of {self._max_seconds:g} s (max_seconds). "
-                "Use a shorter log, or longer intervals."
+                f"{self._what} took more than the limit of {self._max_seconds:g} s (max_seconds). "
+                f"{self._advice}"
             )
         if now - self._reported >= _timing.REPORT_EVERY:
             yield self._progress()

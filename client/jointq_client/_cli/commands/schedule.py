@@ -14,6 +14,7 @@ from jointq_client._cli.options.common import (
     whole_from,
 )
 from jointq_client._cli.options.connection import Target, connection_options
+from jointq_client._cli.options.keda import KedaFile, keda_options
 from jointq_client._cli.options.logs import column_names, explained, log_options, station_flags
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.output.files import check_apart, write_file
@@ -89,6 +90,7 @@ _STEPS = {
 )
 @option("--json", "as_json", is_flag=True, help="Print the whole Schedule as JSON.")
 @option("--out", "-o", metavar="FILE.csv", help="Also write the intervals; - prints them instead.")
+@keda_options
 @log_options
 @seed_option
 @picture_options
@@ -100,6 +102,7 @@ def command(
     file: str | None,
     as_json: bool,
     out: str | None,
+    keda: KedaFile,
     log_options: LogOptions,
     pictures: Pictures,
     no_progress: bool,
@@ -130,7 +133,7 @@ def command(
     if [file, *logs].count("-") > 1:
         raise click.UsageError("Only one of --model and the logs can be standard input.")
     for path in filter(None, (file, *logs)):
-        check_apart(path, out, *pictures.paths)
+        check_apart(path, out, keda.path, *pictures.paths)
     flags = {name: f"--{name}" for name in settings} | {"objectives": "--objective"}
     flags |= column_names("trace", logs)
     request, origins = SolveRequest(), Origins(names=flags)
@@ -162,6 +165,7 @@ def command(
     try:
         if out is not None:
             write_file(out, "\n".join([*schedule_csv(planned), ""]).encode())
+        keda.write(planned)
     finally:  # A full disk must not cost the answer.
         if as_json:
             json_output.print_json(schedule)

@@ -1,6 +1,27 @@
 """The starter requests. The files in the repository's examples/ are links to these."""
 
+from collections.abc import Callable
 from importlib import resources
+from typing import NamedTuple
+
+from jointq_client._files.examples import access_log, day_log
+
+
+class OtherFile(NamedTuple):
+    """An example that is not a request. A long one is made only when its text is asked for."""
+
+    title: str
+    text: Callable[[], str]
+
+
+def other_files() -> dict[str, OtherFile]:
+    """The logs and manifests by name."""
+    manifest = (resources.files(__name__) / "kubernetes" / "hpa.yaml").read_text(encoding="utf-8")
+    return {
+        **{name: OtherFile(log.title, log.text) for name, log in access_log.LOGS.items()},
+        "day-log": OtherFile(day_log.TITLE, day_log.text),
+        "hpa": OtherFile(manifest.split("\n")[0].removeprefix("# "), lambda: manifest),
+    }
 
 
 def starters() -> dict[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jointq.v1 import fit_pb2
+from jointq.v1.autoscaler_pb2 import Autoscaler
 from jointq.v1.infer_pb2 import InferRequest
 from jointq.v1.model_pb2 import Model
 from jointq.v1.replay_pb2 import ReplayRequest, Timetable
@@ -22,6 +23,8 @@ WholeTrace = Trace | fit_pb2.Trace
 Log = tuple[ArrayLike, ArrayLike] | tuple[ArrayLike, ArrayLike, Sequence[str] | None] | WholeTrace
 #: What `schedule` returns, or a timetable as a message or a dictionary.
 AnySchedule = Schedule | Timetable | Mapping[str, Any]
+#: What `load_autoscaler` returns, or a dictionary of its fields.
+AnyAutoscaler = Autoscaler | Mapping[str, Any]
 
 #: What `read_trace` gives, the message, or the columns by name.
 LatencyLog = Trace | InferRequest | Mapping[str, Any]
@@ -60,7 +63,11 @@ def with_replay(request: SizeRequest, log: Log | None) -> SizeRequest:
 
 
 def replay_request(
-    request: Request, log: Log, schedule: AnySchedule | None, **fields: Any
+    request: Request,
+    log: Log,
+    schedule: AnySchedule | None,
+    autoscaler: AnyAutoscaler | None,
+    **fields: Any,
 ) -> ReplayRequest:
     """The `fields` go by the names of the message's."""
     message = ReplayRequest(solve=as_request(request), trace=_log_as_trace("log", log))
@@ -72,6 +79,10 @@ def replay_request(
         message.schedule.CopyFrom(schedule)
     else:
         fields["schedule"] = schedule
+    if isinstance(autoscaler, Autoscaler):
+        message.autoscaler.CopyFrom(autoscaler)
+    else:
+        fields["autoscaler"] = autoscaler
     return filled(message, fields)
 
 

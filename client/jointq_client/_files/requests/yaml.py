@@ -5,12 +5,21 @@ and aliases are weighed before anything is expanded.
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
-from jointq_client._files.requests.tree import MAX_DEPTH, InputError, Items, Pairs, Text, describe
+from jointq_client._files.requests.tree import (
+    MAX_DEPTH,
+    InputError,
+    Items,
+    Pairs,
+    Text,
+    describe,
+    line_of,
+)
 
 # A number weighs 1. The weights follow the work of turning each thing into a message.
 _MAX_WEIGHT = 2_500_000
@@ -31,6 +40,21 @@ _SLIPS = {
 
 def parse(text: str) -> object:
     """The one document in `text`."""
+    documents = _documents(text, is_strict=True)
+    if (found := next(documents, None)) is None:
+        raise InputError("the file is empty. `jointq example` prints starter requests.", None)
+    if (second := next(documents, None)) is not None:
+        reason = "a second document starts here; a file holds one request."
+        raise InputError(reason, line_of(second))
+    return found
+
+
+def parse_all(text: str) -> list[object]:
+    """Every document in another program's file. It may have any tags, and repeat a key."""
+    return list(_documents(text, is_strict=False))
+
+
+def _documents(text: str, is_strict: bool) -> Iterator[object]:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"the control character {control.group()!r} is not allowed.", line)
@@ -40,7 +64,7 @@ def parse(text: str) -> object:
     if is_json:
         text = _JSON_ESCAPE.sub(_join_surrogates, text).rstrip()
     try:
-        return _Composer(text, is_json).document()
+        yield from _Composer(text, is_json, is_strict).documents()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text) from None
 
@@ -84,26 +108,17 @@ class _Anchored:
 
 
 class _Composer:
-    def __init__(self, text: str, is_json: bool) -> None:
+    def __init__(self, text: str, is_json: bool, is_strict: bool) -> None:
         self._next: Any = _LOADER(text).get_event
-        self._is_json = is_json
+        self._is_json, self._is_strict = is_json, is_strict
         self._anchors: dict[str, _Anchored] = {}
         self._weight = 0
 
-    def document(self) -> object:
-        found = None
+    def documents(self) -> Iterator[object]:
+        """Yields those that are not empty."""
         while not isinstance(event := self._next(), yaml.StreamEndEvent):
-            if isinstance(event, yaml.NodeEvent):
-                value = self._node(event, 0)
-                if value == "":
-                    continue
-                if found is not None:
-                    reason = "a second document starts here; a file holds one request."
-                    raise InputError(reason, _line(event))
-                found = value
-        if found is None:
-            raise InputError("the file is empty. `jointq example` prints starter requests.", None)
-        return found
+            if isinstance(event, yaml.NodeEvent) and (value := self._node(event, 0)) != "":
+                yield value
 
     def _node(self, event: Any, depth: int) -> object:
         line = _line(event)
@@ -113,7 +128,7 @@ class _Composer:
             anchored = self._anchors[event.anchor]
             self._weigh(anchored.weight, "its aliases expand to too many values", line)
             return anchored.value
-        if event.tag is not None and event.tag not in _TAGS:
+        if self._is_strict and event.tag is not None and event.tag not in _TAGS:
             raise InputError(f"the tag {describe(event.tag)} is not supported.", line)
         if depth > MAX_DEPTH:
             raise InputError(f"this is nested more than {MAX_DEPTH} levels deep.", line)
@@ -151,7 +166,7 @@ class _Composer:
             key = self._node(event, depth)
             if not isinstance(key, Text):
                 raise InputError(f"a key must be a word, not {describe(key)}.", _line(event))
-            if key in pairs:
+            if self._is_strict and key in pairs:
                 first = next(earlier.line for earlier in pairs if earlier == key)
                 reason = f"the key {describe(key)} is repeated; it is also on line {first}."
                 raise InputError(reason, _line(event))

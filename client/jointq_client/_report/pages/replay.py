@@ -1,16 +1,19 @@
 """The report of a replay."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from jointq_client._report import words
 from jointq_client._report.pages import solve_tables
 from jointq_client._report.parts import Table
+from jointq_client._report.plots.autoscaler_panels import autoscaler_panels
 from jointq_client._report.plots.replay_panels import replay_panels
 from jointq_client._report.report import Report
+from jointq_client._results import autoscaling
 from jointq_client._results.replays import ReplayedLog, Rows
 from jointq_client._results.sampled import widths_or_zeros
 from jointq_client._results.weights import summary_weights
-from jointq_client._wording import figure, listed
+from jointq_client._wording import figure, listed, time_text
 
 #: The lead names no more of the log's files than this.
 _MOST_FILES = 3
@@ -20,7 +23,7 @@ def replay_report(log: ReplayedLog, files: Sequence[str]) -> Report:
     summary = log.replay.summary
     no_widths = widths_or_zeros(summary, None)
     source = f"The log is {listed(files, _MOST_FILES)}, and times are in seconds."
-    return Report(
+    report = Report(
         title="The log, replayed",
         lead=" ".join([*log.opening(), source]),
         facts=[
@@ -40,6 +43,34 @@ def replay_report(log: ReplayedLog, files: Sequence[str]) -> Report:
             ),
             *solve_tables.times(summary, no_widths, log.levels, log.request),
             _table("Interval by interval", log.interval_table(), log.interval_notes()),
+        ],
+    )
+    return _with_autoscaler(report, log) if log.is_autoscaled else report
+
+
+def _with_autoscaler(report: Report, log: ReplayedLog) -> Report:
+    """Puts how the autoscaler fared before the rest."""
+    result = log.replay.autoscaling
+    run, notes = result.runs[0], autoscaling.fleet_notes(result, bool(log.schedule))
+    tuned = autoscaling.tuning_lines(result, log.timeline)
+    return replace(
+        report,
+        title="The log, under an autoscaler",
+        lead=" ".join([autoscaling.verdict(result), *tuned[:1], report.lead]),
+        facts=[
+            ("Pods", autoscaling.pod_range(run.least_pods, run.most_pods)),
+            ("Pod-hours", figure(run.pod_hours)),
+            (autoscaling.tail_name(result.tail), time_text(run.latency)),
+            *(
+                (f"Minutes that failed {r.objective}", f"{r.failed_minutes:,}")
+                for r in run.objectives
+            ),
+            ("Customers", f"{log.replay.customers:,}"),
+        ],
+        panels=[*autoscaler_panels(log), *report.panels],
+        tables=[
+            _table("Fleets compared", autoscaling.fleet_table(result), [*notes, *tuned[1:]]),
+            *report.tables,
         ],
     )
 

@@ -30,7 +30,7 @@ def replay_panels(log: ReplayedLog) -> list[Panel]:
     panels = [_traffic(log), _times(log, "wait"), _load(log), _times(log, "sojourn")]
     if log.losses:
         panels.insert(2, _losses(log))
-    if log.schedule:
+    if log.schedule and not log.is_autoscaled:
         servers = [interval.servers for interval in log.replay.intervals]
         panels.insert(1, _over_time(log, "The schedule", "Servers on duty", [("", servers)]))
     if log.replay.comparisons:
@@ -115,8 +115,9 @@ def _over_time(
             charts.legend(axes, entries)
 
     length = offset(edges[1], is_precise=True)
+    is_scheduled = log.schedule and not log.is_autoscaled
     subtitle = (
-        "Replayed, by the schedule" if log.schedule else f"Replayed, in intervals of {length}"
+        "Replayed, by the schedule" if is_scheduled else f"Replayed, in intervals of {length}"
     )
     return Panel(title, subtitle, draw, caption)
 

@@ -1,0 +1,1 @@
+"""Kubernetes' manifests: reads an autoscaler, and writes a tuned one or a schedule for KEDA."""

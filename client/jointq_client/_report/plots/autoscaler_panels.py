@@ -1,0 +1,124 @@
+"""The pictures of an autoscaler beside other fleets: pods, latency and the minutes that failed."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jointq.v1 import autoscaler_pb2 as pb
+from jointq_client._report.parts import Panel
+from jointq_client._report.plots import charts
+from jointq_client._report.plots.time_axis import time_axis
+from jointq_client._results.autoscaling import is_tuned, run_name, tail_name
+from jointq_client._results.replays import ReplayedLog
+from jointq_client._timeline import offset
+from jointq_client._wording import plural
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+#: A fleet has one colour in every picture.
+_COLORS = {
+    pb.SCALING_AUTOSCALER: charts.COLORS[0],
+    pb.SCALING_UNTUNED: charts.COLORS[1],
+    pb.SCALING_CONSTANT: charts.COLORS[6],
+    pb.SCALING_SCHEDULE: charts.COLORS[2],
+}
+#: Only so many objectives get a picture.
+_MOST_OBJECTIVES = 3
+#: With more steps than this, thick lines would run together.
+_MANY_STEPS = 200
+
+
+def autoscaler_panels(log: ReplayedLog) -> list[Panel]:
+    count = min(len(log.replay.autoscaling.runs[0].objectives), _MOST_OBJECTIVES)
+    return [_pods(log), _latency(log), *(_failures(log, index) for index in range(count))]
+
+
+def _pods(log: ReplayedLog) -> Panel:
+    runs = log.replay.autoscaling.runs
+
+    def draw(axes: "Axes") -> None:
+        entries = _lines(axes, log, [run.step_pods for run in runs])
+        # The room above the lines is for the legend.
+        most = max(run.most_pods for run in runs)
+        axes.set(ylabel="Pods ready", ylim=(0, (1.1 + 0.12 * len(entries)) * most))
+        charts.whole_ticks(axes.yaxis)
+        charts.legend(axes, entries, "upper right")
+
+    return Panel("Pods", _subtitle(log), draw, "Pods that are starting or leaving are not shown.")
+
+
+def _latency(log: ReplayedLog) -> Panel:
+    autoscaling = log.replay.autoscaling
+    tail = autoscaling.tail
+    # A sojourn of 0 means that no one came. A wait of 0 is a real one.
+    gap = 0.0 if tail.quantity == "wait" else np.nan
+    lines = [[value or gap for value in run.step_latencies] for run in autoscaling.runs]
+
+    def draw(axes: "Axes") -> None:
+        entries, shown = _lines(axes, log, lines), np.ravel(lines)
+        if tail.HasField("limit"):
+            limit = axes.axhline(
+                tail.limit, color=charts.INK, linestyle="--", linewidth=1, zorder=5
+            )
+            entries.append((limit, "the objective"))
+            shown = np.append(shown, tail.limit)
+        charts.fit_scale(axes, "y", shown, smallest=tail.limit / 100)
+        axes.set_ylabel(f"{tail_name(tail)} (s)")
+        charts.legend(axes, entries)
+
+    return Panel("Latency", _subtitle(log), draw, "Of the requests that arrived in each step.")
+
+
+def _failures(log: ReplayedLog, index: int) -> Panel:
+    autoscaling = log.replay.autoscaling
+    edges = np.array(autoscaling.edges)
+
+    def draw(axes: "Axes") -> None:
+        time_axis(axes, log.timeline, edges[-1])
+        for row, run in enumerate(autoscaling.runs):
+            record, color = run.objectives[index], _COLORS[run.scaling]
+            failed = np.flatnonzero(record.step_failed_minutes)
+            axes.axhspan(row - 0.15, row + 0.15, color=charts.UNKNOWN, linewidth=0)
+            spans = list(zip(edges[failed], np.diff(edges)[failed], strict=True))
+            axes.broken_barh(spans, (row - 0.15, 0.3), color=color, linewidth=0.3)
+            label = f"{run_name(autoscaling, run)}: {plural(record.failed_minutes, 'minute')}"
+            where = axes.get_yaxis_transform()
+            axes.text(0.01, row - 0.2, label, transform=where, va="bottom", size=8.5)
+        axes.set(yticks=[], ylim=(len(autoscaling.runs) - 0.6, -0.7))
+
+    objective = autoscaling.runs[0].objectives[index].objective
+    caption = "A minute fails if the requests that arrived in it miss the objective by themselves."
+    return Panel("Minutes that failed", objective, draw, caption)
+
+
+def _lines(
+    axes: "Axes", log: ReplayedLog, lines: Sequence[Sequence[float]]
+) -> list[tuple["Artist", str]]:
+    """Draws a line for each fleet, with the autoscaler's on top. Returns the legend's entries."""
+    autoscaling = log.replay.autoscaling
+    edges, entries = list(autoscaling.edges), []
+    time_axis(axes, log.timeline, edges[-1])
+    for run, values in zip(autoscaling.runs, lines, strict=True):
+        is_first = run.scaling == pb.SCALING_AUTOSCALER
+        line: Artist = axes.stairs(
+            list(values),
+            edges,
+            baseline=None,
+            color=_COLORS[run.scaling],
+            linewidth=(0.6 if len(edges) > _MANY_STEPS else 1.1) * (1.6 if is_first else 1),
+            zorder=3 + is_first,
+        )
+        entries.append((line, run_name(autoscaling, run)))
+    if is_tuned(autoscaling):
+        later = (autoscaling.tuning.judged_from, edges[-1])
+        shade = axes.axvspan(*later, color=charts.COLORS[4], alpha=0.15, linewidth=0, zorder=0)
+        entries.append((shade, "not tuned on"))
+    return entries
+
+
+def _subtitle(log: ReplayedLog) -> str:
+    step = max(np.diff(log.replay.autoscaling.edges[:-1]), default=60)
+    return f"Replayed, in steps of {offset(60 * np.ceil(step / 60 - 1e-6))}"
