@@ -53,7 +53,7 @@ class Schema:
     sign: str = ""
     needs: tuple[str, ...] = ()
     trailing: Mapping[str, str] = field(default_factory=dict)
-    numbered_parts: str = ""
+    parts_by: str = ""
     often_sampled: bool = False
     warning: str = ""
 

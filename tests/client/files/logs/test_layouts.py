@@ -3,7 +3,6 @@
 import gzip
 import json
 import random
-import shlex
 import sys
 from datetime import timedelta
 from pathlib import Path
@@ -13,6 +12,7 @@ import pytest
 
 from jointq_client import FileError, RequestError, read_trace
 from jointq_client._files.logs.sources import stream
+from tests.client.files.logs.advice import keywords
 from tests.client.files.logs.histories import START, assert_same, date, history, log
 
 CASES = Path(__file__).parents[3] / "cases" / "logs"
@@ -20,12 +20,6 @@ EXPECTED = json.loads((CASES / "expected.json").read_text())
 # No two arrive within a step of the clock, so their order is known.
 FAST = history(150, least_gap=0.004)
 JOBS = history(150, mean=600, least_gap=2)
-
-
-def keywords(flags):
-    words = shlex.split(flags)
-    pairs = zip(words[::2], words[1::2], strict=True)
-    return {flag[2:].replace("-", "_"): int(v) if v.isdigit() else v for flag, v in pairs}
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -63,6 +63,8 @@ def question(sample: Sample, roles: Roles, options: LogOptions, reason: str) -> 
         path = "-" if sample.table.path == "standard input" else sample.table.path
         command = shlex.join(["jointq", "fit", path, *options.as_flags(), *flags])
         lines += [f"If {' and '.join(claims)}, try:", f"  {command}"]
+    elif sample.headings[:1] == ["1"] and "line" not in sample.headings:
+        lines.append("If that cut is wrong, --format text cuts each line into words instead.")
     if rivals := [_number(sample, column) for column, _ in found[1:6]]:
         lines.append(f"The duration could also be {', '.join(map(shlex.quote, rivals))}.")
     return FileError(sample.table.path, "\n".join(lines), sample.table.header_line)

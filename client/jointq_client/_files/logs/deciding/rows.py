@@ -4,7 +4,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from jointq_client._errors import FileError
+from jointq_client._files.logs.cells import Mask
 from jointq_client._files.logs.deciding.roles import Roles
 from jointq_client._files.logs.deciding.sample import Sample
 from jointq_client._files.logs.headings import heading
@@ -12,10 +15,14 @@ from jointq_client._files.logs.options import LogOptions, conditions
 from jointq_client._files.logs.schema import Rule, Schema
 from jointq_client._files.logs.selection import Selection, pattern, picked, where_rules
 from jointq_client._files.logs.sources.table import LABELLED
+from jointq_client._files.logs.values.kinds import rough_number
 from jointq_client._wording import listed, quoted
 
 _YES, _NO = "(?i)y|yes|t|true|1", "(?i)n|no|f|false|0"
 _LEFT = r"(?i)abandon\w*|hang\w*|hung.?up|missed|no.?answer|unanswered|not.answered|reneged|lost"
+_THREAD = "threadName"
+#: A call that nobody answered has no value in a column with such a word.
+_OF_ANSWERS = {"answer", "answered", "agent", "operator"}
 _OUTCOMES = {"outcome", "status", "disposition", "result"}
 #: In any log, a row with a statement and no address is a query that some request made.
 _QUERIES = Rule(
@@ -54,7 +61,7 @@ def with_rules(sample: Sample, layout: Schema, options: LogOptions) -> tuple[Sam
     if options.abandoned_column is not None:
         schema = replace(schema, abandoned=(_as_told(sample, options.abandoned_column),))
     kept = _kept(sample, schema)
-    if parts := list(_numbered_parts(kept, layout.numbered_parts)):
+    if parts := list(_sub_results(kept, layout)):
         schema = replace(schema, leave_out=(*rules, *parts))
         kept = _kept(sample, schema)
     return kept, schema
@@ -84,15 +91,33 @@ def _on_columns(sample: Sample, tests: Mapping[str, str]) -> dict[str, str]:
     return found
 
 
-def _numbered_parts(sample: Sample, names: str) -> Iterator[Rule]:
-    """Rows called home-0 and home-1 beside home are its parts, but step-1 may be a request."""
-    if names and (column := sample.first_of(names)):
-        labels = set(sample.texts(column))
-        stems = {label: m[1] for label in labels if (m := re.fullmatch(r"(.*)-\d+", label))}
-        whole = [label for label, stem in stems.items() if not {stem, f"{stem}-0"} <= labels]
-        if len(whole) < len(stems):
-            others = f"(?!(?:{'|'.join(map(re.escape, sorted(whole)))})$)" * bool(whole)
-            yield Rule({column: rf"{others}.*-\d+"}, "of sub-results")
+def _sub_results(sample: Sample, layout: Schema) -> Iterator[Rule]:
+    """Yields rules for the rows that are parts of another, which are told by their labels."""
+    if not (layout.parts_by and (column := sample.first_of(layout.parts_by))):
+        return
+    # Rows called home-0 and home-1 beside home are its parts, but step-1 may be a request.
+    labels = set(sample.texts(column))
+    stems = {label: m[1] for label in labels if (m := re.fullmatch(r"(.*)-\d+", label))}
+    whole = [label for label, stem in stems.items() if not {stem, f"{stem}-0"} <= labels]
+    if len(whole) < len(stems):
+        others = f"(?!(?:{'|'.join(map(re.escape, sorted(whole)))})$)" * bool(whole)
+        yield Rule({column: rf"{others}.*-\d+"}, "of sub-results")
+    by_address = Rule({column: "https?://.*"}, "of sub-results")
+    if _begin_within_others(sample, layout, picked(sample.block, [by_address])):
+        yield by_address
+
+
+def _begin_within_others(sample: Sample, layout: Schema, chosen: Mask) -> bool:
+    """Whether every chosen row begins during the last other row above it, in the same thread."""
+    names = [sample.first_of(n) for n in (layout["time"].name, layout["latency"].name, _THREAD)]
+    if chosen[0] or not chosen.any() or None in names:
+        return False
+    stamps, latencies, threads = (np.array(sample.texts(str(name))) for name in names)
+    starts, lengths = (np.array(list(map(rough_number, texts))) for texts in (stamps, latencies))
+    above = np.maximum.accumulate(np.where(chosen, 0, np.arange(len(chosen))))
+    is_within = (starts[above] <= starts) & (starts <= starts[above] + lengths[above])
+    is_within &= starts + lengths <= starts[above] + lengths[above] + 1
+    return bool((is_within & (threads == threads[above]))[chosen].all())
 
 
 def _as_told(sample: Sample, text: str) -> Rule:
@@ -121,7 +146,7 @@ def _says_served(column: str) -> bool:
 
 def guessed_losses(sample: Sample, roles: Roles) -> tuple[Rule, ...]:
     """Returns a rule from a column that says who left, if those rows indeed show no service."""
-    for name in (name for name in sample.headings if not roles.is_taken(name)):
+    for name in sample.headings:
         words = heading(name).words
         says_left = any(re.fullmatch(_LEFT, word) for word in words)
         if (says_left or _says_served(name)) and not _not_yes_or_no(sample, name):
@@ -130,6 +155,8 @@ def guessed_losses(sample: Sample, roles: Roles) -> tuple[Rule, ...]:
             re.fullmatch(_LEFT, v) for v in sample.texts(name)
         ):
             rule = Rule({name: _LEFT})
+        elif _OF_ANSWERS.intersection(words) and "user" not in words and "" in sample.texts(name):
+            rule = Rule({name: ""})
         else:
             continue
         lost = picked(sample.block, [rule])

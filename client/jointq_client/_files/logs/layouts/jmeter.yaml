@@ -1,11 +1,12 @@
 # JMeter's manual, "CSV Log format". Its `Latency` ends at the first byte, so it is not ours. The
-# redirects and embedded resources of a sample called home are called home-0, home-1 and so on.
+# redirects and embedded resources of a sample called home are called home-0, home-1 and so on,
+# or by their addresses before version 5.
 title: JMeter's results
 needs: [timeStamp, elapsed, responseCode|threadName|success|allThreads]
 time: timeStamp
 latency: {column: elapsed, unit: ms}
 route: label
-numbered_parts: label
+parts_by: label
 leave_out:
   - when: {responseMessage: 'Number of samples in transaction.*'}
     why: that sum up others
