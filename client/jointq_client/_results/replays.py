@@ -133,14 +133,14 @@ class ReplayedLog:
         return notes
 
     def _headings(self) -> list[str]:
-        times = ["waited", "mean wait", f"{self.tail_name} wait", f"{self.tail_name} sojourn"]
-        return ["load", *self.losses, *times]
+        tails = [f"{self.tail_name} {kind}" for kind in station.times(self.replay.summary)]
+        return ["load", *self.losses, "waited", "mean wait", *tails]
 
     def _cells(self, summary: Summary) -> list[str]:
         shares = [summary.utilization, *(getattr(summary, loss) for loss in self.losses)]
         cells = [f"{share:.3g}" for share in shares]
         if has_served(summary):
-            tails = [time.quantiles[self.tail] for time in (summary.wait, summary.sojourn)]
+            tails = [getattr(summary, kind).quantiles[self.tail] for kind in station.times(summary)]
             cells += [f"{summary.wait_probability:.3g}", *map(figure, [summary.wait.mean, *tails])]
         return cells + ["-"] * (len(self._headings()) - len(cells))
 

@@ -32,7 +32,8 @@ def describe(model: Model, servers: int | None = None) -> str:
     `servers` replaces the model's own number, and 0 leaves the number open.
     """
     servers = (model.servers or 1) if servers is None else servers
-    parts = [plural(servers, "server") if servers else "Servers"]
+    noun = "token server" if model.HasField("tokens") else "server"
+    parts = [plural(servers, noun) if servers else f"{noun.capitalize()}s"]
     parts[0] += _of_a_server(model)
     if servers != 1:
         parts[0] += f" with {_LINES.get(model.dispatch, 'one line')}"
@@ -69,6 +70,8 @@ def has_contention(model: Model) -> bool:
     """Whether customers who are in service together may slow each other."""
     if model.discipline == model_pb2.DISCIPLINE_PROCESSOR_SHARING:
         return True
+    if model.HasField("tokens"):
+        return True
     return model.slots > 1 and (bool(model.throughput) or top_speed(model) < model.slots)
 
 
@@ -86,6 +89,11 @@ def is_reordered(model: Model) -> bool:
 def is_split(model: Model) -> bool:
     """Whether there are several servers, with a line each."""
     return model.servers > 1 and model.dispatch in _LINES
+
+
+def times(figures: Summary | ClassSummary) -> list[str]:
+    """The fields for the times of a customer that these figures have."""
+    return ["wait", "sojourn", *["first_token", "per_token"] * figures.HasField("first_token")]
 
 
 def is_always_stable(model: Model) -> bool:

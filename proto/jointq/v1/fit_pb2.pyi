@@ -89,6 +89,9 @@ class Trace(_message.Message):
     SERVER_NAMES_FIELD_NUMBER: _builtins.int
     ORIGIN_FIELD_NUMBER: _builtins.int
     ZONE_FIELD_NUMBER: _builtins.int
+    INPUT_TOKENS_FIELD_NUMBER: _builtins.int
+    OUTPUT_TOKENS_FIELD_NUMBER: _builtins.int
+    FIRST_TOKENS_FIELD_NUMBER: _builtins.int
     COUNTS_FIELD_NUMBER: _builtins.int
     origin: _builtins.float
     """The moment at which `times` is 0, in seconds since 1970 UTC. Times are then seconds."""
@@ -136,6 +139,18 @@ class Trace(_message.Message):
         """An empty name stands for no server, or an unknown one."""
 
     @_builtins.property
+    def input_tokens(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For token servers, which need no `services`: empty, or one entry for each row. A count
+        of 0 is served as 1.
+        """
+
+    @_builtins.property
+    def output_tokens(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def first_tokens(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """When the first output token came, from the origin of `times`. NaN where unknown."""
+
+    @_builtins.property
     def counts(self) -> _counts_pb2.Counts:
         """In place of all the above: traffic that is known only by interval."""
 
@@ -153,11 +168,14 @@ class Trace(_message.Message):
         server_names: _abc.Iterable[_builtins.str] | None = ...,
         origin: _builtins.float | None = ...,
         zone: _builtins.str = ...,
+        input_tokens: _abc.Iterable[_builtins.int] | None = ...,
+        output_tokens: _abc.Iterable[_builtins.int] | None = ...,
+        first_tokens: _abc.Iterable[_builtins.float] | None = ...,
         counts: _counts_pb2.Counts | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "counts", b"counts", "origin", b"origin"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "abandoned", b"abandoned", "class_names", b"class_names", "classes", b"classes", "counts", b"counts", "ends", b"ends", "origin", b"origin", "served_by", b"served_by", "server_names", b"server_names", "services", b"services", "times", b"times", "waits", b"waits", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_origin", b"_origin", "abandoned", b"abandoned", "class_names", b"class_names", "classes", b"classes", "counts", b"counts", "ends", b"ends", "first_tokens", b"first_tokens", "input_tokens", b"input_tokens", "origin", b"origin", "output_tokens", b"output_tokens", "served_by", b"served_by", "server_names", b"server_names", "services", b"services", "times", b"times", "waits", b"waits", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__origin: _TypeAlias = _typing.Literal["origin"]  # noqa: Y015
     _WhichOneofArgType__origin: _TypeAlias = _typing.Literal["_origin", b"_origin"]  # noqa: Y015

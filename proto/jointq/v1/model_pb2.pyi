@@ -100,6 +100,7 @@ class Model(_message.Message):
     CORES_FIELD_NUMBER: _builtins.int
     THROUGHPUT_FIELD_NUMBER: _builtins.int
     OBSERVED_CONCURRENCY_FIELD_NUMBER: _builtins.int
+    TOKENS_FIELD_NUMBER: _builtins.int
     speed: _builtins.float
     """Divides every service time. Default 1."""
     servers: _builtins.int
@@ -137,6 +138,10 @@ class Model(_message.Message):
         last value holds beyond.
         """
 
+    @_builtins.property
+    def tokens(self) -> Global___Tokens:
+        """Makes the servers those of a language model. `speed` divides its four times."""
+
     def __init__(
         self,
         *,
@@ -151,10 +156,11 @@ class Model(_message.Message):
         cores: _builtins.float | None = ...,
         throughput: _abc.Iterable[_builtins.float] | None = ...,
         observed_concurrency: _builtins.int | None = ...,
+        tokens: Global___Tokens | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_observed_concurrency", b"_observed_concurrency", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "cores", b"cores", "observed_concurrency", b"observed_concurrency", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_observed_concurrency", b"_observed_concurrency", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "cores", b"cores", "observed_concurrency", b"observed_concurrency", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed", "tokens", b"tokens"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_observed_concurrency", b"_observed_concurrency", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "c", b"c", "classes", b"classes", "cores", b"cores", "discipline", b"discipline", "dispatch", b"dispatch", "observed_concurrency", b"observed_concurrency", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed", "throughput", b"throughput"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_observed_concurrency", b"_observed_concurrency", "_room", b"_room", "_servers", b"_servers", "_slots", b"_slots", "_speed", b"_speed", "c", b"c", "classes", b"classes", "cores", b"cores", "discipline", b"discipline", "dispatch", b"dispatch", "observed_concurrency", b"observed_concurrency", "room", b"room", "servers", b"servers", "slots", b"slots", "speed", b"speed", "throughput", b"throughput", "tokens", b"tokens"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cores: _TypeAlias = _typing.Literal["cores"]  # noqa: Y015
     _WhichOneofArgType__cores: _TypeAlias = _typing.Literal["_cores", b"_cores"]  # noqa: Y015
@@ -184,6 +190,63 @@ class Model(_message.Message):
 Global___Model: _TypeAlias = Model  # noqa: Y015
 
 @_typing.final
+class Tokens(_message.Message):
+    """A server that works in steps, on a batch of at most `Model.slots` requests. A
+    step takes one token of each request that is generating, and then as much
+    waiting input as fits the budget. A request's first output token comes with
+    the last of its input.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STEP_FIELD_NUMBER: _builtins.int
+    PER_TOKEN_FIELD_NUMBER: _builtins.int
+    PER_CACHED_TOKEN_FIELD_NUMBER: _builtins.int
+    OVERHEAD_FIELD_NUMBER: _builtins.int
+    BUDGET_FIELD_NUMBER: _builtins.int
+    MEMORY_FIELD_NUMBER: _builtins.int
+    step: _builtins.float
+    """A step lasts `step`, plus `per_token` for each token that it takes, plus
+    `per_cached_token` for each token so far of the requests in it.
+    """
+    per_token: _builtins.float
+    per_cached_token: _builtins.float
+    overhead: _builtins.float
+    """Added to the time of each token, and so to the sojourn. It does not occupy
+    the server.
+    """
+    budget: _builtins.int
+    """The most tokens that a step takes. Default: no limit."""
+    memory: _builtins.int
+    """The most tokens that a server holds. A request gets a slot only when all of
+    its input and output fit. Default: no limit.
+    """
+    def __init__(
+        self,
+        *,
+        step: _builtins.float = ...,
+        per_token: _builtins.float = ...,
+        per_cached_token: _builtins.float = ...,
+        overhead: _builtins.float = ...,
+        budget: _builtins.int | None = ...,
+        memory: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_memory", b"_memory", "budget", b"budget", "memory", b"memory"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_memory", b"_memory", "budget", b"budget", "memory", b"memory", "overhead", b"overhead", "per_cached_token", b"per_cached_token", "per_token", b"per_token", "step", b"step"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
+    _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
+    _WhichOneofReturnType__memory: _TypeAlias = _typing.Literal["memory"]  # noqa: Y015
+    _WhichOneofArgType__memory: _TypeAlias = _typing.Literal["_memory", b"_memory"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__budget) -> _WhichOneofReturnType__budget | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__memory) -> _WhichOneofReturnType__memory | None: ...
+
+Global___Tokens: _TypeAlias = Tokens  # noqa: Y015
+
+@_typing.final
 class TrafficClass(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -199,6 +262,8 @@ class TrafficClass(_message.Message):
     PRIORITY_FIELD_NUMBER: _builtins.int
     PATIENCE_FIELD_NUMBER: _builtins.int
     WEIGHT_FIELD_NUMBER: _builtins.int
+    INPUT_TOKENS_FIELD_NUMBER: _builtins.int
+    OUTPUT_TOKENS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique. Default "class1", "class2", ..."""
     priority: _builtins.int
@@ -233,6 +298,14 @@ class TrafficClass(_message.Message):
         not divide it. Default: none leaves.
         """
 
+    @_builtins.property
+    def input_tokens(self) -> Global___Service:
+        """In place of `service`, for a model with `tokens`. The two are drawn
+        independently, and each is rounded to a whole number of at least 1.
+        """
+
+    @_builtins.property
+    def output_tokens(self) -> Global___Service: ...
     def __init__(
         self,
         *,
@@ -248,10 +321,12 @@ class TrafficClass(_message.Message):
         priority: _builtins.int | None = ...,
         patience: Global___Service | None = ...,
         weight: _builtins.int | None = ...,
+        input_tokens: Global___Service | None = ...,
+        output_tokens: Global___Service | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "_weight", b"_weight", "arrivals", b"arrivals", "batch", b"batch", "independent", b"independent", "on_off", b"on_off", "patience", b"patience", "poisson", b"poisson", "priority", b"priority", "renewal", b"renewal", "service", b"service", "shared", b"shared", "shared_by_size", b"shared_by_size", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "_weight", b"_weight", "arrivals", b"arrivals", "batch", b"batch", "independent", b"independent", "input_tokens", b"input_tokens", "on_off", b"on_off", "output_tokens", b"output_tokens", "patience", b"patience", "poisson", b"poisson", "priority", b"priority", "renewal", b"renewal", "service", b"service", "shared", b"shared", "shared_by_size", b"shared_by_size", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "_weight", b"_weight", "arrivals", b"arrivals", "batch", b"batch", "independent", b"independent", "name", b"name", "on_off", b"on_off", "patience", b"patience", "poisson", b"poisson", "priority", b"priority", "renewal", b"renewal", "service", b"service", "shared", b"shared", "shared_by_size", b"shared_by_size", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "_weight", b"_weight", "arrivals", b"arrivals", "batch", b"batch", "independent", b"independent", "input_tokens", b"input_tokens", "name", b"name", "on_off", b"on_off", "output_tokens", b"output_tokens", "patience", b"patience", "poisson", b"poisson", "priority", b"priority", "renewal", b"renewal", "service", b"service", "shared", b"shared", "shared_by_size", b"shared_by_size", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__priority: _TypeAlias = _typing.Literal["priority"]  # noqa: Y015
     _WhichOneofArgType__priority: _TypeAlias = _typing.Literal["_priority", b"_priority"]  # noqa: Y015

@@ -524,6 +524,8 @@ class Summary(_message.Message):
     BLOCKED_FIELD_NUMBER: _builtins.int
     ABANDONED_FIELD_NUMBER: _builtins.int
     NOTICES_FIELD_NUMBER: _builtins.int
+    FIRST_TOKEN_FIELD_NUMBER: _builtins.int
+    PER_TOKEN_FIELD_NUMBER: _builtins.int
     utilization: _builtins.float
     mean_number: _builtins.float
     wait_probability: _builtins.float
@@ -552,6 +554,12 @@ class Summary(_message.Message):
     def notices(self) -> _containers.RepeatedCompositeFieldContainer[_notice_pb2.Notice]:
         """The warnings again, each with a code, a severity and fields."""
 
+    @_builtins.property
+    def first_token(self) -> Global___TimeSummary:
+        """As for a class, over all customers."""
+
+    @_builtins.property
+    def per_token(self) -> Global___TimeSummary: ...
     def __init__(
         self,
         *,
@@ -567,10 +575,12 @@ class Summary(_message.Message):
         blocked: _builtins.float = ...,
         abandoned: _builtins.float = ...,
         notices: _abc.Iterable[_notice_pb2.Notice] | None = ...,
+        first_token: Global___TimeSummary | None = ...,
+        per_token: Global___TimeSummary | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "sojourn", b"sojourn", "wait", b"wait", "wait_probability", b"wait_probability", "workload", b"workload"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "first_token", b"first_token", "per_token", b"per_token", "sojourn", b"sojourn", "wait", b"wait", "wait_probability", b"wait_probability", "workload", b"workload"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "abandoned", b"abandoned", "blocked", b"blocked", "classes", b"classes", "covariance", b"covariance", "mean_number", b"mean_number", "notices", b"notices", "sojourn", b"sojourn", "utilization", b"utilization", "wait", b"wait", "wait_probability", b"wait_probability", "warnings", b"warnings", "workload", b"workload"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "abandoned", b"abandoned", "blocked", b"blocked", "classes", b"classes", "covariance", b"covariance", "first_token", b"first_token", "mean_number", b"mean_number", "notices", b"notices", "per_token", b"per_token", "sojourn", b"sojourn", "utilization", b"utilization", "wait", b"wait", "wait_probability", b"wait_probability", "warnings", b"warnings", "workload", b"workload"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__wait_probability: _TypeAlias = _typing.Literal["wait_probability"]  # noqa: Y015
     _WhichOneofArgType__wait_probability: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability"]  # noqa: Y015
@@ -591,6 +601,8 @@ class ClassSummary(_message.Message):
     WAIT_PROBABILITY_FIELD_NUMBER: _builtins.int
     BLOCKED_FIELD_NUMBER: _builtins.int
     ABANDONED_FIELD_NUMBER: _builtins.int
+    FIRST_TOKEN_FIELD_NUMBER: _builtins.int
+    PER_TOKEN_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     arrival_rate: _builtins.float
     """Customers, not batches."""
@@ -607,6 +619,14 @@ class ClassSummary(_message.Message):
 
     @_builtins.property
     def sojourn(self) -> Global___TimeSummary: ...
+    @_builtins.property
+    def first_token(self) -> Global___TimeSummary:
+        """Only at token servers: the time until a request's first output token, and its
+        mean gap between output tokens. The second leaves out requests with only one.
+        """
+
+    @_builtins.property
+    def per_token(self) -> Global___TimeSummary: ...
     def __init__(
         self,
         *,
@@ -619,10 +639,12 @@ class ClassSummary(_message.Message):
         wait_probability: _builtins.float | None = ...,
         blocked: _builtins.float = ...,
         abandoned: _builtins.float = ...,
+        first_token: Global___TimeSummary | None = ...,
+        per_token: Global___TimeSummary | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "sojourn", b"sojourn", "wait", b"wait", "wait_probability", b"wait_probability"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "first_token", b"first_token", "per_token", b"per_token", "sojourn", b"sojourn", "wait", b"wait", "wait_probability", b"wait_probability"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "abandoned", b"abandoned", "arrival_rate", b"arrival_rate", "blocked", b"blocked", "mean_number", b"mean_number", "name", b"name", "sojourn", b"sojourn", "utilization", b"utilization", "wait", b"wait", "wait_probability", b"wait_probability"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability", "abandoned", b"abandoned", "arrival_rate", b"arrival_rate", "blocked", b"blocked", "first_token", b"first_token", "mean_number", b"mean_number", "name", b"name", "per_token", b"per_token", "sojourn", b"sojourn", "utilization", b"utilization", "wait", b"wait", "wait_probability", b"wait_probability"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__wait_probability: _TypeAlias = _typing.Literal["wait_probability"]  # noqa: Y015
     _WhichOneofArgType__wait_probability: _TypeAlias = _typing.Literal["_wait_probability", b"_wait_probability"]  # noqa: Y015

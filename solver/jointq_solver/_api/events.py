@@ -134,6 +134,12 @@ class TimeSummary:
     cdf_errors: Floats = field(default_factory=lambda: np.zeros(0))
 
 
+#: The times that only token servers have, by their names in a summary.
+TOKEN_TIMES = ("first_token", "per_token")
+#: All the times of a customer.
+TIMES = ("wait", "sojourn", *TOKEN_TIMES)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ClassSummary:
     """The figures of one class.
@@ -153,6 +159,9 @@ class ClassSummary:
         Pr[wait > 0], of the same customers.
     blocked, abandoned : float
         The shares of its arriving customers who find no room, and whose patience runs out.
+    first_token, per_token : TimeSummary or None
+        At token servers: the time until a request's first output token, and its mean gap between
+        output tokens. The second leaves out requests with only one.
     """
 
     name: str
@@ -164,6 +173,8 @@ class ClassSummary:
     wait_probability: float = math.nan
     blocked: float = 0.0
     abandoned: float = 0.0
+    first_token: TimeSummary | None = None
+    per_token: TimeSummary | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -182,6 +193,7 @@ class Summary:
     warnings : tuple of str
         Names each figure that is infinite or less accurate than was asked.
     wait_probability, blocked, abandoned : float
+    first_token, per_token : TimeSummary or None
     """
 
     utilization: float
@@ -195,6 +207,8 @@ class Summary:
     wait_probability: float = math.nan
     blocked: float = 0.0
     abandoned: float = 0.0
+    first_token: TimeSummary | None = None
+    per_token: TimeSummary | None = None
 
     @property
     def notices(self) -> tuple[Notice, ...]:

@@ -361,7 +361,7 @@ class TrafficClass:
     arrivals : Arrivals
         When its batches come. Rates count batches, not customers.
     service : Service
-        The work of one customer, as a time at speed 1.
+        The work of one customer, as a time at speed 1. Required unless the model has `tokens`.
     batch : Batch, optional
         By default each batch is one customer.
     name : str, optional
@@ -374,15 +374,49 @@ class TrafficClass:
     weight : int, optional
         What one customer holds while it waits or is served, such as megabytes or connections. Its
         sum over those present is "held", a default distribution and a measure. Default 1.
+    input_tokens, output_tokens : Service, optional
+        In place of `service`, for a model with `tokens`. The two are drawn independently, and each
+        is rounded to a whole number of at least 1.
     """
 
     arrivals: Arrivals
-    service: Service
+    service: Service | None = None
     batch: Batch | None = None
     name: str = ""
     priority: int = 0
     patience: Service | None = None
     weight: int = 1
+    input_tokens: Service | None = None
+    output_tokens: Service | None = None
+
+
+@dataclass(frozen=True)
+class Tokens:
+    """How a server of a language model works: in steps, on a batch of at most `Model.slots`.
+
+    A step takes one token of each request that is generating, and then as much waiting input as
+    fits the budget. A request's first output token comes with the last of its input.
+
+    Parameters
+    ----------
+    step, per_token, per_cached_token : float
+        A step lasts `step`, plus `per_token` for each token that it takes, plus `per_cached_token`
+        for each token so far of the requests in it.
+    overhead : float, optional
+        Added to the time of each token, and so to the sojourn. It does not occupy the server.
+    budget : int, optional
+        The most tokens that a step takes. By default there is no limit.
+    memory : int, optional
+        The most tokens that a server holds. A request gets a slot only when all of its input and
+        output fit. By default there is no limit.
+    """
+
+    step: float = 0.0
+    per_token: float = 0.0
+    per_cached_token: float = 0.0
+    overhead: float = 0.0
+    budget: int | None = None
+    memory: int | None = None
 
 
 Dispatch = Literal["shared", "random", "round_robin", "least_loaded"]
@@ -423,6 +457,8 @@ class Model:
     observed_concurrency : int, optional
         The most customers that a server was seen to run at once, if that is fewer than `slots`. It
         changes no figure: a sizing or a replay warns if it needs more.
+    tokens : Tokens, optional
+        Makes the servers those of a language model. `speed` divides its four times.
 
     Examples
     --------
@@ -443,3 +479,4 @@ class Model:
     cores: float | None = None
     throughput: ArrayLike = ()
     observed_concurrency: int | None = None
+    tokens: Tokens | None = None

@@ -30,10 +30,14 @@ class Trace:
     zone : str, optional
         The zone of the log's clock: "Europe/Paris", "UTC" or "+01:00". Without it, `origin` read
         as UTC is what that clock showed.
+    input_tokens, output_tokens : array_like of int, optional
+        For token servers, which need no `services`. A count of 0 is served as 1.
+    first_tokens : array_like, optional
+        When the first output token came, from the origin of `times`. NaN where unknown.
     """
 
     times: ArrayLike
-    services: ArrayLike
+    services: ArrayLike | None = None
     classes: Sequence[str] | ArrayLike | None = None
     _: KW_ONLY
     abandoned: ArrayLike | None = None
@@ -42,3 +46,6 @@ class Trace:
     served_by: Sequence[str] | ArrayLike | None = None
     origin: float | None = None
     zone: str | None = None
+    input_tokens: ArrayLike | None = None
+    output_tokens: ArrayLike | None = None
+    first_tokens: ArrayLike | None = None

@@ -14,6 +14,7 @@ from jointq_solver._traffic.service import ServiceChecker
 
 from .batches import check_batch, check_batch_size
 from .renewal import check_renewal
+from .tokens import check_token_laws, refuse_token_laws
 
 MAX_NAME_LENGTH = 200
 
@@ -38,12 +39,15 @@ def check_classes(faults: Faults, given: model.Model, limits: Limits) -> Classes
         faults.add("model.classes", "must hold at least one class")
     names = class_names(given)
     chains = _ChainChecker(faults, limits, given)
-    services, patiences = [], []
+    services, tokens, patiences = [], [], []
     for index, entry in enumerate(given.classes):
         field = f"model.classes[{index}]"
         check_name(faults, f"{field}.name", names[index], names[:index])
         chains.add(field, index, entry)
-        services.append(ServiceChecker(faults, limits).check(f"{field}.service", entry.service))
+        if given.tokens is not None:
+            tokens.append(check_token_laws(faults, field, entry, limits))
+        elif not refuse_token_laws(faults, field, entry):
+            services.append(ServiceChecker(faults, limits).check(f"{field}.service", entry.service))
         patience, checker = entry.patience, ServiceChecker(faults, limits)
         patiences.append(None if patience is None else checker.check(f"{field}.patience", patience))
     return Classes(
@@ -51,6 +55,7 @@ def check_classes(faults: Faults, given: model.Model, limits: Limits) -> Classes
         chains=chains.finish(),
         services=tuple(service for service in services if service is not None),
         patiences=tuple(patiences),
+        tokens=tuple(laws for laws in tokens if laws is not None),
     )
 
 

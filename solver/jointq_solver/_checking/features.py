@@ -116,6 +116,14 @@ CONTENTION = _define(
     is_used=lambda problem: bool(problem.station.throughput),
     advice="no cores or throughput",
 )
+TOKENS = _define(
+    "tokens",
+    "Model.tokens",
+    "TrafficClass.input_tokens",
+    "TrafficClass.output_tokens",
+    is_used=lambda problem: problem.station.tokens is not None,
+    advice="service times in place of tokens",
+)
 
 
 def _dispatch(rule: str) -> Feature:

@@ -17,6 +17,7 @@ from .classes import check_classes, class_names
 from .options import CheckedOptions, check_options
 from .renewal import weigh_gaps
 from .station import check_station
+from .tokens import with_token_work
 from .weights import class_weights
 
 
@@ -53,6 +54,8 @@ def check_request(faults: Faults, model: Model, options: Options) -> Problem:
     limits = options.get("limits", Limits())
     classes = check_classes(faults, model, limits)
     station = check_station(faults, model, limits)
+    if station.tokens and not faults.violations:
+        classes = with_token_work(faults, classes, station)
     if not faults.violations:
         classes = weigh_gaps(faults, classes, station)
     checked = check_options(faults, options, class_names(model), class_weights(faults, model))

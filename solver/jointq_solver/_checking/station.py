@@ -11,6 +11,8 @@ from jointq_solver._api.model import Discipline, Dispatch, Model
 from jointq_solver._api.options import Limits
 from jointq_solver._station import Station
 
+from .tokens import check_token_server
+
 _RANKED = ("priority", "preemptive")
 #: What the contract's 32-bit fields hold.
 _LEAST_PRIORITY, _MOST_ROOM = -(2**31), 2**32 - 1
@@ -44,6 +46,7 @@ def check_station(faults: Faults, given: Model, limits: Limits) -> Station:
         slots=slots,
         observed_concurrency=given.observed_concurrency,
         throughput=_throughput(faults, given, slots, limits),
+        tokens=check_token_server(faults, given),
     )
 
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from jointq_solver._arrays import Floats, Ints
 
 #: Batches in one block: enough to hide Python's overhead, and few enough to stay in the cache.
@@ -26,10 +28,13 @@ class Arrivals(NamedTuple):
     #: For each customer, a uniform random number with which the dispatch chooses among equal
     #: lines. Empty unless the dispatch is one of `RANDOM_DISPATCHES`.
     choices: Floats
+    #: For each customer, its tokens: at least 1 each. Empty unless the servers work by tokens.
+    input_tokens: Ints = np.zeros(0, np.int64)
+    output_tokens: Ints = np.zeros(0, np.int64)
 
     def cut(self, batches: int, customers: int) -> tuple["Arrivals", "Arrivals"]:
         """Returns the first so many batches, which hold so many customers, and the rest."""
-        cuts = list(zip(self, 3 * [batches] + 4 * [customers], strict=True))
+        cuts = list(zip(self, 3 * [batches] + 6 * [customers], strict=True))
         return (
             Arrivals._make(column[:cut] for column, cut in cuts),
             Arrivals._make(column[cut:] for column, cut in cuts),

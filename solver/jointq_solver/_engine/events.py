@@ -25,6 +25,9 @@ DISPLACEMENT = 4
 ARRIVAL = 5
 #: The arrivals' phase changes and no one comes.
 PHASE_CHANGE = 6
+#: A token server ends a run of steps. In the order of ties it goes with `SERVICE_END`. It changes
+#: no count, so the timeline leaves it out.
+RUN_END = 7
 
 #: The tolerance, as a share of the clock's reading. It is 1,024 times the largest error of one
 #: addition, so it covers a thousand services end to end. A week into a log it is 70 nanoseconds.

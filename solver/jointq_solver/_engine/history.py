@@ -49,6 +49,10 @@ RECORD = np.dtype(
         ("wait", "f8"),
         # The time until it left.
         ("sojourn", "f8"),
+        # For one whom a token server served: the time until its first output token, and the mean
+        # gap between its output tokens if it has several. Otherwise they are NaN.
+        ("first_token", "f8"),
+        ("per_token", "f8"),
         ("class_index", "u4"),
         # The last server that it had, or `NO_SERVER`.
         ("server", "i4"),

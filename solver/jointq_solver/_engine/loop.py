@@ -6,11 +6,11 @@ import numpy as np
 
 from jointq_solver._numerics.jit import subroutine
 
-from . import calendar, disciplines, queues
+from . import calendar, disciplines, kinds, queues, servers
 from .arrivals import Arrivals
 from .clock import pass_to_arrival, tolerance_at
 from .dispatch import LEAST_LOADED, SHARED, change_load, choose_line
-from .events import ARRIVAL, DISPLACEMENT, PHASE_CHANGE, SERVER_CHANGE, SERVICE_END, STOP
+from .events import ARRIVAL, DISPLACEMENT, PHASE_CHANGE, RUN_END, SERVER_CHANGE, SERVICE_END, STOP
 from .history import ABANDONED, BLOCKED, DISPLACED, SERVED, Output
 from .state import NO_SERVER, NOBODY, Index, State
 
@@ -41,12 +41,16 @@ def run_events(state: State, arrivals: Arrivals, until: float, output: Output) -
             break
         if booked_time <= end_of_instant and gap > 0:
             event = state.customers[index]["event"]
+            if event == RUN_END:
+                kinds.end_run(state, index, time)
+                continue
             _pass_time(state, output, time, event)
             if event == SERVICE_END:
                 disciplines.finish(state, index)
             else:
                 calendar.cancel(state, index)
                 queues.stop_waiting(state, index)
+                disciplines.move_up(state, state.customers[index]["line"])
             _leave(state, output, index, SERVED if event == SERVICE_END else ABANDONED)
             continue
         size = arrivals.sizes[batch]
@@ -123,6 +127,7 @@ def _new_customer(state: State, arrivals: Arrivals, row: np.uint64) -> np.uint32
     customer["class_index"], customer["server"] = arrivals.classes[row], NO_SERVER
     customer["service"] = customer["remaining"] = arrivals.work[row] / state.rules["speed"]
     customer["since"], customer["wait"], customer["delay"] = clock["now"], math.inf, 0.0
+    kinds.receive(state, index, arrivals, row)
     return index
 
 
@@ -134,7 +139,7 @@ def _find_room(state: State, output: Output, index: Index, choice: float) -> boo
     customer = state.customers[index]
     customer["line"] = choose_line(state, choice)
     line = state.lines[customer["line"]]
-    if line["waiting"] < state.rules["room"] or line["idle"]:
+    if line["waiting"] < state.rules["room"] or servers.is_free_for_newcomer(state, index):
         return True
     line["busy_run"] = 0
     displaced = disciplines.displace(state, customer["line"], customer["class_index"])
@@ -194,4 +199,6 @@ def _close_record(state: State, output: Output, index: Index, fate: int) -> None
         record["wait"], record["sojourn"] = min(customer["wait"], sojourn), sojourn
         record["class_index"], record["server"] = class_index, customer["server"]
         record["fate"] = fate
+        times = kinds.token_times(state, index) if fate == SERVED else (math.nan, math.nan)
+        record["first_token"], record["per_token"] = times
     customer["next"], state.totals["free_index"] = state.totals["free_index"], index

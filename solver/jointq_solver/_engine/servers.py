@@ -8,17 +8,48 @@ from jointq_solver._numerics.jit import subroutine
 
 from . import kinds
 from .dispatch import SHARED, change_load, count_least_loaded
-from .state import Index, State
+from .state import NO_SERVER, Index, State
+
+
+@subroutine
+def can_start(state: State, index: Index) -> bool:
+    """Says whether a server of this customer's line can take it now."""
+    has_free_slot = state.lines[state.customers[index]["line"]]["idle"] > 0
+    return has_free_slot and not (
+        kinds.has_memory(state) and _server_for(state, index) == NO_SERVER
+    )
+
+
+@subroutine
+def is_free_for_newcomer(state: State, index: Index) -> bool:
+    """As `can_start`, but a newcomer does not pass those who wait for memory."""
+    if kinds.has_memory(state) and state.lines[state.customers[index]["line"]]["waiting"]:
+        return False
+    return can_start(state, index)
+
+
+@subroutine
+def _server_for(state: State, index: Index) -> int:
+    """Returns the least busy server that can take a customer whose line has a free slot."""
+    line_index, (loads, order, _, _) = state.customers[index]["line"], state.ranking
+    if state.rules["dispatch"] != SHARED:
+        return int(line_index) if kinds.fits(state, index, line_index) else NO_SERVER
+    # Among idle servers, the last in the ranking is the one that came free last.
+    server = order[np.uint32(count_least_loaded(state.ranking) - 1)]
+    if kinds.fits(state, index, server):
+        return server
+    for position in range(state.totals["on_duty"]):
+        server = order[position]
+        if loads[server] < state.rules["slots"] and kinds.fits(state, index, server):
+            return server
+    return NO_SERVER
 
 
 @subroutine
 def start_service(state: State, index: Index) -> None:
-    """Gives a customer a free slot of its line, and begins its service."""
-    customer = state.customers[index]
-    server = customer["line"]
+    """Gives a slot to a customer who `can_start`, and begins its service."""
+    customer, server = state.customers[index], np.uint32(_server_for(state, index))
     if state.rules["dispatch"] == SHARED:
-        # Among idle servers, the last in the ranking is the one that came free last.
-        server = np.uint32(state.ranking.order[np.uint32(count_least_loaded(state.ranking) - 1)])
         change_load(state, server, 1)
     customer["server"] = server
     customer["wait"] = customer["delay"] if customer["wait"] == math.inf else customer["wait"]

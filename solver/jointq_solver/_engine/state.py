@@ -63,7 +63,7 @@ TOTALS = np.dtype(
         ("present", "i8"),
         # The unfinished work of those present, as time on one server.
         ("workload", "f8"),
-        # The servers' total speed now. With one slot each, it is the number at work.
+        # The servers' total speed now. Unless they share cores, it is the number in service.
         ("busy", "f8"),
         # The phase of the arrivals.
         ("phase", "i8"),
@@ -96,7 +96,7 @@ CUSTOMER = np.dtype(
         ("wait", "f8"),
         # All the time that it has lost so far. Its sojourn will be this plus `service`.
         ("delay", "f8"),
-        # At a server that is shared, the `virtual_time` at which its service ends.
+        # At a server that is shared, the `virtual_time` or the step at which its service ends.
         ("virtual_end", "f8"),
         ("class_index", "u4"),
         ("line", "u4"),
@@ -111,7 +111,7 @@ CUSTOMER = np.dtype(
         ("right_child", "u4"),
         # Where in the calendar its one booked event is, or 0 if it has none.
         ("leaf", "u4"),
-        # The kind of that event: `SERVICE_END` or `PATIENCE_END`.
+        # The kind of that event: `SERVICE_END`, `PATIENCE_END` or `RUN_END`.
         ("event", "i4"),
     ]
 )

@@ -7,7 +7,7 @@ import numpy as np
 from jointq_solver._station import Station
 
 from . import disciplines, dispatch
-from .kinds import dedicated, sharing
+from .kinds import dedicated, sharing, tokens
 from .loops import kind_of
 from .state import (
     BOOKING,
@@ -58,9 +58,11 @@ def empty_state(station: Station, phase: int, tolerance: float) -> State:
     )
 
 
-def _no_servers(station: Station) -> dedicated.Servers | sharing.Servers:
+def _no_servers(station: Station) -> dedicated.Servers | sharing.Servers | tokens.Servers:
     if kind_of(station) == "dedicated":
         return dedicated.Servers()
+    if kind_of(station) == "tokens":
+        return tokens.Servers.of(station)
     return sharing.Servers(np.array([0.0, *(station.throughput or (1.0,))]))
 
 
@@ -74,6 +76,7 @@ def with_room_for_customers(state: State, capacity: int) -> State:
         customers=extended(state.customers, capacity),
         calendar=state.calendar._replace(nodes=nodes),
         ranking=state.ranking._replace(at_most=at_most),
+        servers=state.servers.with_room_for(0, capacity),
     )
 
 
@@ -83,7 +86,7 @@ def with_room_for_servers(state: State, servers: int) -> State:
     loads, order, positions = (extended(column, servers) for column in by_server)
     state = state._replace(
         ranking=Ranking(loads, order, positions, at_most),
-        servers=state.servers.with_room_for(servers),
+        servers=state.servers.with_room_for(servers, 0),
     )
     if state.rules["dispatch"] == dispatch.SHARED:
         return state

@@ -59,18 +59,20 @@ def by_type_of(field: str, modules: Mapping[type, ModuleType]) -> Callable[[_Fun
     """Returns a decorator that makes a function stand for its namesake in one of these modules.
 
     The class of the named tuple in this field of the first argument picks the module. That happens
-    while compiling, so the other modules' subroutines cost neither compile time nor a branch.
+    while compiling, so the other modules' subroutines cost neither compile time nor a branch. The
+    function's own body serves for a module that has no such subroutine.
     """
 
     def decorate(declared: _Function) -> _Function:
         @wraps(declared)
         def uncompiled(*arguments: Any) -> object:
             module = modules[type(getattr(arguments[0], field))]
-            return getattr(module, declared.__name__)(*arguments)
+            return getattr(module, declared.__name__, declared)(*arguments)
 
         def choose(*types: Any) -> object:
             kind = types[0].types[types[0].fields.index(field)].instance_class
-            return getattr(modules[kind], declared.__name__).py_func
+            chosen = getattr(modules[kind], declared.__name__, declared)
+            return getattr(chosen, "py_func", chosen)
 
         options: Any = {"error_model": "numpy", "_nrt": False, "forceinline": True}
         overload(uncompiled, jit_options=options, strict=False)(choose)

@@ -21,8 +21,9 @@ from jointq_solver._checking import features
 from jointq_solver._checking.problem import Problem
 from jointq_solver._engine.arrivals import RANDOM_DISPATCHES, Arrivals
 from jointq_solver._station import Station
+from jointq_solver._station.tokens import require_fit, terms_of, work_weights
 from jointq_solver._traffic.columns import invalid
-from jointq_solver._traffic.log import Columns, Log, as_trace, checked_log
+from jointq_solver._traffic.log import Columns, Log, as_trace, checked_log, has_services
 from jointq_solver._traffic.patience import Patience, patience_of
 from jointq_solver._traffic.service import ServiceChecker
 
@@ -35,14 +36,17 @@ _BLOCK_ROWS = 8000
 #: The name of a log's one class, if it has no column for them and the model has several.
 _UNNAMED = "all"
 _NOTHING = np.zeros(0)
-#: Stands in when a model describes only a station. A replay uses neither of its laws.
-_ANY_CLASS = TrafficClass(Poisson(1), Exponential(1), name="all")
 
 
 def with_a_class(model: Model) -> Model:
     """Returns a model that passes the checks, even if it describes only a station."""
-    is_bare = isinstance(model, Model) and not len(model.classes)
-    return replace(model, classes=[_ANY_CLASS]) if is_bare else model
+    if not isinstance(model, Model) or len(model.classes):
+        return model
+    law = Exponential(1)  # A replay uses none of the class's laws.
+    if model.tokens is None:
+        return replace(model, classes=[TrafficClass(Poisson(1), law, name=_UNNAMED)])
+    one = TrafficClass(Poisson(1), name=_UNNAMED, input_tokens=law, output_tokens=law)
+    return replace(model, classes=[one])
 
 
 class Customers:
@@ -59,7 +63,12 @@ class Customers:
         features.require_support(problem, SUPPORTED, "to be replayed")
         self._problem, self._seed = problem, seed
         trace = as_trace(columns, field)
-        self.log = log = _checked(trace, problem.options.limits, seed, field)
+        log = _checked(trace, problem.options.limits, seed, field)
+        if problem.station.tokens:
+            log = with_work_of_tokens(log, problem.station, field)
+        elif not has_services(trace):
+            raise invalid(field, "has counts of tokens and no services, so the model needs tokens")
+        self.log = log
         self.admit_bytes(0)
         is_open = all(problem.classes.is_patient) and not as_modelled
         self._logs_patience = patience_of(log) if is_open else Patience()
@@ -108,12 +117,15 @@ class Customers:
         times = log.times[rows]
         choices = self._choices if station.dispatch in RANDOM_DISPATCHES else _NOTHING
         columns = (log.classes, log.logged_services, self._patiences, choices)
+        tokens = log.details.tokens if station.tokens else None
         for first in range(0, len(times), _BLOCK_ROWS):
             block = slice(first, first + _BLOCK_ROWS)
             gaps = np.diff(times[block], prepend=times[first - 1] if first else start)
             sizes = np.ones(len(gaps), np.int64)
-            by_customer = (column[rows][block] for column in columns)
-            yield Arrivals._make((gaps, sizes, np.zeros_like(sizes), *by_customer))
+            by_customer = [column[rows][block] for column in columns]
+            if tokens is not None:
+                by_customer += [counts[rows][block] for counts in tokens]
+            yield Arrivals(gaps, sizes, np.zeros_like(sizes), *by_customer)
 
     def notes_on_draws(self, dispatch: str) -> Iterator[Notice]:
         """Yields a note on each thing that the log does not say, and that was drawn instead."""
@@ -158,6 +170,17 @@ class Customers:
         rng = np.random.default_rng(self._seed).spawn(1)[0]
         samplers = patience_samplers(self.patience_laws, rng)
         return draw_each(samplers, self.log.classes) if samplers else _NOTHING
+
+
+def with_work_of_tokens(log: Log, station: Station, field: str) -> Log:
+    """Returns the log with the work that its tokens bring to this station as its services."""
+    if log.details.tokens is None:
+        text = "needs each row's input_tokens and output_tokens, since the model has tokens"
+        raise invalid(field, text)
+    inputs, outputs = log.details.tokens
+    require_fit(station, inputs, outputs, "The log has")
+    terms = terms_of(inputs, outputs)
+    return replace(log, logged_services=work_weights(station, terms.mean(axis=1)) @ terms)
 
 
 def _checked(trace: Trace | Counts, limits: Limits, seed: int, field: str) -> Log:

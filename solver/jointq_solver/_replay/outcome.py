@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jointq_solver._api.events import TOKEN_TIMES
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._engine.events import tolerance_for
 from jointq_solver._engine.history import History
@@ -29,6 +30,8 @@ class Outcome:
     sojourns: Floats
     fates: Ints
     servers: Ints
+    #: Likewise, with a column for each of `TOKEN_TIMES`. It has none at other kinds of server.
+    token_times: Floats
     #: Two times that differ by no more than this are equal.
     tolerance: float
     #: Over the whole replay.
@@ -100,10 +103,14 @@ def serve(
     controller = controller or Constant(station.servers)
     waits, sojourns = np.empty((2, len(times)))
     fates, servers = np.empty((2, len(times)), np.int64)
+    token_names = TOKEN_TIMES if station.tokens else ()
+    token_times = np.empty((len(times), len(token_names)))
     for history in drive(customers, station, controller, rows, start, duty):
         records, numbers = history.records, history.records["number"].copy()
         waits[numbers], sojourns[numbers] = records["wait"], records["sojourn"]
         fates[numbers], servers[numbers] = records["fate"], records["server"]
+        for column, name in enumerate(token_names):
+            token_times[numbers, column] = records[name]
     return Outcome(
         arrivals=times,
         classes=log.classes[rows],
@@ -112,6 +119,7 @@ def serve(
         sojourns=sojourns,
         fates=fates,
         servers=servers,
+        token_times=token_times,
         tolerance=tolerance,
         duty=duty,
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jointq_solver._api.events import ClassSummary, Summary, TimeSummary
+from jointq_solver._api.events import TOKEN_TIMES, ClassSummary, Summary, TimeSummary
 from jointq_solver._arrays import Floats
 from jointq_solver._checking.options import CheckedOptions
 from jointq_solver._engine.history import ABANDONED, SERVED
@@ -51,13 +51,13 @@ class Summarizer:
 
     def _figures(self, outcome: Outcome, server_time: float) -> dict[str, Any]:
         """Returns the fields that a class's summary shares with the overall one."""
-        waits, sojourns = times_of_the_served(outcome)
         work = float(outcome.services.sum())
-        return shares(outcome) | {
-            "utilization": work / server_time if server_time else math.inf if work else 0.0,
-            "wait": self._time_summary(waits, outcome.tolerance),
-            "sojourn": self._time_summary(sojourns, outcome.tolerance),
+        utilization = work / server_time if server_time else math.inf if work else 0.0
+        times = {
+            name: self._time_summary(values, outcome.tolerance)
+            for name, values in times_of_the_served(outcome).items()
         }
+        return {**shares(outcome), "utilization": utilization, **times}
 
     def _time_summary(self, times: Floats, tolerance: float) -> TimeSummary:
         # Where no one was served, no one took any time.
@@ -71,10 +71,13 @@ class Summarizer:
         )
 
 
-def times_of_the_served(outcome: Outcome) -> tuple[Floats, Floats]:
-    """Returns the waits and the sojourns of the customers who were served."""
+def times_of_the_served(outcome: Outcome) -> dict[str, Floats]:
+    """Returns the times of the customers who were served, by their names in a summary."""
     is_served = outcome.fates == SERVED
-    return outcome.waits[is_served], outcome.sojourns[is_served]
+    times = {"wait": outcome.waits[is_served], "sojourn": outcome.sojourns[is_served]}
+    for name, column in zip(TOKEN_TIMES, outcome.token_times.T, strict=False):
+        times[name] = column[~np.isnan(column)]
+    return times
 
 
 def shares(outcome: Outcome) -> dict[str, float]:

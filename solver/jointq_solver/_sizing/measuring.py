@@ -186,4 +186,5 @@ def _distribution_name(measure: Measure) -> str:
 
 def _time(measure: Measure, summary: Summary) -> TimeSummary:
     subject = summary if measure.class_index is None else summary.classes[measure.class_index]
-    return subject.wait if measure.quantity == "wait" else subject.sojourn
+    time: TimeSummary = getattr(subject, measure.quantity)
+    return time

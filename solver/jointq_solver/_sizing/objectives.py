@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeVar
 
+from jointq_solver._api.events import TIMES, TOKEN_TIMES
 from jointq_solver._api.faults import LARGEST, SMALLEST, Faults, enforce, list_names, quote
 from jointq_solver._api.options import Limits
 from jointq_solver._checking.classes import MAX_NAME_LENGTH
 
-_QUANTITIES = ("wait", "sojourn", "count", "held")
+_QUANTITIES = (*TIMES, "count", "held")
 #: Of the customers, named as in a summary. They take no statistic.
 SHARES = ("blocked", "abandoned", "wait_probability")
 #: These take none either.
@@ -70,7 +71,7 @@ class Measure:
 
     @property
     def is_of_the_served(self) -> bool:
-        return self.quantity in ("wait", "sojourn", "wait_probability")
+        return self.quantity in (*TIMES, "wait_probability")
 
 
 @dataclass(frozen=True)
@@ -93,18 +94,30 @@ class _UnreadableError(Exception):
 
 
 def parse_measures(
-    faults: Faults, texts: Sequence[str] | str, names: Sequence[str], limits: Limits
+    faults: Faults,
+    texts: Sequence[str] | str,
+    names: Sequence[str],
+    limits: Limits,
+    has_tokens: bool = False,
 ) -> list[Measure]:
-    return _parse_all(faults, "measures", texts, limits, lambda text: _measure(text, names))
+    return _parse_all(
+        faults, "measures", texts, limits, lambda text: _measure(text, names, has_tokens)
+    )
 
 
 def parse_objectives(
-    faults: Faults, texts: Sequence[str] | str, names: Sequence[str], limits: Limits
+    faults: Faults,
+    texts: Sequence[str] | str,
+    names: Sequence[str],
+    limits: Limits,
+    has_tokens: bool = False,
 ) -> list[Objective]:
     if not texts:
         faults.add("objectives", "must hold at least one, such as 'wait.p99<=2'")
         return []
-    return _parse_all(faults, "objectives", texts, limits, lambda text: _objective(text, names))
+    return _parse_all(
+        faults, "objectives", texts, limits, lambda text: _objective(text, names, has_tokens)
+    )
 
 
 def _parse_all(
@@ -127,7 +140,7 @@ def _parse_all(
     return parsed
 
 
-def _objective(text: str, names: Sequence[str]) -> Objective:
+def _objective(text: str, names: Sequence[str], has_tokens: bool) -> Objective:
     at = max(text.rfind("<"), text.rfind("≤"))
     if at < 0:
         wrong = "can only be an upper limit" if set(text) & set(">≥=") else "has no limit"
@@ -135,7 +148,7 @@ def _objective(text: str, names: Sequence[str]) -> Objective:
     number = text[at + 1 :]
     strict = text[at] == "<" and not number.startswith("=")
     number = number.removeprefix("=").strip()
-    measure = _measure(text[:at], names)
+    measure = _measure(text[:at], names, has_tokens)
     limit = _limit(number, measure)
     if limit < 0 or (strict and limit == 0):
         raise _UnreadableError("asks for less than 0, and no time or count is negative")
@@ -164,7 +177,7 @@ def _limit(text: str, measure: Measure) -> float:
     return float(Decimal(repr(value)) * units[unit]) if unit else value
 
 
-def _measure(text: str, names: Sequence[str]) -> Measure:
+def _measure(text: str, names: Sequence[str], has_tokens: bool) -> Measure:
     name, dot, last = text.rpartition(".")
     if last.strip().lower() in _WITHOUT_STATISTIC:
         return Measure(_class_index(name if dot else None, names), last.strip().lower(), None)
@@ -179,9 +192,12 @@ def _measure(text: str, names: Sequence[str]) -> Measure:
     quantity = _SYNONYMS.get(quantity, quantity)
     if quantity in _WITHOUT_STATISTIC:
         raise _UnreadableError(f"needs no statistic after {quantity}, which is a share")
+    if quantity in TOKEN_TIMES and not has_tokens:
+        raise _UnreadableError(f"needs model.tokens, since only token servers have a {quantity}")
     if quantity not in _QUANTITIES:
+        times = "wait, sojourn, " + "first_token, per_token, " * has_tokens
         raise _UnreadableError(
-            f"has {quote(parts['quantity'])} where wait, sojourn, count or held belongs, as in "
+            f"has {quote(parts['quantity'])} where {times}count or held belongs, as in "
             "'wait.mean' or 'web.sojourn.p99'"
         )
     return Measure(_class_index(parts["name"], names), quantity, _level(parts["statistic"]))

@@ -13,6 +13,7 @@ import numpy as np
 
 from jointq_solver._api import notices
 from jointq_solver._api.errors import LimitError
+from jointq_solver._api.events import TIMES
 from jointq_solver._api.faults import Faults, list_names, quote
 from jointq_solver._api.model import Model
 from jointq_solver._api.notices import Notice
@@ -153,7 +154,7 @@ class LogSizer:
         for objective in self._objectives:
             measure, limit = objective.measure, objective.limit
             result = self._read(measure, outcome, start, end, station)
-            is_time = measure.quantity in ("wait", "sojourn")
+            is_time = measure.quantity in TIMES
             # A time that is its limit but for rounding counts as the limit.
             if is_time and limit and abs(result - limit) <= outcome.tolerance:
                 result = limit
@@ -181,8 +182,7 @@ class LogSizer:
             if measure.level is None:
                 return float(counts @ durations / durations.sum())
             return weighted_quantile(counts.astype(float), durations, measure.level)
-        waits, sojourns = times_of_the_served(outcome)
-        times = waits if measure.quantity == "wait" else sojourns
+        times = times_of_the_served(outcome)[measure.quantity]
         if measure.level is None:
             return float(times.sum()) / max(len(times), 1)
         return float(quantile(times, measure.level))

@@ -82,7 +82,7 @@ def judge_by_sampling(
     require_support(problem)
     scales, measures = best_scales(problem), [objective.measure for objective in objectives]
     with budget.paused():
-        warm_up()
+        warm_up(problem.station)
     start, allowed = budget.spent, _SHARE_FOR_A_VALUE * budget.left_for_sampling
     simulation, customers = FixedLengthSimulation(problem, scales, seed=0), _FIRST_RUN
     with simulation.run as run:

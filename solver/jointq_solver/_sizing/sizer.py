@@ -45,6 +45,7 @@ def size(
         Each is a measure, then <= or <, then a number. A measure is
         `[CLASS.]wait|sojourn|count|held.mean|median|pNN` or
         `[CLASS.]blocked|abandoned|wait_probability|utilization`. "latency" means "sojourn".
+        Token servers also have the times `first_token` and `per_token`.
     vary : {"speed", "servers", "arrivals"}, optional
     replay : tuple or Trace, optional
         A log's times, services and perhaps classes, as for `fit`. The result then also says what
@@ -112,7 +113,9 @@ def stream_size(
     problem = check_request(faults, model, options)
     checked = problem.options
     faults.one_of("vary", vary, get_args(Vary))
-    parsed = parse_objectives(faults, objectives, class_names(model), checked.limits)
+    parsed = parse_objectives(
+        faults, objectives, class_names(model), checked.limits, model.tokens is not None
+    )
     faults.raise_any()
     if problem.utilization == 0:
         faults.add("model.classes", "bring no work, so there is nothing to size")

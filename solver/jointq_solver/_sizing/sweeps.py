@@ -5,11 +5,11 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Unpack, cast
+from typing import Any, Unpack, cast
 
 from jointq_solver._api.changes import Change, Parameter, WhatIf
 from jointq_solver._api.errors import SolverError, UnstableError
-from jointq_solver._api.events import Summary, TimeSummary
+from jointq_solver._api.events import TIMES, ClassSummary, Summary
 from jointq_solver._api.faults import Faults, enforce
 from jointq_solver._api.model import Model
 from jointq_solver._api.options import Options
@@ -66,7 +66,7 @@ def plan_sweep(
     """
     faults = Faults()
     limits = check_request(faults, model, options).options.limits
-    parse_measures(faults, measures, class_names(model), limits)
+    parse_measures(faults, measures, class_names(model), limits, model.tokens is not None)
     enforce(len(grid), limits.max_outputs, "Axes of the grid", "max_outputs")
     rows = math.prod(len(axis.values) for axis in grid) if grid else 0
     enforce(min(rows + len(what_ifs), 1e18), limits.max_outputs, "Rows of the sweep", "max_outputs")
@@ -114,7 +114,9 @@ def sweep_row(
     """
     faults = Faults()
     checked = check_request(faults, model, options).options
-    parsed = parse_measures(faults, measures, class_names(model), checked.limits)
+    parsed = parse_measures(
+        faults, measures, class_names(model), checked.limits, model.tokens is not None
+    )
     check_what_if(faults, "what_if", what_if, model)
     faults.raise_any()
     row = SweepRow(index=index, what_if=what_if, status="refused")
@@ -148,18 +150,16 @@ def sweep_row(
 
 
 def _first_quantiles(summary: Summary, count: int) -> Summary:
-    def cut(times: TimeSummary) -> TimeSummary:
-        return replace(times, quantiles=times.quantiles[:count])
+    def cut(subject: Summary | ClassSummary, *others: str) -> dict[str, Any]:
+        times = {name: getattr(subject, name) for name in (*TIMES, *others)}
+        return {
+            name: replace(time, quantiles=time.quantiles[:count])
+            for name, time in times.items()
+            if time
+        }
 
-    return replace(
-        summary,
-        classes=tuple(
-            replace(c, wait=cut(c.wait), sojourn=cut(c.sojourn)) for c in summary.classes
-        ),
-        wait=cut(summary.wait),
-        sojourn=cut(summary.sojourn),
-        workload=summary.workload and cut(summary.workload),
-    )
+    classes = tuple(replace(entry, **cut(entry)) for entry in summary.classes)
+    return replace(summary, classes=classes, **cut(summary, "workload"))
 
 
 def stream_sweep(

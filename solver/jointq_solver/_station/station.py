@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from jointq_solver._api.model import Discipline, Dispatch
+from jointq_solver._api.model import Discipline, Dispatch, Tokens
 from jointq_solver._arrays import ROUNDOFF
 
 
@@ -24,6 +24,8 @@ class Station:
     #: The last value holds beyond. It is empty if each slot works at speed 1.
     throughput: tuple[float, ...] = ()
     observed_concurrency: int | None = None
+    #: Set if the servers work by tokens. `tokens.py` says what work and top speed then mean.
+    tokens: Tokens | None = None
 
     @property
     def lines(self) -> int:
@@ -54,7 +56,7 @@ class Station:
     @property
     def has_contention(self) -> bool:
         """Whether a customer in service may be served at a speed other than 1."""
-        return bool(self.throughput) or self.discipline == "processor_sharing"
+        return bool(self.throughput or self.tokens) or self.discipline == "processor_sharing"
 
     def with_constant_slowing_as_speed(self) -> "Station":
         """Returns an equal station with no `throughput`, if that gives all slots one speed."""

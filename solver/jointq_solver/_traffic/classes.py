@@ -81,6 +81,10 @@ class Classes:
     services: tuple[model.Service, ...]
     #: None for a class that never gives up.
     patiences: tuple[model.Service | None, ...]
+    #: For token servers, each class's laws of input and output. `services` then only stand in for
+    #: the work, which is a request's `terms_of` times the `work_weights`.
+    tokens: tuple[tuple[model.Service, model.Service], ...] = ()
+    work_weights: Floats | None = None
 
     @property
     def is_patient(self) -> list[bool]:

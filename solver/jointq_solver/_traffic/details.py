@@ -35,6 +35,10 @@ class Details:
     #: The first arrival in seconds since 1970 UTC, and the zone of the log's clock.
     origin: float | None = None
     zone: tzinfo | None = None
+    #: A row for the input tokens and one for the output tokens, all at least 1.
+    tokens: Ints | None = None
+    #: From the arrival to the first output token. NaN where unknown.
+    first_tokens: Floats | None = None
 
 
 def checked_details(trace: Trace, times: Floats, order: Ints, limits: Limits) -> Details:
@@ -50,11 +54,18 @@ def checked_details(trace: Trace, times: Floats, order: Ints, limits: Limits) ->
         waits = numbers("waits", _one_a_row("waits", trace.waits, rows), may_be_unknown=True)
         refuse_first("waits", waits, waits < 0, "must not be negative")
     if trace.ends is not None:
-        latencies = _latencies(trace, times)
+        latencies = _since_arrival("ends", trace, times)
         if waits is not None:
             # Each was rounded by the log on its own, and the times again in floating point.
             is_late = waits > 1.02 * latencies + 4 * np.spacing(np.abs(times))
             refuse_first("waits", waits, is_late, "must not last past the customer's end")
+    first_tokens = None
+    if trace.first_tokens is not None:
+        first_tokens = _since_arrival("first_tokens", trace, times)
+        if latencies is not None:
+            is_late = first_tokens > 1.02 * latencies + 4 * np.spacing(np.abs(times))
+            moments = first_tokens + times
+            refuse_first("first_tokens", moments, is_late, "must not be after the customer's end")
     if trace.served_by is not None:
         given = _one_a_row("served_by", np.asarray(trace.served_by, dtype=object), rows)
         labels = ["" if label is None else str(label) for label in given]
@@ -73,6 +84,8 @@ def checked_details(trace: Trace, times: Floats, order: Ints, limits: Limits) ->
         server_names=tuple(names),
         origin=_first_arrival(trace, times),
         zone=_zone(trace.zone),
+        tokens=_tokens(trace, order),
+        first_tokens=None if first_tokens is None else first_tokens[order],
     )
 
 
@@ -85,6 +98,19 @@ def clock_details(counts: Counts, starts: Floats, first: float) -> Details:
     return Details(origin=earliest + first - float(starts.min()), zone=_zone(counts.zone))
 
 
+def _tokens(trace: Trace, order: Ints) -> Ints | None:
+    columns = {"input_tokens": trace.input_tokens, "output_tokens": trace.output_tokens}
+    if all(values is None for values in columns.values()):
+        return None
+    tokens = []
+    for field, values in columns.items():
+        counts = numbers(field, _one_a_row(field, [] if values is None else values, len(order)))
+        is_wrong = (counts < 0) | (counts >= 2**32) | (counts != counts.round())
+        refuse_first(field, counts, is_wrong, "must be a whole number from 0 to 2³² − 1")
+        tokens.append(np.maximum(counts[order], 1))
+    return np.array(tokens, np.int64)
+
+
 def _one_a_row(field: str, values: ArrayLike, rows: int) -> NDArray[np.generic]:
     try:
         if (array := np.asarray(values)).shape == (rows,):
@@ -94,14 +120,14 @@ def _one_a_row(field: str, values: ArrayLike, rows: int) -> NDArray[np.generic]:
     raise invalid(field, f"must have one entry for each of the {rows:,} times")
 
 
-def _latencies(trace: Trace, times: Floats) -> Floats:
-    assert trace.ends is not None
-    ends, arrivals = _one_a_row("ends", trace.ends, len(times)), np.asarray(trace.times)
-    if (ends.dtype.kind == "M") != (arrivals.dtype.kind == "M"):
-        raise invalid("ends", "must be dates if the times are, and numbers if they are not")
-    given = ends - arrivals.min() if ends.dtype.kind == "M" else ends
-    moments = numbers("ends", given, may_be_unknown=True)
-    refuse_first("ends", moments, moments < times, "must not be before the customer's arrival")
+def _since_arrival(field: str, trace: Trace, times: Floats) -> Floats:
+    """Returns the time from each arrival to the moment that this column gives."""
+    column, arrivals = _one_a_row(field, getattr(trace, field), len(times)), np.asarray(trace.times)
+    if (column.dtype.kind == "M") != (arrivals.dtype.kind == "M"):
+        raise invalid(field, "must be dates if the times are, and numbers if they are not")
+    given = column - arrivals.min() if column.dtype.kind == "M" else column
+    moments = numbers(field, given, may_be_unknown=True)
+    refuse_first(field, moments, moments < times, "must not be before the customer's arrival")
     return moments - times
 
 

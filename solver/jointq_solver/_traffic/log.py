@@ -74,6 +74,14 @@ def as_trace(columns: Columns, field: str) -> Trace | Counts:
     return Trace(*columns)
 
 
+def has_services(trace: Trace | Counts) -> bool:
+    """Says False for a trace that has only counts of tokens. Its log's services are then 0."""
+    if isinstance(trace, Counts):
+        return True
+    has_tokens = trace.input_tokens is not None or trace.output_tokens is not None
+    return not (has_tokens and (trace.services is None or np.size(trace.services) == 0))
+
+
 def checked_log(trace: Trace | Counts, limits: Limits, fewest_times: int = 1, seed: int = 0) -> Log:
     """Raises `InvalidInputError` or `LimitError`. It needs `fewest_times` different times."""
     if isinstance(trace, Counts):
@@ -86,7 +94,7 @@ def checked_log(trace: Trace | Counts, limits: Limits, fewest_times: int = 1, se
             f"The trace has {len(instants):,} rows and the limit is {limits.max_samples:,}. "
             "Choose a shorter period."
         )
-    work = _services(trace.services, len(instants))
+    work = _services(trace.services if has_services(trace) else 0.0, len(instants))
     names, labels = checked_classes(trace.classes, len(instants), limits)
     order = np.argsort(instants, kind="stable")
     instants = _from_first(instants[order])
@@ -157,7 +165,9 @@ def _from_first(times: Floats) -> Floats:
     return rounded if np.abs(rounded - shifted).max() <= blur else shifted
 
 
-def _services(services: ArrayLike, rows: int) -> Floats:
+def _services(services: ArrayLike | None, rows: int) -> Floats:
+    if services is None:
+        raise invalid("services", "is required, unless the trace has counts of tokens")
     work = numbers("services", services)
     refuse_first("services", work, work < 0, "must not be negative")
     if work.shape not in ((), (1,), (rows,)):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from jointq.v1.replay_pb2 import ReplayInterval
 from jointq.v1.solve_pb2 import ClassSummary, Summary
 from jointq_client._cli.output.files import csv_text
+from jointq_client._results import station
 from jointq_client._results.replays import ReplayedLog, has_served
 from jointq_client._wording import percentile
 
@@ -39,7 +40,8 @@ def _measures(log: ReplayedLog, figures: Summary | ClassSummary) -> Iterator[tup
     # Where no one was served, an empty cell keeps a zero out of a spreadsheet's averages.
     is_known = has_served(figures)
     yield "wait_probability", repr(figures.wait_probability) if is_known else ""
-    for name, time in (("wait", figures.wait), ("sojourn", figures.sojourn)):
+    for name in station.times(figures):
+        time = getattr(figures, name)
         yield f"{name}.mean", repr(time.mean) if is_known else ""
         for position, level in enumerate(log.levels):
             yield f"{name}.{percentile(level)}", repr(time.quantiles[position]) if is_known else ""

@@ -166,6 +166,9 @@ def _whole(log: Trace) -> fit_pb2.Trace:
     """With every column that `read_trace` gave."""
     trace = as_trace(log.times, log.services, log.classes)
     columns = {"abandoned": log.abandoned, "waits": log.waits, "ends": log.ends}
+    columns |= {
+        name: getattr(log, name) for name in ("input_tokens", "output_tokens", "first_tokens")
+    }
     trace.MergeFrom(trace_message(columns, origin=log.origin, zone=log.zone))
     _number(log.served_by or (), trace.served_by, trace.server_names)
     return trace

@@ -37,6 +37,9 @@ class Trace:
         The first arrival in seconds since 1970 UTC, if the log has dates or times of day.
     zone : str or None
         Of the log's clock. If None, `origin` read as UTC is what that clock showed.
+    input_tokens, output_tokens, first_tokens : ndarray or None
+        For a language model's log: the counts of tokens, and when the first output token came,
+        in seconds since the first arrival.
     """
 
     times: NDArray[np.float64]
@@ -51,6 +54,9 @@ class Trace:
     served_by: list[str] | None = None
     origin: float | None = None
     zone: str | None = None
+    input_tokens: NDArray[np.int64] | None = None
+    output_tokens: NDArray[np.int64] | None = None
+    first_tokens: NDArray[np.float64] | None = None
 
 
 def read_trace(

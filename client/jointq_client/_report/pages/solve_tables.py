@@ -61,13 +61,17 @@ def times(
     header = ["Class", "Mean", "Std dev", *map(percentile, levels)]
     header += [f"Pr[≤ {point:.10g}]" for point in request.times]
     owners = _owners(summary, widths)
-    waits = [row(name, own.wait, width.wait) for name, own, width in owners]
-    sojourns = [row(name, own.sojourn, width.sojourn) for name, own, width in owners]
+    rows = {
+        kind: [row(name, getattr(own, kind), getattr(width, kind)) for name, own, width in owners]
+        for kind in station.times(summary)
+    }
     workload = [row(ALL_CLASSES, summary.workload, widths.workload)] * summary.HasField("workload")
     notes = [station.WAITS_COUNT_THE_SERVED] * bool(station.losses(request.model))
     return [
-        Table("Wait, until service starts", header, waits, notes),
-        Table("Sojourn, until service ends", header, sojourns),
+        Table("Wait, until service starts", header, rows["wait"], notes),
+        Table("Sojourn, until service ends", header, rows["sojourn"]),
+        Table("Time to the first token", header, rows.get("first_token", [])),
+        Table("Time for each further token", header, rows.get("per_token", [])),
         Table("Workload, at a random time", header, workload),
     ]
 

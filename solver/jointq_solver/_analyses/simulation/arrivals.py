@@ -11,6 +11,7 @@ import numpy as np
 from jointq_solver._arrays import Ints
 from jointq_solver._engine.arrivals import BLOCK_LENGTH, RANDOM_DISPATCHES, Arrivals
 from jointq_solver._station import Station
+from jointq_solver._station.tokens import MOST_TOKENS, require_fit, terms_of
 from jointq_solver._traffic import Classes
 from jointq_solver._traffic.service import Sampler, sampler
 
@@ -34,8 +35,13 @@ class ArrivalStream:
         self._source_classes = np.array([source.owner for source in sources])
         self._sizes = [Samplers(size_rng).batch(source.batch) for source in sources]
         self._work = [sampler(law, Samplers(work_rng)) for law in classes.services]
+        self._station, self._work_weights = station, classes.work_weights
+        self._tokens = [
+            [sampler(law, Samplers(work_rng)) for law in laws]
+            for laws in zip(*classes.tokens, strict=True)
+        ]
         self._patiences = patience_samplers(classes.patiences, patience_rng)
-        self._most_customers = _block_length(self._work + self._patiences)
+        self._most_customers = _block_length(sum(self._tokens, self._work + self._patiences))
         self._batches = BatchStream(classes.chains, move_rng, _block_length(self._sizes), by_phase)
         #: The joint phase of the chains at the start.
         self.first_phase = self._batches.first_phase
@@ -54,10 +60,22 @@ class ArrivalStream:
                     sizes=sizes[part],
                     phases=phases[part],
                     classes=classes,
-                    work=draw_each(self._work, classes),
                     patiences=draw_each(self._patiences, classes) if self._patiences else _NOTHING,
                     choices=choices,
+                    **self._draw_work(classes),
                 )
+
+    def _draw_work(self, classes: Ints) -> dict[str, np.ndarray]:
+        """Returns the fields of `Arrivals` that say what these customers need done."""
+        if self._work_weights is None:
+            return {"work": draw_each(self._work, classes)}
+        inputs, outputs = (
+            draw_each(samplers, classes).round().clip(1, MOST_TOKENS).astype(np.int64)
+            for samplers in self._tokens
+        )
+        require_fit(self._station, inputs, outputs, "The classes' laws gave")
+        work = self._work_weights @ terms_of(inputs, outputs)
+        return {"work": work, "input_tokens": inputs, "output_tokens": outputs}
 
 
 def _parts(sizes: Ints, most: int) -> Iterator[slice]:

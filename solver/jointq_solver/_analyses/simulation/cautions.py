@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jointq_solver._api import notices
-from jointq_solver._api.events import ClassSummary, Summary, TimeSummary
+from jointq_solver._api.events import TIMES, ClassSummary, Summary, TimeSummary
 from jointq_solver._api.faults import list_names, quote
 from jointq_solver._api.notices import Notice
 from jointq_solver._checking.problem import Problem
@@ -217,7 +217,9 @@ def _without_intervals(
         )
 
     def of_customers(group: _Widths) -> _Widths:
-        changes: dict[str, Any] = {"wait": of_time(group.wait), "sojourn": of_time(group.sojourn)}
+        changes: dict[str, Any] = {
+            name: of_time(time) for name in TIMES if (time := getattr(group, name))
+        }
         if of_probabilities:
             changes |= dict.fromkeys(("wait_probability", "blocked", "abandoned"), math.inf)
         return replace(group, mean_number=math.inf if of_means else group.mean_number, **changes)

@@ -2,12 +2,21 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Unpack, get_args
 
 from jointq_solver import _timing
 from jointq_solver._api.errors import InvalidInputError, LimitError, Violation
 from jointq_solver._api.faults import Faults
-from jointq_solver._api.model import Exponential, Model, OnOff, PhaseType, Poisson, TrafficClass
+from jointq_solver._api.model import (
+    Exponential,
+    Model,
+    OnOff,
+    PhaseType,
+    Poisson,
+    Tokens,
+    TrafficClass,
+)
 from jointq_solver._api.options import Axis, DistributionSpec, Options
 from jointq_solver._checking.problem import Problem, prepare
 from jointq_solver._checking.seed import check_seed
@@ -175,22 +184,23 @@ def kernels_for(station: Station) -> Kernels:
 def load_kernels(station: Station) -> None:
     """Loads the kernels for this station, compiling them first if need be."""
     if not kernels_for(station).is_loaded:
-        _exercise(kind_of(station))
+        _exercise(kind_of(station), TrafficClass(Poisson(0.5), Exponential(1), name="only"))
 
 
-def warm_up() -> None:
-    """Loads the kernels for every kind of server, and those that only some laws need."""
-    simulate(
-        Model([TrafficClass(OnOff(0.5, 1, 1), PhaseType([1], [[-1]]))]), customers=1, quantiles=()
-    )
-    for kind in get_args(Kind):
-        _exercise(kind)
+def warm_up(station: Station | None = None) -> None:
+    """Loads the kernels for this station, or for any, with those that only some laws need."""
+    for kind in [kind_of(station)] if station else get_args(Kind):
+        _exercise(kind, TrafficClass(OnOff(0.5, 1, 1), PhaseType([1], [[-1]]), name="only"))
 
 
-def _exercise(kind: Kind) -> None:
-    """Runs every kernel that a plain model with this kind of server needs."""
-    only = TrafficClass(Poisson(0.5), Exponential(1), name="only")
-    models = {"dedicated": Model([only]), "sharing": Model([only], slots=2, cores=1)}
+def _exercise(kind: Kind, only: TrafficClass) -> None:
+    """Runs every kernel that this one class needs at this kind of server."""
+    prompts = replace(only, service=None, input_tokens=only.service, output_tokens=only.service)
+    models = {
+        "dedicated": Model([only]),
+        "sharing": Model([only], slots=2, cores=1),
+        "tokens": Model([prompts], slots=2, tokens=Tokens(step=1)),
+    }
     specs = [
         DistributionSpec("any", [Axis("only")]),
         DistributionSpec("left", [Axis("only")], after_departure_of="only"),

@@ -9,6 +9,7 @@ wait's half-width allows for their waits.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -95,6 +96,12 @@ def figures_of(tally: Tally, problem: Problem, scales: Scales, *, is_final: bool
         figure[1, waits] = np.maximum(figure[1, waits], bound)
     times = tally.times.summaries(means, variances, observations, missed)
 
+    token_times = []
+    if tally.token_times:
+        measured = tally.token_times.weights.sum(axis=0)
+        moments = tally.token_times.figures()[:2]
+        token_times = tally.token_times.summaries(*moments, measured, unseen(measured))
+
     left = _with_total(served + sums.blocked + sums.abandoned)
 
     def share(lost: Floats, is_possible: np.ndarray) -> Floats:
@@ -106,12 +113,16 @@ def figures_of(tally: Tally, problem: Problem, scales: Scales, *, is_final: bool
     blocked = share(sums.blocked, np.full(classes, station.room is not None))
     abandoned = share(sums.abandoned, ~np.array(problem.classes.is_patient) & (station.room != 0))
 
-    def common(side: int, k: int, wait: int) -> dict[str, float]:
+    def common(side: int, k: int, wait: int, sojourn: int) -> dict[str, Any]:
         """Returns the fields that a class shares with the whole. Side 1 has the half-widths."""
         found = {"utilization": loads, "mean_number": numbers}
         found |= {"blocked": blocked, "abandoned": abandoned}
-        shares = {"wait_probability": float(positive[side, wait])}
-        return {name: float(figure[side, k]) for name, figure in found.items()} | shares
+        fields: dict[str, Any] = {name: float(figure[side, k]) for name, figure in found.items()}
+        fields |= {"wait": times[wait][side], "sojourn": times[sojourn][side]}
+        if token_times:
+            fields["first_token"] = token_times[wait][side]
+            fields["per_token"] = token_times[sojourn][side]
+        return fields | {"wait_probability": float(positive[side, wait])}
 
     summary, half_widths = (
         Summary(
@@ -119,18 +130,15 @@ def figures_of(tally: Tally, problem: Problem, scales: Scales, *, is_final: bool
                 ClassSummary(
                     name=name,
                     arrival_rate=float(rates[side, k]),
-                    wait=times[k][side],
-                    sojourn=times[classes + k][side],
-                    **common(side, k, k),
+                    **common(side, k, k, classes + k),
                 )
                 for k, name in enumerate(problem.classes.names)
             ),
             covariance=covariance[side],
-            workload=times[WORKLOAD][side],
-            wait=times[WAIT][side],
-            sojourn=times[SOJOURN][side],
+            # A token server's work is done at no fixed rate, so the engine does not follow it.
+            workload=None if station.tokens else times[WORKLOAD][side],
             warnings=(),
-            **common(side, -1, WAIT),
+            **common(side, -1, WAIT, SOJOURN),
         )
         for side in (0, 1)
     )

@@ -7,7 +7,7 @@ half-widths are reported as they then stand.
 
 import numpy as np
 
-from jointq_solver._api.events import ClassSummary, Summary
+from jointq_solver._api.events import TOKEN_TIMES, ClassSummary, Summary
 from jointq_solver._arrays import Floats
 
 from .figures import Figures
@@ -61,7 +61,15 @@ def _of_times(estimates: _Subject, half_widths: _Subject, levels: Floats) -> flo
         half_widths.wait.quantiles[kept],
         half_widths.sojourn.quantiles[kept],
     ]
-    return float((widths / np.maximum(sizes, _TIME_FLOOR * sojourn.mean or 1.0)).max())
+    widest = float((widths / np.maximum(sizes, _TIME_FLOOR * sojourn.mean or 1.0)).max())
+    for name in TOKEN_TIMES:
+        time, width = getattr(estimates, name), getattr(half_widths, name)
+        if time and time.mean:
+            sizes = np.append(time.quantiles[kept], time.mean)
+            widest = max(
+                widest, float((np.append(width.quantiles[kept], width.mean) / sizes).max())
+            )
+    return widest
 
 
 def _of_shares(estimates: _Subject, half_widths: _Subject) -> float:

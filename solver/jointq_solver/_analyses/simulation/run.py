@@ -154,6 +154,7 @@ class Run(ExitStack, Generic[_Recorder]):
             problem.station,
             chain([first_block], _drawn_ahead(blocks, drawing)),
             phase=stream.first_phase,
+            keeps_records=problem.station.tokens is not None,
             admit_bytes=self._admit_bytes,
         )
 

@@ -22,15 +22,18 @@ class RunawayError(UnstableError):
     """A queue that a simulation found to be unstable."""
 
     def __str__(self) -> str:
+        if self.utilization < 1:
+            return self._note
         return f"{self._note} Any speed above {self.critical_speed:.6g} would be stable."
 
 
 def refuse_runaway(problem: Problem, scales: Scales, figures: Figures, counts: Ints) -> None:
     """Raises `RunawayError` if a queue that has kept growing also has a cause to be unstable.
 
-    Only two things can overload a station whose lasting load is below 1. Impatient classes can
-    keep the servers from patient ones below them, and taking turns can send one server more than
-    its share of the work. Any other queue is merely slow to fill.
+    Only three things can overload a station whose lasting load is below 1. Impatient classes can
+    keep the servers from patient ones below them, taking turns can send one server more than its
+    share of the work, and a token server cannot fill every step. Any other queue is merely slow to
+    fill.
     """
     station, classes = problem.station, problem.classes
     ranks, is_patient = np.array(station.ranks), np.array(classes.is_patient)
@@ -48,7 +51,9 @@ def refuse_runaway(problem: Problem, scales: Scales, figures: Figures, counts: I
             cause = "Taking turns sends some servers more work than they can do."
         # At worst, one server gets all of the work.
         loads = loads * station.servers
-    if math.fsum(loads) >= 1:
+    if station.tokens:
+        cause = "A token server's steps are seldom quite full, so its load cannot reach 1."
+    if math.fsum(loads) >= 1 or station.tokens:
         names = list_names(np.compress(is_growing, classes.names).tolist())
         note = (
             f"The queue appears unstable: in a simulation the number of {names} present kept "

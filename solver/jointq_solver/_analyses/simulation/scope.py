@@ -11,6 +11,7 @@ SUPPORTED = frozenset(
         features.SEVERAL_SERVERS,
         features.SEVERAL_SLOTS,
         features.CONTENTION,
+        features.TOKENS,
         features.DISPATCH["shared"],
         features.DISPATCH["random"],
         features.DISPATCH["round_robin"],

@@ -41,4 +41,5 @@ def bin_count(problem: Problem, relative_half_width: float) -> int:
 def fixed_bytes(problem: Problem, relative_half_width: float) -> int:
     """Returns the memory that does not grow with the queue, the cells visited or the batches."""
     row_bytes = 48 * bin_count(problem, relative_half_width) + 64 * len(problem.options.times)
+    row_bytes *= 2 if problem.station.tokens else 1
     return _BLOCK_BYTES + time_rows(problem) * row_bytes + station_bytes(problem.station)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jointq_solver._analyses.partial import too_large
 from jointq_solver._api.errors import LimitError
-from jointq_solver._api.events import Distribution
+from jointq_solver._api.events import TOKEN_TIMES, Distribution
 from jointq_solver._api.notices import Notice
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._checking.problem import Problem
@@ -54,6 +54,11 @@ class Tally:
         self._rng, self._classes = rng, len(problem.classes.names)
         options = problem.options
         self.times = Times(problem, scales, relative_half_width)
+        #: At token servers: the same rows again, with `first_token` in place of the wait and
+        #: `per_token` in place of the sojourn.
+        self.token_times = (
+            Times(problem, scales, relative_half_width) if problem.station.tokens else None
+        )
         self._cells = [
             Cells(target, self._classes, problem.classes.phases, options.limits)
             for target in options.targets
@@ -96,6 +101,11 @@ class Tally:
         classes = self._classes
         self.times.add(history.served_classes, history.waits, weight)
         self.times.add(history.served_classes + classes, history.sojourns, weight)
+        if self.token_times:
+            for position, name in enumerate(TOKEN_TIMES):
+                known = history.records[~np.isnan(history.records[name])]
+                rows = known["class_index"].astype(np.int64) + position * classes
+                self.token_times.add(rows, known[name].copy(), weight)
         areas, products = np.zeros(classes), np.zeros((classes, classes))
         needs_probes = self._wants_probes or len(self.probed) > 0
         probes = np.zeros(math.ceil(len(history.steps) / _STEPS_A_PROBE) * needs_probes)
@@ -172,6 +182,8 @@ class Tally:
 
     def end_batch(self) -> None:
         self.times.end_batch()
+        if self.token_times:
+            self.token_times.end_batch()
         for cells in self._cells:
             cells.end_batch()
         self._batches.append(self._current)

@@ -65,6 +65,13 @@ def change_servers(state: State) -> None:
 
 
 @subroutine
+def move_up(state: State, line_index: Index) -> None:
+    """Someone has given up waiting in this line."""
+    if state.rules["discipline"] == IN_ORDER:
+        in_order.move_up(state, line_index)
+
+
+@subroutine
 def displace(state: State, line_index: Index, class_index: Index) -> np.uint32:
     """Frees a server of a full line for a newcomer, if the discipline allows it.
 

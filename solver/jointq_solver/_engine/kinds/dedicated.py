@@ -14,7 +14,7 @@ class Servers(NamedTuple):
 
     nothing: int = 0
 
-    def with_room_for(self, servers: int) -> "Servers":
+    def with_room_for(self, servers: int, customers: int) -> "Servers":
         return self
 
     def move_epoch(self, state: State, shift: float) -> None:
@@ -37,8 +37,3 @@ def end(state: State, index: Index) -> None:
 @subroutine
 def remaining_work(state: State, index: Index) -> float:
     return max(calendar.booked_time(state, index) - state.clock["now"], 0.0)
-
-
-@subroutine
-def pool_servers(state: State) -> None:
-    """Processor sharing never has this kind of server."""

@@ -42,7 +42,7 @@ class Servers(NamedTuple):
     #: `SERVER` records.
     records: Records = np.zeros(0, SERVER)
 
-    def with_room_for(self, servers: int) -> "Servers":
+    def with_room_for(self, servers: int, customers: int) -> "Servers":
         records = extended(self.records, max(servers, 1))
         records["servers"][len(self.records) :] = 1
         return self._replace(records=records)

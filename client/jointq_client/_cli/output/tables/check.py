@@ -14,7 +14,7 @@ from jointq_client._cli.output.tables.summary import MOST_CLASSES_ACROSS
 from jointq_client._cli.output.terminal import table
 from jointq_client._defaults import EPSILON, QUANTILES
 from jointq_client._results import Simulation, Solution, cell_of
-from jointq_client._results.station import class_names, losses
+from jointq_client._results.station import class_names, losses, times
 from jointq_client._wording import estimate, interval, percentile, plural
 
 #: The chance, over all figures together, of marking one that is right.
@@ -179,7 +179,7 @@ def _named_figures(summary: Summary, request: SolveRequest) -> Iterator[tuple[_K
     yield (None, "count.mean", False, False), summary.mean_number
     for name, value in _shares(summary, request):
         yield (None, name, True, False), value
-    for kind in ["wait", "sojourn"] + ["workload"] * summary.HasField("workload"):
+    for kind in times(summary) + ["workload"] * summary.HasField("workload"):
         for name, value, is_probability in _time_figures(getattr(summary, kind), request):
             is_detail = kind == "workload" and name != "mean"
             yield (None, f"{kind}.{name}", is_probability, is_detail), value
@@ -188,7 +188,7 @@ def _named_figures(summary: Summary, request: SolveRequest) -> Iterator[tuple[_K
         yield (k, f"{names[k]}.count.mean", False, False), own.mean_number
         for name, value in _shares(own, request):
             yield (k, f"{names[k]}.{name}", True, name == "wait_probability"), value
-        for kind in ("wait", "sojourn"):
+        for kind in times(own):
             for name, value, is_probability in _time_figures(getattr(own, kind), request):
                 yield (k, f"{names[k]}.{kind}.{name}", is_probability, name != "mean"), value
     for (i, j), value in zip(

@@ -122,7 +122,7 @@ def _covariance(summary: Summary, widths: Summary) -> str:
 
 def _times(summary: Summary, widths: Summary) -> _Times:
     rows = []
-    for kind in ("wait", "sojourn"):
+    for kind in station.times(summary):
         rows.append((kind, getattr(summary, kind), getattr(widths, kind)))
         if len(summary.classes) > 1:
             rows += [
