@@ -37,10 +37,8 @@ def choose(problem: Problem) -> tuple[Analysis, Plan]:
         text = f"{_SAMPLED}, as was asked."
         return _sampling(problem, notices.note("sampled", text, cause="asked", features=()))
     if method is None and problem.station.tokens:
-        text, names = f"{_SAMPLED}, as it is for all token servers.", (features.TOKENS.name,)
-        return _sampling(
-            problem, notices.note("sampled", text, cause="unsupported", features=names)
-        )
+        text, used = f"{_SAMPLED}, as it is for all token servers.", (features.TOKENS.name,)
+        return _sampling(problem, notices.note("sampled", text, cause="unsupported", features=used))
     refusals, too_large = [], None
     for analysis in _exact_analyses(problem):
         if analysis.refusal():

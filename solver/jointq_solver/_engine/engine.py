@@ -23,7 +23,9 @@ _RECORDS_PER_NEWCOMER = 4
 
 _ZERO, _NO_INTS, _NO_FLOATS = np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0)
 #: What follows the last arrival: an empty batch that never comes.
-_NO_MORE_ARRIVALS = Arrivals(np.array([math.inf]), _ZERO, _ZERO, _NO_INTS, *3 * [_NO_FLOATS])
+_NO_MORE_ARRIVALS = Arrivals(
+    np.array([math.inf]), _ZERO, _ZERO, _NO_INTS, _NO_FLOATS, _NO_FLOATS, _NO_FLOATS
+)
 
 
 class Engine:

@@ -35,7 +35,7 @@ _COPIED_ROW_BYTES = 40
 _BLOCK_ROWS = 8000
 #: The name of a log's one class, if it has no column for them and the model has several.
 _UNNAMED = "all"
-_NOTHING = np.zeros(0)
+_NOTHING, _NO_COUNTS = np.zeros(0), np.zeros(0, np.int64)
 
 
 def with_a_class(model: Model) -> Model:
@@ -116,16 +116,15 @@ class Customers:
         log = self.log
         times = log.times[rows]
         choices = self._choices if station.dispatch in RANDOM_DISPATCHES else _NOTHING
-        columns = (log.classes, log.logged_services, self._patiences, choices)
         tokens = log.details.tokens if station.tokens else None
+        counts = (_NO_COUNTS, _NO_COUNTS) if tokens is None else tokens
+        columns = (log.classes, log.logged_services, self._patiences, choices, *counts)
         for first in range(0, len(times), _BLOCK_ROWS):
             block = slice(first, first + _BLOCK_ROWS)
             gaps = np.diff(times[block], prepend=times[first - 1] if first else start)
             sizes = np.ones(len(gaps), np.int64)
-            by_customer = [column[rows][block] for column in columns]
-            if tokens is not None:
-                by_customer += [counts[rows][block] for counts in tokens]
-            yield Arrivals(gaps, sizes, np.zeros_like(sizes), *by_customer)
+            by_customer = (column[rows][block] for column in columns)
+            yield Arrivals._make((gaps, sizes, np.zeros_like(sizes), *by_customer))
 
     def notes_on_draws(self, dispatch: str) -> Iterator[Notice]:
         """Yields a note on each thing that the log does not say, and that was drawn instead."""

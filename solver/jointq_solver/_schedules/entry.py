@@ -155,7 +155,7 @@ def stream_schedule(
     faults.raise_any()
     customers = Customers(trace, problem, int(seed), "trace")
     log = customers.log
-    parsed = parse_objectives(faults, objectives, log.names, limits)
+    parsed = parse_objectives(faults, objectives, log.names, limits, bool(problem.station.tokens))
     enforce(len(parsed), _MOST_OBJECTIVES, "Objectives", "of a schedule")
     cycle = cycle or default_cycle(log)
     every = float(every or default_length(log, cycle))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jointq_solver._api.events import TIMES
 from jointq_solver._api.model import Model
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._replay.customers import Customers
@@ -19,7 +20,7 @@ from .results import Score
 
 #: Sums of many terms are this near to their true value, and a result so near its limit is on it.
 _ROUNDING = 1e-10
-_UNITS = {"wait": "s", "sojourn": "s", "count": "customers", "held": "weight"}
+_UNITS = dict.fromkeys(TIMES, "s") | {"count": "customers", "held": "weight"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,8 @@ def grown(layout: Layout, factor: float, mean_service: float, seed: int) -> Log:
     capacity = int(len(log.times) * factor + 8 * np.sqrt(len(log.times)) + 8)
     times, services = np.empty((2, capacity))
     classes, filled = np.empty(capacity, log.classes.dtype), 0
+    logged_tokens = log.details.tokens
+    tokens = None if logged_tokens is None else np.empty((2, capacity), np.int64)
     for first_span, end_span in _blocks(layout):
         first, end = layout.first_rows[[first_span, end_span]].tolist()
         rng = np.random.default_rng([seed, first_span])
@@ -47,12 +49,18 @@ def grown(layout: Layout, factor: float, mean_service: float, seed: int) -> Log:
         block, rows = slice(filled, filled + len(rows)), rows[order]
         times[block], services[block] = arrivals[order], log.logged_services[rows]
         classes[block], filled = log.classes[rows], block.stop
+        if tokens is not None and logged_tokens is not None:
+            tokens[:, block] = logged_tokens[:, rows]
     return replace(
         log,
         times=times[:filled],
         logged_services=services[:filled],
         classes=classes[:filled],
-        details=Details(origin=log.details.origin, zone=log.details.zone),
+        details=Details(
+            origin=log.details.origin,
+            zone=log.details.zone,
+            tokens=None if tokens is None else tokens[:, :filled],
+        ),
     )
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jointq_solver._api.events import TIMES
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._replay.control import Steps
 from jointq_solver._replay.customers import Customers
@@ -151,7 +152,7 @@ class Judge:
 
     @cached_property
     def _lead_in(self) -> float:
-        on_times = (goal for goal in self.goals if goal.measure.quantity in ("wait", "sojourn"))
+        on_times = (goal for goal in self.goals if goal.measure.quantity in TIMES)
         longest = max((goal.objective.limit for goal in on_times), default=0.0)
         return max(_LEAD_IN_SERVICES * self.mean_service, _LEAD_IN_LIMITS * longest, 1e-6)
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jointq_solver._api.events import TIMES
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._sizing.objectives import Measure
 from jointq_solver._sizing.search import CapacitySearch
@@ -39,7 +40,7 @@ _REACH_IN_SERVICES = 2
 
 
 def _is_mean_time(measure: Measure) -> bool:
-    return measure.quantity in ("wait", "sojourn") and measure.level is None
+    return measure.quantity in TIMES and measure.level is None
 
 
 class _Search:

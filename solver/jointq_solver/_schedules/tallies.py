@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jointq_solver._api.events import TIMES
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._engine.events import tolerance_for
 from jointq_solver._engine.history import ABANDONED, SERVED, History
@@ -74,10 +75,13 @@ class Tallies:
                 add(self.stranded, leavings >= reopenings[positions])
         for goal, amounts, bases in zip(self._goals, self.amounts, self.bases, strict=True):
             measure = goal.measure
+            bears = is_served if measure.is_of_the_served else np.ones(len(records), bool)
             values: np.ndarray
             match measure.quantity:
-                case "wait" | "sojourn":
-                    values = goal.amounts(records[measure.quantity], self._tolerance)
+                case time if time in TIMES:
+                    # A request with one output token has no time between tokens.
+                    bears = bears & ~np.isnan(records[time])
+                    values = goal.amounts(np.where(bears, records[time], 0), self._tolerance)
                 case "wait_probability":
                     values = records["wait"] > 0
                 case "abandoned":
@@ -86,7 +90,6 @@ class Tallies:
                     values = ~is_served & (fates != ABANDONED)
                 case _:
                     continue
-            bears = is_served if measure.is_of_the_served else np.ones(len(records), bool)
             if measure.class_index is not None:
                 bears = bears & (records["class_index"] == measure.class_index)
             add(amounts, values * bears)

@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from jointq_solver._api.changes import Change, WhatIf
 from jointq_solver._api.faults import Faults
 from jointq_solver._api.model import Model
@@ -38,8 +36,6 @@ def with_concurrency_checked(
 def _of_a_sample(model: Model, limits: Limits) -> Iterator[Notice]:
     limits = replace(limits, max_samples=max(limits.max_samples, _CUSTOMERS))
     problem = check_request(Faults(), model, {"limits": limits, "distributions": ()})
-    times, services, classes, _ = drawn(model, _CUSTOMERS, limits)
-    names = np.array(problem.classes.names, object)[classes]
-    columns = (times[:_CUSTOMERS], services[:_CUSTOMERS] * model.speed, names[:_CUSTOMERS])
-    outcome = serve(Customers(columns, problem, 0, "model"), problem.station)
+    trace = drawn(model, _CUSTOMERS, limits).trace(_CUSTOMERS, problem.classes.names, model.speed)
+    outcome = serve(Customers(trace, problem, 0, "model"), problem.station)
     return beyond_the_log(outcome, model.observed_concurrency)
