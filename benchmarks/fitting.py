@@ -162,7 +162,7 @@ def capacities(log: Log, service: float, is_fleet: bool) -> Floats:
 
 def model_capacities(model: jq.Model, service: float, is_fleet: bool) -> Floats:
     """Returns `capacities` for a sample of the model."""
-    times, services, classes, _ = drawn(model, _LONG, jq.Limits())
+    times, services, classes, *_ = drawn(model, _LONG, jq.Limits())
     return capacities((times, services, classes), service, is_fleet)
 
 

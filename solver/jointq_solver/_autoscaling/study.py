@@ -58,7 +58,12 @@ class Study:
         tunes: bool,
     ) -> None:
         faults, log = Faults(), customers.log
-        parsed = parse_objectives(faults, objectives, log.names, limits) if objectives else []
+        has_tokens = model.tokens is not None
+        parsed = (
+            parse_objectives(faults, objectives, log.names, limits, has_tokens)
+            if objectives
+            else []
+        )
         enforce(len(parsed), _MOST_OBJECTIVES, "Objectives", "of a replay")
         faults.raise_any()
         self._variants, station = variants, variants[described_position(variants)].station

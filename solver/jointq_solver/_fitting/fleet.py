@@ -124,7 +124,9 @@ class FleetTarget(Target):
 
     def measure(self, chain: Chain, marks: Marks, limits: Limits) -> tuple[Floats, Target]:
         sample_size = min(self.sample_size, _MOST_CALIBRATING)
-        times, services, classes, sufficiency = drawn(as_model(chain, marks), sample_size, limits)
+        times, services, classes, sufficiency, _ = drawn(
+            as_model(chain, marks), sample_size, limits
+        )
         members = [np.flatnonzero(group[classes]) for group in self.groups]
         sampled, error, pooled_thresholds = np.zeros((3, *self.thresholds.shape))
         for row, servers in enumerate(self.servers.tolist()):
