@@ -111,6 +111,7 @@ if TYPE_CHECKING:
         stream_schedule,
     )
     from ._sizing import (
+        Baseline,
         GridAxis,
         ObjectiveResult,
         ReplayedPeriod,
@@ -138,6 +139,7 @@ __all__ = [
     "Backtest",
     "BacktestInterval",
     "BacktestPlan",
+    "Baseline",
     "Batch",
     "Bursts",
     "Change",

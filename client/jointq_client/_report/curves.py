@@ -95,15 +95,14 @@ def size_curve_request(request: SizeRequest, sizing: Sizing) -> SweepRequest:
     return _measuring(request, sizing, GridAxis(parameter=parameter, values=values.tolist()))
 
 
-def servers_curve_request(
-    request: SizeRequest, sizing: Sizing, poisson: Sizing | None
-) -> SweepRequest:
-    """The same at numbers of servers, from below the `poisson` answer to above this one."""
-    answers = [int(each.value) for each in (sizing, poisson) if each and each.HasField("value")]
+def servers_curve_request(request: SizeRequest, sizing: Sizing) -> SweepRequest:
+    """The same at numbers of servers, around both the answer and Erlang C's."""
+    answers = [int(sizing.value)]
     busy = (sizing.value - sizing.spare) * sizing.utilization
     reach = max(math.sqrt(busy / station.top_speed(request.solve.model)), 2)
     fewest = 1 if station.losses(request.solve.model) else math.floor(busy) + 1
     fewest += sizing.spare
+    answers += [sizing.erlang_c.servers] * (sizing.erlang_c.servers >= fewest)
     low, high = max(min(answers) - reach, fewest), max(answers) + reach
     spread = np.linspace(low, high, 6 if sizing.sampled else 12).round().tolist()
     counts = sorted({*spread, *answers, max(answers[0] - 1, min(fewest, answers[0]))})

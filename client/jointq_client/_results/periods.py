@@ -3,7 +3,7 @@
 from jointq.v1.fit_pb2 import FitReport
 from jointq.v1.size_pb2 import PARAMETER_SERVERS, ObjectiveResult, ReplayedPeriod, Sizing
 from jointq_client._timeline import Timeline
-from jointq_client._wording import figure, number
+from jointq_client._wording import figure, number, time_text
 
 PERIOD_HEADER = ["Period", "rows", "load", "mean wait", "p99", "capacity"]
 PERIOD_NOTE = (
@@ -49,3 +49,9 @@ def need_table(sizing: Sizing, timeline: Timeline) -> tuple[list[str], list[list
 
 def _result(objective: ObjectiveResult) -> str:
     return f"{objective.result:.3g}" + " (not met)" * (not objective.met)
+
+
+def baseline_name(sizing: Sizing, in_seconds: bool) -> str:
+    every = sizing.erlang_c.every
+    length = time_text(every) if in_seconds else f"{every:,g} units of time"
+    return f"Erlang C at the busiest {length}"

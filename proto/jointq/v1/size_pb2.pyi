@@ -279,6 +279,7 @@ class Sizing(_message.Message):
     FAILING_VALUE_FIELD_NUMBER: _builtins.int
     SPARE_FIELD_NUMBER: _builtins.int
     GROWTH_FIELD_NUMBER: _builtins.int
+    ERLANG_C_FIELD_NUMBER: _builtins.int
     status: Global___SizeStatus.ValueType
     vary: Global___Parameter.ValueType
     value: _builtins.float
@@ -322,6 +323,10 @@ class Sizing(_message.Message):
     def notices(self) -> _containers.RepeatedCompositeFieldContainer[_notice_pb2.Notice]:
         """The warnings again, each with a code, a severity and fields."""
 
+    @_builtins.property
+    def erlang_c(self) -> Global___Baseline:
+        """For comparison. Present if servers were found and Erlang C speaks of an objective."""
+
     def __init__(
         self,
         *,
@@ -342,10 +347,11 @@ class Sizing(_message.Message):
         failing_value: _builtins.float | None = ...,
         spare: _builtins.int = ...,
         growth: _builtins.float | None = ...,
+        erlang_c: Global___Baseline | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_failing_value", b"_failing_value", "_growth", b"_growth", "_value", b"_value", "failing_value", b"failing_value", "growth", b"growth", "replay", b"replay", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_failing_value", b"_failing_value", "_growth", b"_growth", "_value", b"_value", "erlang_c", b"erlang_c", "failing_value", b"failing_value", "growth", b"growth", "replay", b"replay", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_failing_value", b"_failing_value", "_growth", b"_growth", "_value", b"_value", "binding", b"binding", "failing_value", b"failing_value", "growth", b"growth", "message", b"message", "notices", b"notices", "objectives", b"objectives", "one_fewer", b"one_fewer", "replay", b"replay", "replay_periods", b"replay_periods", "sampled", b"sampled", "solves", b"solves", "spare", b"spare", "status", b"status", "utilization", b"utilization", "value", b"value", "vary", b"vary", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_failing_value", b"_failing_value", "_growth", b"_growth", "_value", b"_value", "binding", b"binding", "erlang_c", b"erlang_c", "failing_value", b"failing_value", "growth", b"growth", "message", b"message", "notices", b"notices", "objectives", b"objectives", "one_fewer", b"one_fewer", "replay", b"replay", "replay_periods", b"replay_periods", "sampled", b"sampled", "solves", b"solves", "spare", b"spare", "status", b"status", "utilization", b"utilization", "value", b"value", "vary", b"vary", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__failing_value: _TypeAlias = _typing.Literal["failing_value"]  # noqa: Y015
     _WhichOneofArgType__failing_value: _TypeAlias = _typing.Literal["_failing_value", b"_failing_value"]  # noqa: Y015
@@ -361,6 +367,36 @@ class Sizing(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
 
 Global___Sizing: _TypeAlias = Sizing  # noqa: Y015
+
+@_typing.final
+class Baseline(_message.Message):
+    """Erlang C at the busiest interval: of the replayed log, or else as the model expects it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SERVERS_FIELD_NUMBER: _builtins.int
+    EVERY_FIELD_NUMBER: _builtins.int
+    ARRIVAL_RATE_FIELD_NUMBER: _builtins.int
+    servers: _builtins.int
+    """With the same spares and growth."""
+    every: _builtins.float
+    """The interval's length: 1800, or less for a short log."""
+    arrival_rate: _builtins.float
+    """In that interval."""
+    def __init__(
+        self,
+        *,
+        servers: _builtins.int = ...,
+        every: _builtins.float = ...,
+        arrival_rate: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrival_rate", b"arrival_rate", "every", b"every", "servers", b"servers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Baseline: _TypeAlias = Baseline  # noqa: Y015
 
 @_typing.final
 class ReplayedPeriod(_message.Message):

@@ -20,6 +20,10 @@ _ROUND_LENGTHS = (
     *(hours * _HOUR for hours in (1, 2, 3, 6, 12)),
     _DAY,
 )
+#: The half hour by which call centres plan.
+PLANNING_INTERVAL = 30.0 * _MINUTE
+#: A short log is planned in at most about this many intervals.
+_INTERVALS_OF_A_SHORT_LOG = 12
 #: The most summaries in a replay, counting one for each interval and class. So many take about ten
 #: seconds to make, and allow a week by the minute with ten classes.
 _MOST_SUMMARIES = 120_000
@@ -54,6 +58,11 @@ def first_rows(log: Log, edges: Floats) -> list[int]:
     """Returns the first row of each interval, and then the number of rows."""
     starts = log.times.searchsorted(edges[:-1] - tolerance_for(log.times))
     return [*starts.tolist(), len(log.times)]
+
+
+def planning_length(log: Log) -> float:
+    """Returns the interval by which a planner would look at a log."""
+    return min(round_length(log.duration / (_INTERVALS_OF_A_SHORT_LOG + 1)), PLANNING_INTERVAL)
 
 
 def round_length(shortest: float) -> float:

@@ -9,7 +9,7 @@ from jointq_solver._replay.cycles import HOUR
 from jointq_solver._sizing.erlang_c import ErlangC
 
 from .judge import Judge
-from .layout import Layout
+from .layout import Layout, Mask
 from .pace import Work
 from .planner import Planner
 from .results import Backtest, BacktestInterval, BacktestPlan
@@ -26,15 +26,15 @@ def erlang_c_plan(layout: Layout, cycles: Ints, erlang_c: ErlangC) -> Ints:
     return np.maximum(servers, layout.is_open(cycles))
 
 
-def never_closed(servers: Ints) -> Ints:
+def with_overtime(servers: Ints, has_customers: Mask) -> Ints:
     """Returns the servers with the last shift kept on after closing, to finish the line.
 
     On traffic that a plan was not made for, someone may be in line at closing time. One wait that
-    lasted all night would outweigh all the others in a mean.
+    lasted all night would outweigh all the others in a mean. The overtime ends where customers
+    come while the plan is closed, since no one would be there for them.
     """
-    open_intervals = np.flatnonzero(servers)
-    latest = open_intervals.searchsorted(np.arange(len(servers)), "right") - 1
-    return servers[open_intervals[latest]]
+    kept = np.flatnonzero((servers > 0) | has_customers)
+    return servers[kept[kept.searchsorted(np.arange(len(servers)), "right") - 1]]
 
 
 def backtest(
@@ -70,7 +70,7 @@ def _split(layout: Layout, cycles: Ints) -> int | None:
 
 
 def _fared(judge: Judge, servers: Ints) -> Work[BacktestPlan]:
-    verdict = yield from judge.verdict(never_closed(servers))
+    verdict = yield from judge.verdict(with_overtime(servers, judge.has_customers))
     goals, layout, ratios = judge.goals, judge.layout, verdict.by_interval
     intervals = []
     for index in np.flatnonzero(judge.has_customers).tolist():

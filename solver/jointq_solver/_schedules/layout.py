@@ -8,15 +8,18 @@ import numpy as np
 from jointq_solver._api.errors import LimitError
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._replay.cycles import CYCLE_LENGTHS, DAY, HOUR, Clock, Cycle
-from jointq_solver._replay.intervals import first_rows, round_length
+from jointq_solver._replay.intervals import (
+    PLANNING_INTERVAL,
+    first_rows,
+    planning_length,
+    round_length,
+)
 from jointq_solver._traffic.log import Log
 
 Mask = np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
 
 #: A week by the minute.
 _MOST_INTERVALS = 10_080
-#: With no cycle, a short log is cut into at most about this many intervals by default.
-_INTERVALS_OF_A_SHORT_LOG = 12
 #: A run of intervals with no arrivals is closed if a quieter neighbour would have brought it this
 #: many. Chance would leave it empty once in 150 times.
 _ARRIVALS_MISSED_IF_CLOSED = 5
@@ -30,12 +33,10 @@ def default_cycle(log: Log) -> Cycle:
 
 
 def default_length(log: Log, cycle: Cycle) -> float:
-    """Returns the length of an interval: the half hour of call centres, unless that is too long."""
+    """Returns the length of an interval. A week has few samples of each, so they are longer."""
     if log.counted and HOUR / 2 <= log.counted.step <= DAY and not DAY % log.counted.step:
         return max(log.counted.step, HOUR * (cycle == "week"))
-    if cycle == "none":
-        return min(round_length(log.duration / (_INTERVALS_OF_A_SHORT_LOG + 1)), HOUR / 2)
-    return HOUR / 2 if cycle == "day" else HOUR
+    return {"none": planning_length(log), "day": PLANNING_INTERVAL, "week": HOUR}[cycle]
 
 
 class Layout:

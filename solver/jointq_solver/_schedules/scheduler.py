@@ -15,7 +15,7 @@ from jointq_solver._sizing.losses import impossible_losses
 from jointq_solver._sizing.search import CapacitySearch
 
 from . import cautions
-from .backtest import backtest, erlang_c_plan, never_closed
+from .backtest import backtest, erlang_c_plan, with_overtime
 from .draws import on_draws
 from .growth import grown
 from .history import Days
@@ -105,12 +105,13 @@ class Scheduler:
     def _headroom(self, needed: Ints, verdict: Verdict) -> Work[float | None]:
         """The plan has no slack in its tightest interval, so it is the whole log that is judged."""
         allowed = [goal.allowed for goal in self._as_logged.goals]
+        servers = with_overtime(needed, self._as_logged.has_customers)
         # The search wants a capacity, of which more is better: here, less growth.
         search = CapacitySearch(0, -_MOST_HEADROOM, 0, _FIRST_HEADROOM_STEP, None)
         for capacity in search:
             if capacity:
                 factor = self._settings.growth * (1 - capacity / 100)
-                verdict = yield from self._with_growth(factor).verdict(never_closed(needed))
+                verdict = yield from self._with_growth(factor).verdict(servers)
             ratios = zip(verdict.overall.tolist(), allowed, strict=True)
             search.add(capacity, [_excess(ratio, most) for ratio, most in ratios])
         return None if search.passing is None else abs(search.passing.capacity) / 100

@@ -1,6 +1,7 @@
 """A planner's questions: the capacity that meets objectives, and tables of what-ifs."""
 
 from .results import (
+    Baseline,
     ObjectiveResult,
     ReplayedPeriod,
     SizeProgress,
@@ -14,6 +15,7 @@ from .sizer import size, stream_size
 from .sweeps import GridAxis, plan_sweep, stream_sweep, sweep, sweep_row
 
 __all__ = [
+    "Baseline",
     "GridAxis",
     "ObjectiveResult",
     "ReplayedPeriod",

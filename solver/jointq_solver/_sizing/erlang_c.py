@@ -21,15 +21,30 @@ _SAMPLE_ROWS = 100_000
 
 
 class ErlangC:
-    """Sizes intervals of one log. An objective on one class is applied to all customers."""
+    """Sizes intervals. An objective on one class is applied to all customers.
+
+    The `log`, if there is one, says how much of a limit on latency the service takes.
+    """
 
     def __init__(
-        self, objectives: Sequence[Objective], log: Log, station: Station, most_servers: int
+        self, objectives: Sequence[Objective], log: Log | None, station: Station, most_servers: int
     ) -> None:
         self._objectives, self._station, self._most = objectives, station, most_servers
-        sample = log.logged_services[:: 1 + len(log.times) // _SAMPLE_ROWS] / station.speed
-        levels = {objective.measure.level for objective in objectives}
-        self._service_quantiles = {p: float(quantile(sample, p)) for p in levels if p}
+        self._service_quantiles = {}
+        if log is not None:
+            sample = log.logged_services[:: 1 + len(log.times) // _SAMPLE_ROWS] / station.speed
+            levels = {objective.measure.level for objective in objectives}
+            self._service_quantiles = {p: float(quantile(sample, p)) for p in levels if p}
+
+    @property
+    def speaks_of_any(self) -> bool:
+        """Whether the formulas give the measure of at least one objective."""
+        given = {"wait", "sojourn", "wait_probability", "utilization"}
+        given |= {"blocked"} if self._station.room == 0 else set()
+        measures = (objective.measure for objective in self._objectives)
+        return any(
+            m.quantity in given or (m.quantity, m.level) == ("count", None) for m in measures
+        )
 
     def servers(self, customers: float, work: float, duration: float) -> int:
         """Returns the fewest servers for an interval that brings so much work at speed 1."""
@@ -62,7 +77,9 @@ class ErlangC:
         if quantity in ("wait", "sojourn"):
             if quantity == "sojourn":
                 # The wait may have what the service leaves of the limit.
-                for_service = self._service_quantiles[level] if level else service
+                for_service = service
+                if level:
+                    for_service = self._service_quantiles.get(level, -service * math.log1p(-level))
                 limit -= for_service if for_service < limit else service
             if level is None:
                 return limit <= 0 or erlang_c * wait_if_delayed <= limit

@@ -76,8 +76,8 @@ class LogSizer:
         if vary == "arrivals":
             raise invalid("replay", "has only the log's own arrivals, so vary servers or speed")
         self._customers = Customers(columns, problem, seed=0, field="replay", as_modelled=True)
-        self._log = self._customers.log
-        if not self._log.erlangs > 1 / LARGEST:
+        self.log = self._customers.log
+        if not self.log.erlangs > 1 / LARGEST:
             raise invalid("replay.services", "are all zero or next to it, so nothing would wait")
         self._require_named_classes()
         self._weights = weights_in_log(model, self._customers, objectives, "replay")
@@ -85,13 +85,13 @@ class LogSizer:
     def add_to(self, sizing: Sizing) -> Iterator[SizeProgress | Sizing]:
         """Yields progress after each replay, and last the model's `sizing` with the log's needs."""
         needs = []
-        for period in [(0.0, self._log.duration, slice(None)), *self._log.periods()]:
+        for period in [(0.0, self.log.duration, slice(None)), *self.log.periods()]:
             start, end, rows = period
             needs.append(
                 ReplayedPeriod(
                     start=start,
                     end=end,
-                    customers=len(self._log.times[rows]),
+                    customers=len(self.log.times[rows]),
                     value=(yield from self._least_value(period, sizing)),
                     objectives=() if sizing.value is None else self._judge(period, sizing.value),
                 )
@@ -109,10 +109,10 @@ class LogSizer:
     ) -> Generator[SizeProgress, None, float | None]:
         """Returns the fewest servers or least speed. A speed of 0 means that any will do."""
         start, end, rows = period
-        erlangs = float(self._log.logged_services[rows].sum()) / (end - start)
+        erlangs = float(self.log.logged_services[rows].sum()) / (end - start)
         is_speed = self._vary == "speed"
         if is_speed:
-            full = (erlangs or self._log.erlangs) / self._given.capacity
+            full = (erlangs or self.log.erlangs) / self._given.capacity
             speeds = (sizing.value or full, full / _HEAVIEST_LOAD, full / _LIGHTEST_LOAD)
             guess, least, most = map(math.log, speeds)
             search = CapacitySearch(guess, least, most, math.log(2), _TOLERANCE)
@@ -168,9 +168,9 @@ class LogSizer:
         self, measure: Measure, outcome: Outcome, start: float, end: float, station: Station
     ) -> float:
         """Returns a measure of the outcome, which is 0 if no customer bears on it."""
-        is_counted = np.ones(len(self._log.names), bool)
+        is_counted = np.ones(len(self.log.names), bool)
         if measure.class_index is not None:
-            is_counted = np.array(self._log.names) == self._names[measure.class_index]
+            is_counted = np.array(self.log.names) == self._names[measure.class_index]
             outcome = outcome.part(is_counted[outcome.classes])
         if measure.quantity == "utilization":
             return float(outcome.services.sum()) / (end - start) / station.capacity
@@ -190,7 +190,7 @@ class LogSizer:
     def _require_named_classes(self) -> None:
         """Refuses an objective on a class that the log does not have."""
         faults, customers = Faults(), self._customers
-        logged = self._log.names if customers.has_classes or len(self._names) == 1 else ()
+        logged = self.log.names if customers.has_classes or len(self._names) == 1 else ()
         for objective in self._objectives:
             index = objective.measure.class_index
             if index is not None and self._names[index] not in logged:

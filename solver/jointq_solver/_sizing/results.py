@@ -82,6 +82,25 @@ class ReplayedPeriod:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Baseline:
+    """Erlang C at the busiest interval: of the replayed log, or else as the model expects it.
+
+    Attributes
+    ----------
+    servers : int
+        With the same spares and growth.
+    every : float
+        The interval's length: 1,800, or less for a short log.
+    arrival_rate : float
+        In that interval.
+    """
+
+    servers: int
+    every: float
+    arrival_rate: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sizing:
     """The capacity that meets the objectives.
 
@@ -116,6 +135,8 @@ class Sizing:
         As was asked. The figures and the load are those with so many servers lost.
     growth : float
         As was asked.
+    erlang_c : Baseline or None
+        For comparison, if servers were found and Erlang C speaks of an objective.
     """
 
     status: SizeStatus
@@ -134,6 +155,7 @@ class Sizing:
     failing_value: float | None = None
     spare: int = 0
     growth: float = 1.0
+    erlang_c: Baseline | None = None
 
     @property
     def notices(self) -> tuple[Notice, ...]:

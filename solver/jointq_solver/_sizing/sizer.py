@@ -12,6 +12,7 @@ from jointq_solver._checking.classes import class_names
 from jointq_solver._checking.problem import check_request
 from jointq_solver._traffic.log import Columns
 
+from .baseline import baseline
 from .budget import OutOfTimeError
 from .by_load import size_by_load
 from .by_servers import size_by_servers
@@ -132,9 +133,16 @@ def stream_size(
         _search(Trials(model, problem, options, vary, parsed, margins)), cautions
     )
     events = with_concurrency_checked(events, model, checked.limits)
-    if replay is None:
-        return events
-    return _with_replay(events, LogSizer(replay, model, problem, vary, parsed, margins))
+    log = None
+    if replay is not None:
+        log_sizer = LogSizer(replay, model, problem, vary, parsed, margins)
+        events, log = _with_replay(events, log_sizer), log_sizer.log
+    return (
+        replace(event, erlang_c=baseline(problem, log, parsed, margins))
+        if isinstance(event, Sizing) and vary == "servers" and event.value is not None
+        else event
+        for event in events
+    )
 
 
 def _search(trials: Trials) -> Iterator[SizeProgress | Sizing]:

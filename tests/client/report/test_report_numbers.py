@@ -255,20 +255,19 @@ def test_a_sampled_page_has_bands_and_bars_that_hold_the_truth_and_no_bound(clie
     assert "error bound" not in report.html().lower()
 
 
-def test_sizing_by_servers_draws_poisson_arrivals_at_the_same_rates_beside_it(client):
+def test_sizing_by_servers_marks_erlang_c_at_the_busiest_interval(client):
     fields = station(0)
-    # A quarter of the time at 4 batches of mean 3: 3 customers a second.
-    bursts = {"rate_when_on": 4, "mean_on": 1, "mean_off": 3}
-    fields["model"]["classes"][0] |= {"poisson": None, "on_off": bursts}
+    # For a quarter of the time, in spells of many intervals, 4 batches of mean 3 come a second.
+    peaks = {"rate_when_on": 4, "mean_on": 1e6, "mean_off": 3e6}
+    fields["model"]["classes"][0] |= {"poisson": None, "on_off": peaks}
     fields["model"]["classes"][0]["batch"] = {"geometric": {"mean": 3}}
     request = size_request(fields, ["wait_probability<=0.1"], "servers")
     sizing = client.size(request.solve, request.objectives, vary="servers")
     report = report_of(client, request, sizing, progress=False)
-    bursty, steady, *_ = drawn(report, "wait_probability").lines
-    servers, shares = steady.get_data()
-    assert shares == pytest.approx([erlang_c(int(count), 3) for count in servers])
-    assert dict(report.facts)["Servers if arrivals were Poisson"] == "6"
-    assert erlang_c(6, 3) < 0.1 < erlang_c(5, 3)
+    bursty = drawn(report, "wait_probability").lines[0]
+    assert dict(report.facts)["Erlang C at the busiest 1,800 units of time"] == "18"
+    assert erlang_c(18, 12) < 0.1 < erlang_c(17, 12)
     given = dict(bursty.get_xydata())
     assert given[sizing.value] <= 0.1 < given[sizing.value - 1]
-    assert sizing.value > 12
+    assert sizing.value > 18
+    assert given[18] > 0.1

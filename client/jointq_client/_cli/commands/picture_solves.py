@@ -6,7 +6,7 @@ from jointq.v1.sweep_pb2 import Sweep, SweepRequest
 from jointq_client._cli.output.progress import progress_bar
 from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import CallError
-from jointq_client._report import Report, curves, poisson, size_report
+from jointq_client._report import Report, curves, size_report
 from jointq_client._report.counts import Counts, all_counts
 from jointq_client._report.held import marginals_request
 from jointq_client._results import Solution
@@ -59,35 +59,5 @@ def report_of(
         )
     if not sizing.HasField("value"):
         return size_report(request, sizing, None, timeline=timeline)
-    steady = _size_poisson(client, request, sizing, progress)
-    asked = curves.servers_curve_request(request, sizing, steady[1] if steady else None)
-    curve, twin = curves.without_margins(run_curve(client, asked, progress), request), None
-    if steady:
-        asked.solve.model.CopyFrom(steady[0].model)
-        steady_curve = curves.without_margins(run_curve(client, asked, progress), request)
-        twin = poisson.PoissonTwin(steady[1], steady_curve)
-    return size_report(request, sizing, curve, twin, timeline)
-
-
-def _size_poisson(
-    client: Client, request: SizeRequest, sizing: Sizing, progress: bool
-) -> tuple[SolveRequest, Sizing] | None:
-    model = request.solve.model
-    if poisson.is_poisson(model):
-        return None
-    try:
-        with progress_bar(progress) as show:
-            show("Sizing for Poisson arrivals, for the picture", 0, None, "")
-            rates = [client.estimate(each).utilization for each in poisson.rate_requests(model)]
-            twin = curves.for_a_picture(request.solve, sizing.sampled)
-            twin.model.CopyFrom(poisson.with_poisson_arrivals(model, rates))
-            return twin, client.size(
-                twin,
-                request.objectives,
-                vary="servers",
-                spare=request.spare,
-                growth=request.growth or 1,
-            )
-    except CallError as error:
-        warn([f"the comparison with Poisson arrivals is left out. {error.message}"])
-        return None
+    curve = run_curve(client, curves.servers_curve_request(request, sizing), progress)
+    return size_report(request, sizing, curves.without_margins(curve, request), timeline=timeline)

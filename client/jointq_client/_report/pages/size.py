@@ -1,7 +1,6 @@
 """The report of a sizing."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from jointq.v1.size_pb2 import Parameter, ReplayedPeriod, SizeRequest, SizeStatus, Sizing
@@ -18,7 +17,6 @@ from jointq_client._report.plots.objective_panels import (
     where,
 )
 from jointq_client._report.plots.time_axis import time_axis
-from jointq_client._report.poisson import PoissonTwin
 from jointq_client._report.report import Report
 from jointq_client._report.words import TIME_UNIT, load, parameter, sampled_figure
 from jointq_client._results import periods, sampled, station
@@ -35,7 +33,6 @@ def size_report(
     request: SizeRequest,
     sizing: Sizing,
     curve: Sweep | None,
-    twin: PoissonTwin | None = None,
     timeline: Timeline = NO_CLOCK,
 ) -> Report:
     """`curve` answers a request from `curves`; without it, only the answer itself is drawn."""
@@ -43,7 +40,7 @@ def size_report(
     rows = curves.solved_rows(curve)
     measures = list(curve.plan.measures) if curve and rows else []
     panels = [
-        against_servers(sizing, objective, rows, measures.index(measure), twin)
+        against_servers(sizing, objective, rows, measures.index(measure))
         if by_servers
         else against_load(
             sizing, objective, rows, measures.index(measure), charts.load_label(model)
@@ -60,14 +57,11 @@ def size_report(
         panels.insert(1, _needs(sizing, timeline))
         notes = ["Each period is replayed alone, from an empty station.", periods.NO_PROMISE]
         tables.insert(1, Table("What the log needs", *periods.need_table(sizing, timeline), notes))
-    if twin:
-        steady = _neighbours(sizing, measures, curves.solved_rows(twin.curve) if rows else [])
-        tables.append(replace(steady, title="With Poisson arrivals at the same rates"))
     kind = SAMPLED if sizing.sampled else exactness(notices_of(sizing))
     return Report(
         title=_title(sizing),
         lead=f"{sizing.message} {described}. {kind}",
-        facts=_facts(request, sizing, twin),
+        facts=_facts(request, sizing),
         warnings=[*warnings, *curves.curve_warnings(curve, warnings)],
         panels=panels,
         tables=tables,
@@ -111,7 +105,7 @@ def _title(sizing: Sizing) -> str:
     return "The least speed that meets the objectives"
 
 
-def _facts(request: SizeRequest, sizing: Sizing, twin: PoissonTwin | None) -> list[tuple[str, str]]:
+def _facts(request: SizeRequest, sizing: Sizing) -> list[tuple[str, str]]:
     name, model = parameter(sizing.vary).capitalize(), request.solve.model
     facts = [(name, "none found")]
     if sizing.HasField("value"):
@@ -120,8 +114,9 @@ def _facts(request: SizeRequest, sizing: Sizing, twin: PoissonTwin | None) -> li
         facts.append(("Speed as given", number(model.speed or 1)))
     if sizing.HasField("replay"):
         facts.append(("The log needs", periods.need(sizing, sizing.replay)))
-    if twin and twin.servers:
-        facts.append(("Servers if arrivals were Poisson", twin.servers))
+    if sizing.HasField("erlang_c"):
+        in_seconds = request.solve.in_seconds or sizing.HasField("replay")
+        facts.append((periods.baseline_name(sizing, in_seconds), f"{sizing.erlang_c.servers:,}"))
     if sizing.binding:
         is_impossible = sizing.status == SizeStatus.SIZE_STATUS_IMPOSSIBLE
         facts.append(("Cannot be met" if is_impossible else "Binds", sizing.binding))

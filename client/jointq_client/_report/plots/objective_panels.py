@@ -11,7 +11,6 @@ from jointq_client._report import curves
 from jointq_client._report.parts import Panel
 from jointq_client._report.plots import charts
 from jointq_client._report.plots.lettering import distinct, short
-from jointq_client._report.poisson import PoissonTwin
 from jointq_client._report.words import load, parameter, sampled_figure
 from jointq_client._results.sampled import outcome
 from jointq_client._results.sweeps import half_widths, is_sampled
@@ -56,8 +55,7 @@ def against_load(
 ) -> Panel:
     def draw(axes: "Axes") -> None:
         axes.set_xlabel(label)
-        lines = [("", charts.COLORS[0], rows)]
-        if _draw_curves(sizing, objective, lines, column, axes):
+        if _draw_curve(sizing, objective, rows, column, axes):
             _scale_along_top(axes, sizing, rows[0])
 
     caption = f"Each dot is a solve at another {parameter(sizing.vary)}."
@@ -69,25 +67,17 @@ def against_servers(
     objective: ObjectiveResult,
     rows: Sequence[SweepRow],
     column: int,
-    twin: PoissonTwin | None,
 ) -> Panel:
-    lines = [("", charts.COLORS[0], rows)]
     caption = "Each dot is a solve with another number of servers."
-    steady = curves.solved_rows(twin.curve if twin else None)
-    if twin and steady:
-        label = f"Poisson: {twin.servers} would do" if twin.servers else "Poisson arrivals"
-        lines = [("arrivals as given", charts.COLORS[0], rows), (label, charts.COLORS[2], steady)]
-        caption += (
-            " Under Poisson arrivals, customers come singly and at random, at the same rates and "
-            "with the same service laws: the gap is the cost of bursts and batches."
-        )
+    if sizing.HasField("erlang_c"):
+        caption += " Erlang C is worked for the busiest interval, and knows of no briefer bursts."
 
     def draw(axes: "Axes") -> None:
         axes.set_xlabel("Servers")
-        if _draw_curves(sizing, objective, lines, column, axes):
+        if _draw_curve(sizing, objective, rows, column, axes):
             charts.whole_ticks(axes.xaxis)
 
-    return _panel(sizing, objective, [*rows, *steady], draw, caption)
+    return _panel(sizing, objective, rows, draw, caption)
 
 
 def _panel(
@@ -105,32 +95,31 @@ def _panel(
     return Panel(objective.objective, subtitle, draw, caption, headroom)
 
 
-def _draw_curves(
+def _draw_curve(
     sizing: Sizing,
     objective: ObjectiveResult,
-    lines: Sequence[tuple[str, str, Sequence[SweepRow]]],
+    rows: Sequence[SweepRow],
     column: int,
     axes: "Axes",
 ) -> bool:
     """Whether there was anything to draw."""
     axes.set_ylabel(short(curves.measure_of(objective), 34))
-    if all(math.isinf(row.measures[column]) for row in lines[0][2]):
+    if all(math.isinf(row.measures[column]) for row in rows):
         charts.say(axes, "Infinite at every load.")
         return False
     by_servers = sizing.vary == Parameter.PARAMETER_SERVERS
     entries: list[tuple[Artist, str]] = []
-    spread: list[float] = []
-    heights = [1.1 * objective.limit, objective.limit]
-    for label, color, rows in lines:
-        places = [r.what_if.changes[0].value if by_servers else r.utilization for r in rows]
-        values = [row.measures[column] for row in rows]
-        widths = [half_widths(row)[column] for row in rows]
-        (line,) = axes.plot(places, charts.finite(values), marker="o", color=color, clip_on=False)
-        charts.error_bars(axes, places, values, widths, color)
-        entries += [(line, label)] * bool(label)
-        spread += places
-        heights += [*values, *charts.tops(values, widths)]
-    low, high = min(spread), max(spread)
+    places = [row.what_if.changes[0].value if by_servers else row.utilization for row in rows]
+    values = [row.measures[column] for row in rows]
+    widths = [half_widths(row)[column] for row in rows]
+    axes.plot(places, charts.finite(values), marker="o", color=charts.COLORS[0], clip_on=False)
+    charts.error_bars(axes, places, values, widths, charts.COLORS[0])
+    heights = [1.1 * objective.limit, objective.limit, *values, *charts.tops(values, widths)]
+    if servers := sizing.erlang_c.servers:
+        mark = axes.axvline(servers, color=charts.COLORS[2], linewidth=1.3)
+        entries.append((mark, f"Erlang C at the peak: {servers:,}"))
+        places.append(servers)
+    low, high = min(places), max(places)
     room = 0.05 * (high - low or low)
     axes.set_xlim(max(low - room, 0), high + room if high >= 1 else min(high + room, 1))
     charts.fit_scale(axes, "y", heights, smallest=objective.limit / _BELOW_THE_LIMIT)

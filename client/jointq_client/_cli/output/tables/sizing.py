@@ -33,4 +33,7 @@ def sizing_text(sizing: Sizing, request: SolveRequest) -> str:
 
 
 def needs_text(sizing: Sizing, timeline: Timeline) -> str:
-    return f"{table(*periods.need_table(sizing, timeline))}\n{periods.NO_PROMISE}"
+    lines = [table(*periods.need_table(sizing, timeline)), periods.NO_PROMISE]
+    if sizing.HasField("erlang_c"):
+        lines.append(f"{periods.baseline_name(sizing, True)} says {sizing.erlang_c.servers:,}.")
+    return "\n".join(lines)
