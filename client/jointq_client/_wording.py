@@ -48,7 +48,7 @@ def interval(value: float, half_width: float) -> str:
         return number(value)
     if not (math.isfinite(value) and math.isfinite(half_width)):
         # A 0 with no interval only shows that the run met nothing.
-        return f"{_three_digits(value)}±?" if value else "?"
+        return f"~{_three_digits(value)}" if value else "?"
     if half_width <= 1e-7 * abs(value):
         return number(value)
     # One digit of the half-width, or two if the first would be 1 or 2.

@@ -3,13 +3,15 @@
 import click
 
 _COMMON = "Common options"
+_VARIABLES = "A flag can also be set in the environment: --token-file as JOINTQ_TOKEN_FILE."
 #: The flags of each later section, in order. Any other flag is a common one.
 _SECTIONS = {
     "The model, in place of a file": "--rate --service-p99",
     "Kubernetes": "--autoscaler --startup --tune --autoscaler-name --cpu-request --signal "
     "--sync-period --keda --deployment",
     "The servers that wrote the log": "--no-wait",
-    "Which rows of the log count": "--from --until --where --skip-bad-rows --sample-rate",
+    "Which rows of the log count": "--from --until --each-day --where --skip-bad-rows "
+    "--sample-rate",
     "How to read the log": "--schema --write-schema --format --time-column --service-column "
     "--end-column --no-spread --latency-column --class-column --count-column "
     "--server-column --abandoned-column "
@@ -30,6 +32,7 @@ class SectionedCommand(click.Command):
             callback=command.callback,
             params=command.params,
             help=command.help,
+            epilog=_VARIABLES if any(each.envvar for each in command.params) else None,
         )
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

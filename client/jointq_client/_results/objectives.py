@@ -5,12 +5,15 @@ import re
 from jointq.v1.size_pb2 import ObjectiveResult
 from jointq_client._wording import estimate, time_text
 
+_TIME = r"\b(?:wait|sojourn|latency|first_token|per_token)\s*\.\s*(?:[a-z]+|p[\d.]+)\s*"
 #: The end of an objective on a time: its quantity, statistic, comparison, number and any unit.
 _ON_A_TIME = re.compile(
-    r"\b(?:wait|sojourn|latency|first_token|per_token)\s*\.\s*(?:[a-z]+|p[\d.]+)\s*[<≤]=?"
-    r"[\s\d.+]+(?:e[-+]?\d+)?\s*(?P<unit>[^\W\d]*)\s*$",
-    re.IGNORECASE,
+    rf"{_TIME}[<≤]=?[\s\d.+]+(?:e[-+]?\d+)?\s*(?P<unit>[^\W\d]*)\s*$", re.IGNORECASE
 )
+
+
+def is_a_time(measure: str) -> bool:
+    return bool(re.search(f"{_TIME}$", measure, re.IGNORECASE))
 
 
 def result_text(objective: ObjectiveResult, in_seconds: bool) -> str:

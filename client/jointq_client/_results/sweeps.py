@@ -29,6 +29,12 @@ def rows_by_warning(sweep: Sweep) -> dict[str, list[int]]:
     return places
 
 
+def distinct_notices(sweep: Sweep) -> list[Notice]:
+    """The first notice of each kind that `rows_by_warning` tells apart."""
+    by_text = {notice.text: notice for row in sweep.rows for notice in notices_of(row.summary)}
+    return [by_text[text] for text in rows_by_warning(sweep)]
+
+
 def _without_figures(notice: Notice) -> Hashable:
     """What two notices share if only their numeric fields differ."""
     fields = notice.fields.fields

@@ -104,7 +104,7 @@ def test_a_lognormal_law_given_by_its_mean_and_p99_has_both():
 
 def test_figures_have_units_and_few_digits():
     times = [time_text(*time) for time in [(604800,), (23912, math.inf), (0.02051, 4e-4), (0,)]]
-    assert times == ["7 d", "6.64±? h", "20.5±0.4 ms", "0"]
+    assert times == ["7 d", "~6.64 h", "20.5±0.4 ms", "0"]
     assert list(map(load, [0.274903, 0.99991234, 1, 12.345])) == ["0.275", "0.999912", "1", "12.3"]
 
 
@@ -113,3 +113,13 @@ def test_help_puts_the_common_flags_first(run):
     places = [text.index(part) for part in ("Common options:", "  --vary", "  --json", "  --tls")]
     assert places == sorted(places)
     assert text.index("Calling a server:") < text.index("  --retries")
+
+
+def test_a_sweep_prints_times_with_units_and_no_reasons_for_sampling(run, tmp_path):
+    classes = [{"poisson": {"rate": "5/s"}, "service": {"exponential": {"mean": "100ms"}}}]
+    request = {"model": {"classes": classes}, "method": "simulation"}
+    (tmp_path / "request.json").write_text(json.dumps(request))
+    result = run("sweep", "request.json", "--speed", "1", "--measure", "latency.mean")
+    shown = re.search(r"([\d.]+)±[\d.]+ ms", result.stdout)
+    assert float(shown[1]) == pytest.approx(1000 / (10 - 5), rel=0.1)
+    assert "Warning: The answer is sampled" not in result.stderr

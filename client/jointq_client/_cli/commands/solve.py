@@ -95,6 +95,7 @@ def command(
     from jointq_client._cli.output import export
     from jointq_client._cli.output.solve_watch import SolveWatch
     from jointq_client._files.requests import solve_request
+    from jointq_client._results.notices import notices_of
 
     if not check:
         needs("--check", "customers", "seed")
@@ -130,7 +131,7 @@ def command(
                 export.write(out, solution, request)
             if check:
                 simulation = run_simulation(client, request, customers, seed, not no_progress)
-                warn(each for each in simulation.summary.warnings if each not in warnings)
+                warn(each for each in notices_of(simulation.summary) if each.text not in warnings)
         finally:  # Neither a full disk nor a failed check may cost the answer.
             _print(request, solution, simulation, as_json)
         if pictures.paths:

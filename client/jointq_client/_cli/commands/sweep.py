@@ -110,7 +110,7 @@ def command(
     from jointq_client._files.requests import sweep_request
     from jointq_client._results.station import losses
     from jointq_client._results.sweep_events import whole_sweep
-    from jointq_client._results.sweeps import provenance, rows_by_warning
+    from jointq_client._results.sweeps import distinct_notices, provenance
 
     grid = joined([*counts, *speeds, *arrivals, *batches])
     if not grid and not what_ifs:
@@ -132,7 +132,7 @@ def command(
 
     if lines:
         tell(provenance(request, sweep))
-    warnings = list(rows_by_warning(sweep))
+    warnings = distinct_notices(sweep)
     warn(warnings[:_MOST_WARNINGS])
     if len(warnings) > _MOST_WARNINGS:
         warn([f"there are {len(warnings) - _MOST_WARNINGS:,} more; --json has each row's."])

@@ -18,7 +18,7 @@ Command = Callable[..., None]
 def option(flag: str, *names: str, **settings: Any) -> Callable[[Command], Command]:
     """`click.option`, with JOINTQ_SOME_FLAG standing in for --some-flag."""
     variable = "JOINTQ_" + flag.removeprefix("--").replace("-", "_").upper()
-    return click.option(flag, *names, envvar=variable, show_envvar=True, **settings)
+    return click.option(flag, *names, envvar=variable, **settings)
 
 
 def repeated_option(

@@ -115,7 +115,7 @@ def _few_observations(figures: Figures) -> list[Notice]:
     if any(np.isinf(time.quantiles).any() for time in times if time):
         text = (
             "Some quantiles lie too far out for a run of this length; their half-widths are "
-            "infinite."
+            "infinite. If you need them, ask for a longer run."
         )
         warnings.append(notices.warning("quantiles_too_far", text))
     return warnings

@@ -31,7 +31,7 @@ def test_the_seed_decides_the_result(run):
 
 def test_an_interval_shows_only_the_digits_that_it_supports():
     cases = [(4.5123, 0.187), (48.2, 7.1), (1234.5, 61), (0.5, 0), (2.0, float("inf"))]
-    assert [interval(*case) for case in cases] == ["4.51±0.19", "48±7", "1230±60", "0.5", "2±?"]
+    assert [interval(*case) for case in cases] == ["4.51±0.19", "48±7", "1230±60", "0.5", "~2"]
 
 
 def test_a_check_shows_both_side_by_side(run):

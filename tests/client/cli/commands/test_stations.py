@@ -163,7 +163,7 @@ def test_a_sweep_of_servers_takes_lists_ranges_and_what_ifs(ask):
     result = ask(station(10), "sweep", *flags)
     assert words(result.stdout)[1:] == [
         ["10", "1", "unstable"],
-        *([str(c), f"{10 / c:.6g}", f"{erlang_c(c, 10):.6g}"] for c in (11, 12, 20, 30)),
+        *([str(c), f"{10 / c:.3g}", f"{erlang_c(c, 10):.6g}"] for c in (11, 12, 20, 30)),
     ]
     assert "Every result is exact" in result.stderr
 

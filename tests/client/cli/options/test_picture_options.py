@@ -21,7 +21,7 @@ def test_a_page_and_a_figure_are_written(run, command):
     flags, text = COMMANDS[command]
     result = run(command, "-", *flags, "--report=page.html", "--plot=figure.png", input=text)
     assert result.exit_code == 0, result.stderr
-    assert "left out" not in result.stderr
+    assert "is left out" not in result.stderr
     assert Path("figure.png").read_bytes().startswith(b"\x89PNG")
     page = Path("page.html").read_text()
     assert "&lt;b&gt;x&lt;/b&gt;" in page

@@ -17,8 +17,9 @@ from jointq.v1.sweep_pb2 import (
 from jointq_client._cli.output.files import csv_text
 from jointq_client._cli.output.terminal import column_widths, table_line
 from jointq_client._results import station
+from jointq_client._results.objectives import is_a_time
 from jointq_client._results.sweeps import half_widths, is_sampled, varies_servers
-from jointq_client._wording import enum_word, estimate, number, printable
+from jointq_client._wording import enum_word, estimate, load, number, printable, time_text
 
 #: Later rows are not known when the header is printed, so a column has room for most numbers.
 _USUAL_NUMBER, _USUAL_INTERVAL = "0.00123456", "0.00123±0.00012"
@@ -76,14 +77,19 @@ class TableLines(Lines):
         usual = [_USUAL_NUMBER] * (len(self._names) + 1)
         usual += [_USUAL_NUMBER if is_exact else _USUAL_INTERVAL] * len(self._measures)
         self._widths = column_widths([self._headings, usual])
+        self._in_seconds = request.solve.in_seconds
 
     def _header(self) -> str:
         return table_line(self._headings, self._widths)
 
     def _line(self, row: SweepRow) -> str:
-        values = [*self._settings(row), _load(row)]
-        cells = ["-" if value is None else number(value) for value in values]
-        cells += map(estimate, row.measures, half_widths(row))
+        cells = ["-" if value is None else number(value) for value in self._settings(row)]
+        cells.append(load(row.utilization) if row.HasField("utilization") else "-")
+        for measure, value, width in zip(
+            self._measures, row.measures, half_widths(row), strict=False
+        ):
+            has_unit = self._in_seconds and is_a_time(measure)
+            cells.append((time_text if has_unit else estimate)(value, width))
         if is_sampled(row):
             return f"{table_line(cells, self._widths)}  sampled"
         if row.status != ROW_STATUS_SOLVED:
