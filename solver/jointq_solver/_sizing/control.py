@@ -41,15 +41,18 @@ _SUPPORTED = (
 _MULTIPLES = (1 / 4, 1 / 2, 1, 2, 4, 8)
 #: A tail is used only if this share of the batches reach it. A slow test measures the coverage.
 _LEAST_SEEN = 0.25
-#: The two samples may agree on every customer near a limit, which leaves the regression no spread.
-#: What a run never shows may still come three times a run, at 95%: the rule of three.
+#: If the two samples agree on every customer near a limit, the regression sees no error at all.
+#: An event that a run never met may still average three a run (the rule of three, at 95%), so the
+#: interval is widened by that many clumps of long waits.
 _UNSEEN_CLUMPS = 3
-#: Moves a sample's quantile off any atom, on whose sides rounding would decide.
+#: Many waits may be exactly equal. This factor moves a control's time off such a value, where
+#: rounding would decide which side they fall on.
 _OFF_ATOM = 1.00137
-#: A quantile is sought among the sample's own at these multiples of its tail, on both sides of each
-#: in case it is an atom.
-_AROUND, _BOTH_SIDES = np.geomspace(1 / 3, 3, 201), (1 - 1e-7, 1 + 1e-7)
-#: For a customer's two waits, with their sorting.
+#: The candidates for a quantile are the sample's quantiles at these multiples of its tail.
+_AROUND = np.geomspace(1 / 3, 3, 201)
+#: Each candidate is tried just below and just above, in case many waits equal it.
+_BOTH_SIDES = (1 - 1e-7, 1 + 1e-7)
+#: The memory that a customer's two waits take, with the room to sort them.
 _CUSTOMER_BYTES = 24
 #: Reference seconds that the exact solve may take: a few times what sampling a customer does.
 _SOLVING_A_CUSTOMER = 1e-6
@@ -106,14 +109,14 @@ class Narrowed:
 
 
 def _last_above(tails: Floats, allowed: float) -> int:
-    """Its place, counted from 1; or 0 if none is."""
+    """Returns the place, counted from 1, of the last tail above `allowed`, or 0 if none is."""
     return int(np.flatnonzero(np.append(True, tails > allowed))[-1])
 
 
 def narrowed(
     model: Model, objectives: Sequence[Objective], customers: int, limits: Limits, seed: int = 0
 ) -> dict[Objective, Narrowed]:
-    """For those of the objectives to which it applies, from a run of so many customers."""
+    """Returns a narrowed estimate for each objective on waits that allows one, from one run."""
     on_waits = [o for o in objectives if o.measure.quantity in ("wait", "wait_probability")]
     class_indices = list(dict.fromkeys(objective.measure.class_index for objective in on_waits))
     fits = _CUSTOMER_BYTES * customers * min(len(class_indices), 2) <= limits.max_memory_bytes / 2
@@ -139,7 +142,7 @@ def narrowed(
     if solution.half_widths is not None:
         return {}
     found = {}
-    for objective, own in points.items():
+    for objective, control_times in points.items():
         measure, summary = objective.measure, solution.summary
         exact = (
             summary.wait
@@ -147,13 +150,13 @@ def narrowed(
             else summary.classes[measure.class_index].wait
         )
         fleet, fast = samples[measure.class_index]
-        controls = _controls(measure, fast, exact, times, own)
+        controls = _controls(measure, fast, exact, times, control_times)
         found[objective] = Narrowed(fleet, _deciding_time(objective), *controls)
     return found
 
 
 def _has_a_fast_server(problem: Problem) -> bool:
-    """One that serves the same customers in the same order, and has an exact analysis."""
+    """Whether one fast server would serve the same customers in order, and is solved exactly."""
     return (
         problem.station.servers > 1
         and not features.unsupported(problem, _SUPPORTED)
@@ -162,7 +165,7 @@ def _has_a_fast_server(problem: Problem) -> bool:
 
 
 def _is_quick(alone: Model, customers: int, limits: Limits) -> bool:
-    """In reference seconds, so that every machine decides alike."""
+    """Whether the exact solve is cheap, in reference seconds so that all machines decide alike."""
     try:
         plan = estimate(alone, distributions=(), quantiles=(0.99,), limits=limits)
     except (AccuracyError, LimitError):
@@ -172,12 +175,15 @@ def _is_quick(alone: Model, customers: int, limits: Limits) -> bool:
 
 
 def _deciding_time(objective: Objective) -> float:
-    """The waits beyond it are those that count against the objective."""
+    """Returns the time beyond which a wait counts against the objective."""
     return objective.limit if objective.measure.level else 0.0
 
 
 def _control_times(objective: Objective, fleet: SampledWaits, fast: SampledWaits) -> Floats:
-    """Where the fast server's tails are taken. Nowhere if the fleet's is too seldom seen."""
+    """Returns the times at which the fast server's tails serve as controls.
+
+    There are none if the fleet's waits reach the objective's limit in too few batches.
+    """
     reached = fleet.beyond(np.array([_deciding_time(objective)]))
     if np.mean(reached > 0) < _LEAST_SEEN or objective.limit < 0:
         return np.zeros(0)
