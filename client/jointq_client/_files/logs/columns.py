@@ -20,7 +20,7 @@ from jointq_client._files.logs.selection import Selection, columns_read, picked
 from jointq_client._files.logs.sources.stream import MOST_ROWS
 from jointq_client._files.logs.sources.table import Block, Table
 from jointq_client._files.logs.values import numbers
-from jointq_client._files.logs.values.column import Column, Rows, Spelling
+from jointq_client._files.logs.values.column import CellError, Column, Rows, Spelling
 from jointq_client._files.logs.values.zones import LocalClock
 from jointq_client._notices import warning
 from jointq_client._wording import plural
@@ -130,11 +130,12 @@ class LogFile:
     def _advice(self, fault: FileError) -> str:
         others = plural(self._bad_rows, "bad row") if self._bad_rows > 1 else "it"
         advice = f" --skip-bad-rows leaves {others} out."
-        blank = re.match(
-            r"the (service|start|latency) in this row is (empty|'([^1-9]*|-1)')", fault.reason
-        )
-        if blank and blank[1] in self.schema:
-            condition = f"{self.schema[blank[1]].name}={blank[3] or ''}"
+        if (
+            isinstance(fault, CellError)
+            and fault.role in self.schema.fields.keys() & {"service", "start", "latency"}
+            and re.fullmatch("[^1-9]*|-1", fault.cell)
+        ):
+            condition = f"{self.schema[fault.role].name}={fault.cell}"
             advice += f" If such a request left unserved, give --abandoned-column {condition!r}."
         return advice * bool(self.rows)
 

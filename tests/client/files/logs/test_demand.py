@@ -300,3 +300,12 @@ def test_a_gzip_that_ends_early_gives_what_is_whole(read):
     assert 50 < len(trace.times) < 150
     assert_same(trace, FAST[: len(trace.times)])
     assert note(trace, "cut short")
+
+
+@pytest.mark.parametrize("blank", ["", "-1", "n/a"])
+def test_a_blank_service_gets_advice_that_keeps_the_row_as_demand(blank, read):
+    text = log("time,service", call("{talk}", blank), CALLS)
+    with pytest.raises(FileError, match="left unserved") as refusal:
+        read(text)
+    trace = read(text, **keywords(re.search("--abandoned-column '.*'", str(refusal.value))[0]))
+    assert trace.abandoned.tolist() == list(map(is_odd, CALLS))

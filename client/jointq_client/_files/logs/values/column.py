@@ -14,6 +14,12 @@ from jointq_client._wording import quoted
 Span = tuple[int, int]
 
 
+class CellError(FileError):
+    """A fault in one cell, which remembers what the cell held and what it was for."""
+
+    role = cell = ""
+
+
 @dataclass
 class Spelling:
     """How a file writes what can be read two ways, as far as is settled, and the signs of it."""
@@ -102,7 +108,9 @@ class Column:
         (cell,) = as_texts(self.cells[row : row + 1])
         reason = f"{quoted(cell)}, {reason}" if cell else "empty"
         line = int(self.block.lines[row])
-        return FileError(self.block.path, f"the {self.role} in this row is {reason}.", line)
+        fault = CellError(self.block.path, f"the {self.role} in this row is {reason}.", line)
+        fault.role, fault.cell = self.role, cell
+        return fault
 
     def refuse(self, rows: Ints, reason: str) -> None:
         if len(rows) and len(rows := self.block.unexcused(rows)):
