@@ -7,5 +7,7 @@ def call_name(request):
 
 def send(stub, request, timeout):
     name = call_name(request)
-    answer = getattr(stub, name)(request, timeout=timeout)
+    answer = getattr(stub, name)(
+        iter([request]) if name == "InPieces" else request, timeout=timeout
+    )
     yield from [answer] if name == "Estimate" else answer

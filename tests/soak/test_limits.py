@@ -12,6 +12,7 @@ from google.rpc.error_details_pb2 import ErrorInfo
 
 from jointq.v1 import solve_pb2 as pb
 from jointq.v1.fit_pb2 import FitRequest
+from jointq.v1.pieces_pb2 import InPiecesRequest
 from jointq.v1.simulate_pb2 import SimulateRequest
 from jointq.v1.size_pb2 import SizeRequest
 from jointq.v1.sweep_pb2 import SweepRequest
@@ -99,6 +100,10 @@ def grid(*lengths):
     return SweepRequest(solve=mm1(), grid=axes)
 
 
+def in_pieces(rows):
+    return InPiecesRequest(opening={"rows": rows, "columns": ["times", "services"], "fit": {}})
+
+
 #: For each limit, requests just beyond it and far beyond it.
 BEYOND = {
     "max_request_bytes": lambda: [samples(DEFAULTS.max_request_bytes // 8 + 1)],
@@ -122,6 +127,7 @@ BEYOND = {
         FitRequest(trace={"times": range(DEFAULTS.max_samples + 1), "services": [0.5]}),
         replayed(DEFAULTS.max_samples + 1),
     ],
+    "max_rows": lambda: [in_pieces(DEFAULTS.max_rows + 1), in_pieces(2**64 - 1)],
     "max_nesting": lambda: [nested(DEFAULTS.max_nesting + 2), nested(40)],
     "max_outputs": lambda: [
         mm1(times=range(DEFAULTS.max_outputs + 1)),
@@ -132,7 +138,10 @@ BEYOND = {
         grid(10**4, 10**4, 10**4),
     ],
     "max_cells": lambda: [full_joint(3, 0.995), full_joint(20, 0.9)],
-    "max_memory_bytes": lambda: [full_joint(3, 0.99, method=pb.METHOD_TRANSFORM)],
+    "max_memory_bytes": lambda: [
+        full_joint(3, 0.99, method=pb.METHOD_TRANSFORM),
+        in_pieces(DEFAULTS.max_rows),
+    ],
     "max_seconds": lambda: [
         long_solve(2000),
         SimulateRequest(solve=mm1(), customers=10**12),

@@ -44,6 +44,7 @@ from jointq_client._results import Event, Simulation, Solution
 from jointq_client._results.sweep_events import SweepEvent, whole_sweep
 from jointq_client._rpc import exchanges
 from jointq_client._rpc.connection import Connection, Options
+from jointq_client._rpc.delivery import Delivery
 from jointq_client._rpc.exchanges import E, Exchange
 
 
@@ -550,18 +551,19 @@ class AsyncClient:
         return self._connection.open_channel(grpc.aio)
 
     async def _run(self, exchange: Exchange[E], timeout: float | None) -> AsyncGenerator[E, None]:
-        attempts = self._connection.attempts(timeout)
-        while True:
-            call = self._connection.start(self._channel, exchange, attempts)
+        attempts, delivery = self._connection.attempts(timeout), Delivery(exchange)
+        while not delivery.is_done:
+            call = self._connection.start(self._channel, delivery, attempts)
             try:
                 async for response in call:
-                    for event in exchange.receive(response):
+                    for event in delivery.receive(response):
                         yield event
-                for event in exchange.end():
+                for event in delivery.end():
                     yield event
-                return
+                continue
             except (grpc.RpcError, CallError) as failure:
-                delay = attempts.delay_after(failure)
+                delay = 0 if delivery.falls_back(failure) else attempts.delay_after(failure)
             finally:
                 call.cancel()
+                delivery.stop()
             await asyncio.sleep(delay)

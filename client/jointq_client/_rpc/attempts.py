@@ -21,6 +21,8 @@ _Code = grpc.StatusCode
 _TRANSIENT = {_Code.UNAVAILABLE, _Code.ABORTED, _Code.CANCELLED}
 # How gRPC words a stream that a proxy or a dying server reset, under INTERNAL or UNKNOWN.
 _RESETS = ("RST_STREAM", "Stream removed")
+# What `grpc.aio` reports in place of the real status, if a call ends during one of its writes.
+_BROKEN_WRITES = ("Internal error from Core", "execute_batch")
 # gRPC's words for a connection that failed, and ours.
 _CONNECTION_FAULTS = {
     "Connection refused": "the connection was refused. Check the address, and that it is running",
@@ -62,6 +64,8 @@ class Attempts:
     def _explain(self, failure: Any) -> CallError:
         code = failure.code()
         message = failure.details() or f"The call failed with {code.name}."
+        if code == _Code.INTERNAL and any(words in message for words in _BROKEN_WRITES):
+            code, message = _Code.UNAVAILABLE, "the call broke while its log was being sent."
         violations: list[tuple[str, str]] = []
         retry_after = None
         metadata: dict[str, str] = {}

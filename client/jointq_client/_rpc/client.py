@@ -43,6 +43,7 @@ from jointq_client._results import Event, Simulation, Solution
 from jointq_client._results.sweep_events import SweepEvent, whole_sweep
 from jointq_client._rpc import exchanges
 from jointq_client._rpc.connection import Connection, Options
+from jointq_client._rpc.delivery import Delivery
 from jointq_client._rpc.exchanges import E, Exchange
 
 
@@ -752,16 +753,17 @@ class Client:
         self, exchange: Exchange[E], timeout: float | None, *, whole: bool = False
     ) -> Generator[E, None, None]:
         channel = self._direct_channel if whole else self._channel
-        attempts = self._connection.attempts(timeout)
-        while True:
-            call = self._connection.start(channel, exchange, attempts)
+        attempts, delivery = self._connection.attempts(timeout), Delivery(exchange)
+        while not delivery.is_done:
+            call = self._connection.start(channel, delivery, attempts)
             try:
                 for response in call:
-                    yield from exchange.receive(response)
-                yield from exchange.end()
-                return
+                    yield from delivery.receive(response)
+                yield from delivery.end()
+                continue
             except (grpc.RpcError, CallError) as failure:
-                delay = attempts.delay_after(failure)
+                delay = 0 if delivery.falls_back(failure) else attempts.delay_after(failure)
             finally:
                 call.cancel()
+                delivery.stop()
             time.sleep(delay)

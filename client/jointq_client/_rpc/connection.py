@@ -15,7 +15,7 @@ from jointq_client._errors import CallError, FileError
 from jointq_client._files.text import read_text
 from jointq_client._rpc import local_server
 from jointq_client._rpc.attempts import Attempts
-from jointq_client._rpc.exchanges import Exchange
+from jointq_client._rpc.delivery import Delivery
 
 _Path = str | os.PathLike[str]
 _MAX_SECRET_BYTES = 4 << 20
@@ -75,20 +75,14 @@ class Connection:
     def attempts(self, timeout: float | None) -> Attempts:
         return Attempts(self.address, self._timeout if timeout is None else timeout, self._retries)
 
-    def start(self, channel: Any, exchange: Exchange[Any], attempts: Attempts) -> Any:
-        """Starts one attempt. On the wire, a unary call is a stream of one response."""
+    def start(self, channel: Any, delivery: Delivery[Any], attempts: Attempts) -> Any:
+        """Starts one attempt."""
         if self.closed:
             raise CallError(grpc.StatusCode.CANCELLED, "The client is closed.")
-        exchange.begin()
-        method = channel.unary_stream(
-            f"/jointq.v1.QueueService/{exchange.method}",
-            request_serializer=type(exchange.request).SerializeToString,
-            response_deserializer=exchange.response_type.FromString,
-        )
         metadata = []
         if self._token_file:
             metadata.append(("authorization", f"Bearer {_token(self._token_file)}"))
-        return method(exchange.request, timeout=attempts.seconds_left(), metadata=metadata)
+        return delivery.start(channel, timeout=attempts.seconds_left(), metadata=metadata)
 
     def close(self) -> None:
         self.closed = True

@@ -24,6 +24,7 @@ _sym_db = _symbol_database.Default()
 
 from jointq.v1 import fit_pb2 as jointq_dot_v1_dot_fit__pb2
 from jointq.v1 import infer_pb2 as jointq_dot_v1_dot_infer__pb2
+from jointq.v1 import pieces_pb2 as jointq_dot_v1_dot_pieces__pb2
 from jointq.v1 import replay_pb2 as jointq_dot_v1_dot_replay__pb2
 from jointq.v1 import schedule_pb2 as jointq_dot_v1_dot_schedule__pb2
 from jointq.v1 import simulate_pb2 as jointq_dot_v1_dot_simulate__pb2
@@ -32,13 +33,13 @@ from jointq.v1 import solve_pb2 as jointq_dot_v1_dot_solve__pb2
 from jointq.v1 import sweep_pb2 as jointq_dot_v1_dot_sweep__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17jointq/v1/service.proto\x12\tjointq.v1\x1a\x13jointq/v1/fit.proto\x1a\x15jointq/v1/infer.proto\x1a\x16jointq/v1/replay.proto\x1a\x18jointq/v1/schedule.proto\x1a\x18jointq/v1/simulate.proto\x1a\x14jointq/v1/size.proto\x1a\x15jointq/v1/solve.proto\x1a\x15jointq/v1/sweep.proto2\xcf\x04\n\x0cQueueService\x12<\n\x05Solve\x12\x17.jointq.v1.SolveRequest\x1a\x18.jointq.v1.SolveResponse0\x01\x12\x43\n\x08\x45stimate\x12\x1a.jointq.v1.EstimateRequest\x1a\x1b.jointq.v1.EstimateResponse\x12\x45\n\x08Simulate\x12\x1a.jointq.v1.SimulateRequest\x1a\x1b.jointq.v1.SimulateResponse0\x01\x12<\n\x05Infer\x12\x17.jointq.v1.InferRequest\x1a\x18.jointq.v1.InferResponse0\x01\x12\x36\n\x03\x46it\x12\x15.jointq.v1.FitRequest\x1a\x16.jointq.v1.FitResponse0\x01\x12\x39\n\x04Size\x12\x16.jointq.v1.SizeRequest\x1a\x17.jointq.v1.SizeResponse0\x01\x12<\n\x05Sweep\x12\x17.jointq.v1.SweepRequest\x1a\x18.jointq.v1.SweepResponse0\x01\x12?\n\x06Replay\x12\x18.jointq.v1.ReplayRequest\x1a\x19.jointq.v1.ReplayResponse0\x01\x12\x45\n\x08Schedule\x12\x1a.jointq.v1.ScheduleRequest\x1a\x1b.jointq.v1.ScheduleResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17jointq/v1/service.proto\x12\tjointq.v1\x1a\x13jointq/v1/fit.proto\x1a\x15jointq/v1/infer.proto\x1a\x16jointq/v1/pieces.proto\x1a\x16jointq/v1/replay.proto\x1a\x18jointq/v1/schedule.proto\x1a\x18jointq/v1/simulate.proto\x1a\x14jointq/v1/size.proto\x1a\x15jointq/v1/solve.proto\x1a\x15jointq/v1/sweep.proto2\xe0\x05\n\x0cQueueService\x12<\n\x05Solve\x12\x17.jointq.v1.SolveRequest\x1a\x18.jointq.v1.SolveResponse0\x01\x12\x43\n\x08\x45stimate\x12\x1a.jointq.v1.EstimateRequest\x1a\x1b.jointq.v1.EstimateResponse\x12\x45\n\x08Simulate\x12\x1a.jointq.v1.SimulateRequest\x1a\x1b.jointq.v1.SimulateResponse0\x01\x12<\n\x05Infer\x12\x17.jointq.v1.InferRequest\x1a\x18.jointq.v1.InferResponse0\x01\x12\x36\n\x03\x46it\x12\x15.jointq.v1.FitRequest\x1a\x16.jointq.v1.FitResponse0\x01\x12\x39\n\x04Size\x12\x16.jointq.v1.SizeRequest\x1a\x17.jointq.v1.SizeResponse0\x01\x12<\n\x05Sweep\x12\x17.jointq.v1.SweepRequest\x1a\x18.jointq.v1.SweepResponse0\x01\x12?\n\x06Replay\x12\x18.jointq.v1.ReplayRequest\x1a\x19.jointq.v1.ReplayResponse0\x01\x12\x45\n\x08Schedule\x12\x1a.jointq.v1.ScheduleRequest\x1a\x1b.jointq.v1.ScheduleResponse0\x01\x12G\n\x08InPieces\x12\x1a.jointq.v1.InPiecesRequest\x1a\x1b.jointq.v1.InPiecesResponse(\x01\x30\x01\x12\x46\n\tGetLimits\x12\x1b.jointq.v1.GetLimitsRequest\x1a\x1c.jointq.v1.GetLimitsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'jointq.v1.service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_QUEUESERVICE']._serialized_start=227
-  _globals['_QUEUESERVICE']._serialized_end=818
+  _globals['_QUEUESERVICE']._serialized_start=251
+  _globals['_QUEUESERVICE']._serialized_end=987
 # @@protoc_insertion_point(module_scope)

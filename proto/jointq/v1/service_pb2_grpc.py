@@ -5,6 +5,7 @@ import warnings
 
 from jointq.v1 import fit_pb2 as jointq_dot_v1_dot_fit__pb2
 from jointq.v1 import infer_pb2 as jointq_dot_v1_dot_infer__pb2
+from jointq.v1 import pieces_pb2 as jointq_dot_v1_dot_pieces__pb2
 from jointq.v1 import replay_pb2 as jointq_dot_v1_dot_replay__pb2
 from jointq.v1 import schedule_pb2 as jointq_dot_v1_dot_schedule__pb2
 from jointq.v1 import simulate_pb2 as jointq_dot_v1_dot_simulate__pb2
@@ -87,6 +88,16 @@ class QueueServiceStub(object):
                 request_serializer=jointq_dot_v1_dot_schedule__pb2.ScheduleRequest.SerializeToString,
                 response_deserializer=jointq_dot_v1_dot_schedule__pb2.ScheduleResponse.FromString,
                 _registered_method=True)
+        self.InPieces = channel.stream_stream(
+                '/jointq.v1.QueueService/InPieces',
+                request_serializer=jointq_dot_v1_dot_pieces__pb2.InPiecesRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_pieces__pb2.InPiecesResponse.FromString,
+                _registered_method=True)
+        self.GetLimits = channel.unary_unary(
+                '/jointq.v1.QueueService/GetLimits',
+                request_serializer=jointq_dot_v1_dot_pieces__pb2.GetLimitsRequest.SerializeToString,
+                response_deserializer=jointq_dot_v1_dot_pieces__pb2.GetLimitsResponse.FromString,
+                _registered_method=True)
 
 
 class QueueServiceServicer(object):
@@ -155,6 +166,20 @@ class QueueServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def InPieces(self, request_iterator, context):
+        """Makes any call that takes a log, with a log too long for one message.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetLimits(self, request, context):
+        """Says how large a request may be, so that one need not be sent to find out.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_QueueServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -202,6 +227,16 @@ def add_QueueServiceServicer_to_server(servicer, server):
                     servicer.Schedule,
                     request_deserializer=jointq_dot_v1_dot_schedule__pb2.ScheduleRequest.FromString,
                     response_serializer=jointq_dot_v1_dot_schedule__pb2.ScheduleResponse.SerializeToString,
+            ),
+            'InPieces': grpc.stream_stream_rpc_method_handler(
+                    servicer.InPieces,
+                    request_deserializer=jointq_dot_v1_dot_pieces__pb2.InPiecesRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_pieces__pb2.InPiecesResponse.SerializeToString,
+            ),
+            'GetLimits': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetLimits,
+                    request_deserializer=jointq_dot_v1_dot_pieces__pb2.GetLimitsRequest.FromString,
+                    response_serializer=jointq_dot_v1_dot_pieces__pb2.GetLimitsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -448,6 +483,60 @@ class QueueService(object):
             '/jointq.v1.QueueService/Schedule',
             jointq_dot_v1_dot_schedule__pb2.ScheduleRequest.SerializeToString,
             jointq_dot_v1_dot_schedule__pb2.ScheduleResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def InPieces(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/jointq.v1.QueueService/InPieces',
+            jointq_dot_v1_dot_pieces__pb2.InPiecesRequest.SerializeToString,
+            jointq_dot_v1_dot_pieces__pb2.InPiecesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetLimits(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/jointq.v1.QueueService/GetLimits',
+            jointq_dot_v1_dot_pieces__pb2.GetLimitsRequest.SerializeToString,
+            jointq_dot_v1_dot_pieces__pb2.GetLimitsResponse.FromString,
             options,
             channel_credentials,
             insecure,

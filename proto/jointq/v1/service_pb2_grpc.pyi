@@ -7,6 +7,7 @@ from collections import abc as _abc
 from grpc import aio as _aio
 from jointq.v1 import fit_pb2 as _fit_pb2
 from jointq.v1 import infer_pb2 as _infer_pb2
+from jointq.v1 import pieces_pb2 as _pieces_pb2
 from jointq.v1 import replay_pb2 as _replay_pb2
 from jointq.v1 import schedule_pb2 as _schedule_pb2
 from jointq.v1 import simulate_pb2 as _simulate_pb2
@@ -57,6 +58,10 @@ class QueueServiceStub:
     """Serves a log's own customers at a station, with figures for each class and interval."""
     Schedule: _grpc.UnaryStreamMultiCallable[_schedule_pb2.ScheduleRequest, _schedule_pb2.ScheduleResponse]
     """Finds the servers for each interval of a day or a week, by replaying a log."""
+    InPieces: _grpc.StreamStreamMultiCallable[_pieces_pb2.InPiecesRequest, _pieces_pb2.InPiecesResponse]
+    """Makes any call that takes a log, with a log too long for one message."""
+    GetLimits: _grpc.UnaryUnaryMultiCallable[_pieces_pb2.GetLimitsRequest, _pieces_pb2.GetLimitsResponse]
+    """Says how large a request may be, so that one need not be sent to find out."""
 
 @_typing.type_check_only
 class QueueServiceAsyncStub(QueueServiceStub):
@@ -80,6 +85,10 @@ class QueueServiceAsyncStub(QueueServiceStub):
     """Serves a log's own customers at a station, with figures for each class and interval."""
     Schedule: _aio.UnaryStreamMultiCallable[_schedule_pb2.ScheduleRequest, _schedule_pb2.ScheduleResponse]  # type: ignore[assignment]
     """Finds the servers for each interval of a day or a week, by replaying a log."""
+    InPieces: _aio.StreamStreamMultiCallable[_pieces_pb2.InPiecesRequest, _pieces_pb2.InPiecesResponse]  # type: ignore[assignment]
+    """Makes any call that takes a log, with a log too long for one message."""
+    GetLimits: _aio.UnaryUnaryMultiCallable[_pieces_pb2.GetLimitsRequest, _pieces_pb2.GetLimitsResponse]  # type: ignore[assignment]
+    """Says how large a request may be, so that one need not be sent to find out."""
 
 class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
     """Every call is free of side effects, and so safe to retry."""
@@ -154,5 +163,21 @@ class QueueServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_schedule_pb2.ScheduleResponse], _abc.AsyncIterator[_schedule_pb2.ScheduleResponse]]:
         """Finds the servers for each interval of a day or a week, by replaying a log."""
+
+    @_abc_1.abstractmethod
+    def InPieces(
+        self,
+        request_iterator: _MaybeAsyncIterator[_pieces_pb2.InPiecesRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_pieces_pb2.InPiecesResponse], _abc.AsyncIterator[_pieces_pb2.InPiecesResponse]]:
+        """Makes any call that takes a log, with a log too long for one message."""
+
+    @_abc_1.abstractmethod
+    def GetLimits(
+        self,
+        request: _pieces_pb2.GetLimitsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_pieces_pb2.GetLimitsResponse, _abc.Awaitable[_pieces_pb2.GetLimitsResponse]]:
+        """Says how large a request may be, so that one need not be sent to find out."""
 
 def add_QueueServiceServicer_to_server(servicer: QueueServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

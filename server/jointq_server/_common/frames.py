@@ -6,6 +6,7 @@
     server: JOB               worker: ACCEPTED
     server: PROCEED, CANCEL   worker: FORECAST              (long work only; the server replies)
     server: perhaps CANCEL    worker: MESSAGE, COMPUTED
+    server: PIECE, CANCEL     worker: NEXT_PIECE            (a trace in pieces; the server replies)
                               worker: POINTS                (a sweep only)
                               worker: LOADING               (after CANCEL: it will stop soon)
                               worker: END
@@ -36,6 +37,8 @@ class Frame(enum.IntEnum):
     MESSAGE = enum.auto()
     COMPUTED = enum.auto()
     POINTS = enum.auto()
+    NEXT_PIECE = enum.auto()
+    PIECE = enum.auto()
     END = enum.auto()
 
 
@@ -46,6 +49,8 @@ class WorkerSettings:
     short_seconds: float
     short_memory: int
     looks_for_kernels: bool
+    max_request_bytes: int
+    max_rows: int
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,10 @@ class Points:
 
     def job(self, index: int) -> Job:
         return Job("Sweep", self.common + self.what_ifs[index], row=index)
+
+
+class NextPiece:
+    """The worker waits for the client's next message, or for None if there is no more."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .address import Address
 MIB = 1 << 20
 LOG_LEVELS = ("debug", "info", "warning", "error", "off")
 #: The limits that the server holds itself. Every other `max_` setting is one of the solver's.
-_OWN_LIMITS = ("max_request_bytes", "max_waiting", "max_waiting_long")
+_OWN_LIMITS = ("max_request_bytes", "max_rows", "max_waiting", "max_waiting_long")
 
 File = str | os.PathLike[str]
 Kind = Literal["address", "count", "size", "seconds", "file"] | tuple[str, ...]
@@ -82,7 +82,7 @@ class Settings:
         32, "count", "Long solves that may wait for their turn.", zero=True
     )
     stall_seconds: float = _setting(
-        60.0, "seconds", "A call whose client reads nothing for this long is ended."
+        60.0, "seconds", "A call whose client reads or sends nothing for this long is ended."
     )
     drain_delay_seconds: float = _setting(
         0.0, "seconds", "After SIGTERM, how long to go on taking new calls.", zero=True
@@ -94,7 +94,8 @@ class Settings:
         None, "address", "A Dask scheduler, such as tcp://HOST:8786, whose cluster solves sweeps."
     )
 
-    max_request_bytes: int = _setting(32 * MIB, "size", "The largest request.")
+    max_request_bytes: int = _setting(32 * MIB, "size", "The largest request, or piece of one.")
+    max_rows: int = _setting(100_000_000, "count", "Rows of a trace, in all of its pieces.")
     max_classes: int = _setting(256, "count", "Classes in a model.")
     max_servers: int = _setting(100_000, "count", "Servers in a model.")
     max_states: int = _setting(5_000, "count", "States of an exact analysis of several servers.")
@@ -105,7 +106,7 @@ class Settings:
         100_000, "count", "The largest size of a bounded batch, and the mean of an unbounded one."
     )
     max_samples: int = _setting(
-        2_000_000, "count", "Values in a discrete or empirical law, and rows of a trace."
+        2_000_000, "count", "Values in a discrete or empirical law; rows of a trace in one message."
     )
     max_nesting: int = _setting(8, "count", "Depth of mixtures within mixtures.")
     max_outputs: int = _setting(

@@ -3,18 +3,19 @@
 Every call first takes whichever worker is free, which checks it and forecasts its cost. Short
 work simply goes on. Long work needs a ticket from `Admission`, which has one slot fewer than
 there are workers; without one it gives the worker back, waits, and starts again. A sweep's
-first job only divides it into `Points`, which are solved apart.
+first job only divides it into `Points`, which are solved apart. The pieces of a trace are read
+one at a time, as its worker asks for them, so they pile up nowhere.
 """
 
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Awaitable, Callable
 from dataclasses import replace
 
 from .._common import timing
 from .._common.failure import SHUTTING_DOWN, CallError, Failure, busy
-from .._common.frames import Forecast, Job, Points, WorkerSettings
+from .._common.frames import Forecast, Job, NextPiece, Points, WorkerSettings
 from .._common.settings import MIB, Settings, solver_limits
 from .._common.system import return_memory
 from .._pool.admission import Admission, Ticket
@@ -48,6 +49,8 @@ class Dispatcher:
             short_seconds=settings.short_seconds,
             short_memory=capacity.short_memory,
             looks_for_kernels=settings.kernels == "ahead",
+            max_request_bytes=settings.max_request_bytes,
+            max_rows=settings.max_rows,
         )
         self.pool = Pool(capacity.workers, capacity.threads, worker_settings, metrics, log)
         #: Calls that are waiting, running or being read.
@@ -69,7 +72,11 @@ class Dispatcher:
         metrics.waiting.set_function(lambda: self.pool.waiting + self._admission.waiting)
 
     async def stream(
-        self, method: str, request: bytes, deadline: float | None
+        self,
+        method: str,
+        request: bytes,
+        deadline: float | None,
+        next_piece: Callable[[], Awaitable[bytes | None]],
     ) -> AsyncGenerator[bytes, None]:
         """Yields serialised responses or raises `CallError`. Closing it frees the worker."""
         self._check_room(len(request))
@@ -99,6 +106,8 @@ class Dispatcher:
                             yield item
                         elif isinstance(item, Points):
                             points = item
+                        elif isinstance(item, NextPiece):
+                            run.give(self._counted(await next_piece()))
                         elif not self._admit(run, item):
                             forecast = item
                             break
@@ -140,21 +149,32 @@ class Dispatcher:
     def _check_room(self, request_bytes: int) -> None:
         if not self._accepting:
             raise CallError(SHUTTING_DOWN)
-        if request_bytes > (most := self._settings.max_request_bytes):
-            message = (
-                f"The request has {request_bytes:,} bytes, and the limit (max_request_bytes) is "
-                f"{most:,}. Send fewer samples or phases."
-            )
-            facts = {"limit": "max_request_bytes", "size": str(request_bytes), "most": str(most)}
-            raise CallError(Failure("RESOURCE_EXHAUSTED", "LIMIT", message, facts=facts))
+        self._check_size(
+            "request", request_bytes, "Send fewer samples or phases, or a log in pieces."
+        )
         if not self.pool.has_idle and self.pool.waiting >= self._settings.max_waiting:
             raise busy(
                 f"the line for a worker is full, with {self.pool.waiting} waiting",
                 timing.RETRY_SHORT_SECONDS,
             )
-        too_much = self._request_bytes + request_bytes > 4 * most
+        too_much = self._request_bytes + request_bytes > 4 * self._settings.max_request_bytes
         if too_much and request_bytes > _SMALL_REQUEST_BYTES:
             raise busy("it holds too many large requests")
+
+    def _check_size(self, what: str, size: int, advice: str) -> None:
+        if size > (most := self._settings.max_request_bytes):
+            message = (
+                f"The {what} has {size:,} bytes, and the limit (max_request_bytes) is {most:,}. "
+                f"{advice}"
+            )
+            facts = {"limit": "max_request_bytes", "size": str(size), "most": str(most)}
+            raise CallError(Failure("RESOURCE_EXHAUSTED", "LIMIT", message, facts=facts))
+
+    def _counted(self, piece: bytes | None) -> bytes | None:
+        if piece is not None:
+            self._check_size("piece", len(piece), "Put fewer rows in each.")
+            self._metrics.piece_bytes.inc(len(piece))
+        return piece
 
     def _backend(self, points: Points) -> Backend:
         if self._settings.dask_scheduler is None:

@@ -88,7 +88,9 @@ class Service:
         self._log.debug("call began", request_id=request_id, method=method, bytes=len(request))
         headers_sent = False
         stall = self._settings.stall_seconds
-        responses = self._dispatcher.stream(method, request, deadline)
+        responses = self._dispatcher.stream(
+            method, request, deadline, functools.partial(self._next_piece, context)
+        )
         try:
             async with contextlib.aclosing(responses), stall_guard(stall) as guard:
                 async for message in responses:
@@ -101,6 +103,20 @@ class Service:
                     guard.since = None
         except grpc.aio.BaseError:
             raise CallError(CANCELLED) from None
+
+    async def _next_piece(self, context: Context) -> bytes | None:
+        """Returns None at the end of the stream. The wait holds a worker, and so has a limit."""
+        seconds = self._settings.stall_seconds
+        try:
+            async with asyncio.timeout(seconds):
+                piece = await context.read()
+        except TimeoutError:
+            text = (
+                f"The client sent no piece for {seconds:g} s, so its call was ended. After the "
+                "last piece, close the stream."
+            )
+            raise CallError(Failure("RESOURCE_EXHAUSTED", "SLOW_WRITER", text)) from None
+        return piece if isinstance(piece, bytes) else None
 
     def _record(
         self, method: str, request_id: str, peer: str, seconds: float, failure: Failure | None

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from .._common import timing
 from .._common.failure import CallError, Failure
-from .._common.frames import Forecast, Frame, Job, Points
+from .._common.frames import Forecast, Frame, Job, NextPiece, Points
 from .._common.settings import MIB
 from .admission import Ticket
 from .process import WorkerProcess
@@ -52,7 +52,7 @@ class Run:
         #: False if the worker was dead before it saw the job.
         self.accepted = False
         self._relay = relay
-        self._items: deque[bytes | Forecast | Points] = deque()
+        self._items: deque[bytes | Forecast | NextPiece | Points] = deque()
         self._buffered = 0
         self._changed = asyncio.Event()
         self._failure: Failure | None = None
@@ -68,7 +68,7 @@ class Run:
     def never_began(self) -> bool:
         return not self.accepted and self._failure is _WORKER_DIED
 
-    async def next(self) -> bytes | Forecast | Points | None:
+    async def next(self) -> bytes | Forecast | NextPiece | Points | None:
         """What the worker sent, or None at the end. After a forecast it waits for `proceed`."""
         while not self._items:
             if self._failure is not None:
@@ -84,6 +84,10 @@ class Run:
 
     def proceed(self) -> None:
         self.worker.send(Frame.PROCEED)
+
+    def give(self, piece: bytes | None) -> None:
+        """Answers a `NextPiece`."""
+        self.worker.send(Frame.PIECE, piece)
 
     def close(self) -> None:
         """Drops what is unread. A worker still at it is asked to stop, which keeps it warm."""

@@ -2,7 +2,13 @@
 
 from collections.abc import Callable
 
-from jointq.v1 import size_pb2, solve_pb2, sweep_pb2
+from jointq.v1 import pieces_pb2, size_pb2, solve_pb2, sweep_pb2
+
+
+def unwrapped(response: bytes) -> tuple[str, bytes]:
+    """Returns the call that a response of `InPieces` belongs to, and that call's own response."""
+    ((field, inner),) = pieces_pb2.InPiecesResponse.FromString(response).ListFields()
+    return field.name.capitalize(), inner.SerializeToString()
 
 
 def _solve(response: bytes) -> bool:

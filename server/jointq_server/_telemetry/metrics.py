@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import psutil
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
-from .answers import IS_SAMPLED
+from .answers import IS_SAMPLED, unwrapped
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
 _CODES = (
@@ -44,6 +44,7 @@ class Metrics:
             "jointq_answers_total", "Answers and solved rows of sweeps.", "method", "basis"
         )
         self.computed = counter("jointq_fm_computed_total", "F_m matrices computed.")
+        self.piece_bytes = counter("jointq_piece_bytes_total", "Bytes of traces sent in pieces.")
         self.restarts = counter("jointq_worker_restarts_total", "Workers replaced.", "reason")
         self.running = gauge("jointq_solves_running", "Calls that hold a worker.")
         self.waiting = gauge("jointq_solves_waiting", "Calls that wait in line.")
@@ -71,5 +72,7 @@ class Metrics:
 
     def count_answer(self, method: str, response: bytes) -> None:
         """For a call's last response, and for each of a sweep's."""
+        if method == "InPieces":
+            method, response = unwrapped(response)
         if method in IS_SAMPLED and (is_sampled := IS_SAMPLED[method](response)) is not None:
             self._answers.labels(method, "sampled" if is_sampled else "exact").inc()

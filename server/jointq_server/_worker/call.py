@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator
+from dataclasses import KW_ONLY, dataclass
 
 from google.protobuf.message import Message
 
@@ -11,6 +11,8 @@ import jointq_solver as jq
 
 from .._common import timing
 from .._common.frames import Computed, Forecast, Points
+from .._common.settings import Settings
+from .pieces import Pieces
 
 MAX_MESSAGE_BYTES = 1 << 20
 
@@ -28,6 +30,13 @@ class Call:
     deadline: float | None
     #: For work that can stop early, whatever the deadline.
     most_seconds: float = math.inf
+    _: KW_ONLY
+    max_request_bytes: int = Settings.max_request_bytes
+    max_rows: int = Settings.max_rows
+    #: Waits for the client's next message. It returns None at the end of the stream.
+    next_message: Callable[[], bytes | None] = lambda: None
+    #: Set if the trace comes in pieces. Its columns are there once the forecast has been yielded.
+    pieces: Pieces | None = None
 
     def seconds_to_work(self, distributions: int) -> float | None:
         """How long work may go on and still leave time to deliver it; None with no deadline."""

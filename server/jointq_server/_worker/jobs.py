@@ -3,7 +3,9 @@
 import contextlib
 import math
 import time
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
 from google.protobuf import message_factory
 
@@ -11,7 +13,7 @@ import jointq_solver as jq
 from jointq.v1 import service_pb2
 
 from .._common import timing
-from .._common.frames import Computed, Forecast, Frame, Job, Points, WorkerSettings
+from .._common.frames import Computed, Forecast, Frame, Job, NextPiece, Points, WorkerSettings
 from .call import Call, serialize
 from .channel import Channel
 from .codec.errors import to_failure
@@ -32,7 +34,16 @@ def run_job(channel: Channel, interrupter: Interrupter, job: Job, settings: Work
         most = settings.short_seconds if job.is_cut_short else math.inf
         with interrupter.armed():
             if job.row is None:
-                _run(channel, job, Call(limits, started, deadline, most), settings)
+                call = Call(
+                    limits,
+                    started,
+                    deadline,
+                    most,
+                    max_request_bytes=settings.max_request_bytes,
+                    max_rows=settings.max_rows,
+                    next_message=partial(_next_message, channel),
+                )
+                _run(channel, job, call, settings)
             else:
                 channel.send_bytes(Frame.MESSAGE, solve_point(job, limits), flush=False)
     except Withdrawn:
@@ -59,9 +70,19 @@ def _run(channel: Channel, job: Job, call: Call, settings: WorkerSettings) -> No
             elif not isinstance(output, Forecast):
                 channel.send_bytes(Frame.MESSAGE, serialize(output))
             elif not _is_short(output, settings):
-                channel.send(Frame.FORECAST, output)
+                # Work that needs more is refused or stopped, so it never has more.
+                memory = min(output.memory_bytes, call.limits.max_memory_bytes)
+                channel.send(Frame.FORECAST, replace(output, memory_bytes=memory))
                 if channel.receive()[0] is not Frame.PROCEED:
                     return
+
+
+def _next_message(channel: Channel) -> bytes | None:
+    channel.send(Frame.NEXT_PIECE, NextPiece())
+    kind, piece = channel.receive()
+    if kind is not Frame.PIECE:
+        raise Withdrawn
+    return cast(bytes | None, piece)
 
 
 def _is_short(forecast: Forecast, settings: WorkerSettings) -> bool:

@@ -15,7 +15,12 @@ from jointq_server._worker.codec.decode import Decoder
 from jointq_server._worker.codec.encode import encode
 from jointq_server._worker.rpcs import HANDLERS
 
-METHODS = service_pb2.DESCRIPTOR.services_by_name["QueueService"].methods_by_name
+METHODS = {
+    method.name: method
+    for method in service_pb2.DESCRIPTOR.services_by_name["QueueService"].methods
+    # These two only carry other calls, and have nothing of their own for the solver.
+    if method.name not in ("GetLimits", "InPieces")
+}
 #: What each call must hand its whole request to.
 ENTRY_POINTS = {
     "Solve": "stream",

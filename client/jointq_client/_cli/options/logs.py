@@ -20,12 +20,14 @@ if TYPE_CHECKING:
     from jointq.v1.notice_pb2 import Notice
     from jointq_client._files.logs.reading import Reading
 
-#: The limits that a long log can pass, and the share of each to aim for, which leaves room for the
-#: rest of the request. gRPC's own limit is twice the server's.
+#: The limits that a long log can pass, with the server's flag and the share of the limit to aim
+#: for, which leaves room for the rest of the request. gRPC's own limit is twice the server's.
 _LOG_LIMITS = {
-    "max_samples": 0.95,
-    "max_request_bytes": 0.95,
-    "grpc.max_receive_message_length": 0.45,
+    "max_rows": ("--max-rows", 0.95),
+    "max_memory_bytes": ("--max-memory-bytes", 0.8),
+    "max_samples": ("--max-samples", 0.95),
+    "max_request_bytes": ("--max-request-bytes", 0.95),
+    "grpc.max_receive_message_length": ("--max-request-bytes", 0.45),
 }
 POD_FLAGS = ("slots", "cores", "dispatch")
 _UNIT = click.Choice(list(SECONDS), case_sensitive=False)
@@ -190,8 +192,9 @@ def explained(reading: "Reading | None", unshown: Sequence["Notice"] = ()) -> It
         facts = error.metadata
         if reading is None or facts.get("limit") not in _LOG_LIMITS:
             raise
-        share = _LOG_LIMITS[facts["limit"]] * int(facts["most"]) / int(facts["size"])
-        raise JointqError(f"{error.message}\n{reading.how_to_shorten(share)}") from error
+        flag, aim = _LOG_LIMITS[facts["limit"]]
+        advice = reading.how_to_shorten(aim * int(facts["most"]) / int(facts["size"]), flag)
+        raise JointqError(f"{error.message}\n{advice}") from error
 
 
 def column_names(field: str, paths: Sequence[str]) -> dict[str, str]:

@@ -20,10 +20,10 @@ from jointq_client._cli.options.logs import POD_FLAGS, explained
 from jointq_client._cli.options.origins import Origins
 from jointq_client._cli.output.tables.inference import fleet_lines
 from jointq_client._errors import RequestError
-from jointq_client._files.logs.message import with_columns
 from jointq_client._files.logs.options import LogOptions, StatedFleet
 from jointq_client._files.logs.reading import Reading, read_log
 from jointq_client._files.logs.serving import TooFewServersError
+from jointq_client._files.logs.split import Split
 from jointq_client._files.requests import filled
 from jointq_client._files.text import source_name
 from jointq_client._notices import warning
@@ -101,9 +101,9 @@ class Logs:
         request.class_names.extend(log.class_names)
         request.server_names.extend(log.server_names if log.served_by is not None else ())
         names = ("times", "ends", "classes", "served_by", "abandoned")
-        with_columns(request, {name: getattr(log, name) for name in names})
+        split = Split(request, {name: getattr(log, name) for name in names})
         with Origins(names=self._field_names()).blamed(), explained(log, log.warnings):
-            inference = client.infer(request)
+            inference = client.infer(split)
         services, warnings = np.array(inference.services), notices_of(inference)
         if self._model is not None:
             _learn(self._model, inference)

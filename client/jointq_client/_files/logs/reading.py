@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,21 +16,17 @@ from jointq_client._files.logs.cells import Codes, Floats, Mask
 from jointq_client._files.logs.classes import Classes, Servers
 from jointq_client._files.logs.columns import LogFile, weights
 from jointq_client._files.logs.deciding.decision import Decision, alike, decide
-from jointq_client._files.logs.message import trace_message
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.period import Calendar
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.schema import Schema
 from jointq_client._files.logs.serving import serve
 from jointq_client._files.logs.sources.stream import MOST_ROWS, opened
+from jointq_client._files.logs.split import COLUMNS, Split
 from jointq_client._notices import warning
 from jointq_client._wording import figure
 
 Path = str | os.PathLike[str]
-#: About what a server takes by default, at 17 bytes a row in 32 MiB.
-_USUAL_MOST_ROWS = 1_900_000
-#: That limit, less room for the names and the rest of a request.
-_USUAL_MOST_BYTES = (32 << 20) - (64 << 10)
 #: With --where, a file may have this many times the lines, since few of them need be kept.
 _MORE_WITH_WHERE = 10
 #: More files are closed until their turn, since a process may be allowed as few as 256.
@@ -72,26 +67,19 @@ class Reading:
         return None if self.latencies is None else self.times + self.latencies
 
     @cached_property
-    def trace(self) -> fit_pb2.Trace:
-        """Columns that only add detail are left out if they alone would pass the usual limit."""
-        columns = {"times": self.times, "services": self.services, "classes": self.classes}
-        details = {
-            name: getattr(self, name) for name in ("abandoned", "served_by", "waits", "ends")
-        }
-        if not _size(columns) <= _USUAL_MOST_BYTES < _size(columns | details):
-            columns |= details
-        return trace_message(
-            columns,
+    def trace(self) -> Split[fit_pb2.Trace]:
+        head = fit_pb2.Trace(
             class_names=self.class_names,
             server_names=self.server_names,
             origin=self.calendar.moment,
-            zone=self.calendar.zone,
+            zone=self.calendar.zone or "",
         )
+        return Split(head, {name: getattr(self, name, None) for name in COLUMNS})
 
     @property
-    def trace_by_the_clock(self) -> fit_pb2.Trace:
+    def trace_by_the_clock(self) -> Split[fit_pb2.Trace]:
         """For a schedule. Times that are plain numbers keep the log's own 0, as their midnight."""
-        self.trace.origin = self.calendar.origin
+        self.trace.head.origin = self.calendar.origin
         return self.trace
 
     @property
@@ -99,21 +87,15 @@ class Reading:
         """What was taken for what and what follows from it, to be shown before `warnings`."""
         return [*self.account, *(f"Note: {note}" for note in self.notes)]
 
-    def how_to_shorten(self, share: float) -> str:
-        """Advice for a log of which a server takes only this share."""
-        rows = min(int(share * len(self.times)), _USUAL_MOST_ROWS)
+    def how_to_shorten(self, share: float, limit: str) -> str:
+        """Advice for a log of which a server takes only this share, given its flag `limit`."""
+        rows = int(share * len(self.times))
         return (
             f"The log has {len(self.times):,} requests over {figure(self.times[-1])} s. Choose a "
             f"shorter period; the busiest of {rows:,} requests is "
             f"{period.busiest(self.times, self.calendar, rows)}. Or choose rows with --where, or "
-            "call a server with higher --max-request-bytes and --max-samples."
+            f"call a server with a higher {limit}."
         )
-
-
-def _size(columns: dict[str, Any]) -> int:
-    """In a message, where a time takes 8 bytes and a flag or a small number 1."""
-    present = (column for column in columns.values() if column is not None)
-    return sum(len(column) * (8 if column.dtype.kind == "f" else 1) for column in present)
 
 
 def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:

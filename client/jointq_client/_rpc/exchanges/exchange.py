@@ -7,6 +7,7 @@ import grpc
 from google.protobuf.message import Message
 
 from jointq_client._errors import CallError
+from jointq_client._files.logs.split import Split
 
 E = TypeVar("E")
 
@@ -17,7 +18,7 @@ class Exchange(ABC, Generic[E]):
     method: ClassVar[str]
     response_type: ClassVar[type[Message]]
 
-    def __init__(self, request: Message) -> None:
+    def __init__(self, request: Message | Split[Any]) -> None:
         self.request = request
 
     @abstractmethod

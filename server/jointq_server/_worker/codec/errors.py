@@ -5,21 +5,39 @@ from google.protobuf.message import DecodeError
 import jointq_solver as jq
 
 from ..._common.failure import Failure, internal_failure, shorten
+from ..._common.settings import MIB
 
 #: More than a status can carry.
 _MOST_VIOLATIONS = 200
 
 
-class TooManyEntriesError(jq.LimitError):
+class _OverLimitError(jq.LimitError):
+    """Has the facts by which a program can tell how much less to ask for."""
+
+    def __init__(self, message: str, **facts: object) -> None:
+        super().__init__(message)
+        self.facts = {name: str(value) for name, value in facts.items()}
+
+
+class TooManyEntriesError(_OverLimitError):
     """A list in a request is longer than the limit of this name allows."""
 
-    def __init__(self, field: str, size: int, limit: str, most: int) -> None:
-        super().__init__(field, size, limit, most)
-        self.facts = {"field": field, "size": str(size), "limit": limit, "most": str(most)}
+    def __init__(self, field: str, size: int, limit: str, most: int, advice: str = "") -> None:
+        message = f"{field} has {size:,} entries, and the limit ({limit}) is {most:,}."
+        facts = {"field": field, "size": size, "limit": limit, "most": most}
+        super().__init__(f"{message} {advice or 'Use fewer.'}", **facts)
 
-    def __str__(self) -> str:
-        field, size, limit, most = self.args
-        return f"{field} has {size:,} entries, and the limit ({limit}) is {most:,}. Use fewer."
+
+class TooLongLogError(_OverLimitError):
+    """The work on a log would need more memory than one call may have."""
+
+    def __init__(self, rows: int, size: int, most: int) -> None:
+        message = (
+            f"This call needs about {size / MIB:,.0f} MiB for a log of {rows:,} rows, and the "
+            f"limit (max_memory_bytes, or what the server's memory allows) is {most / MIB:,.0f} "
+            "MiB. Send a shorter period."
+        )
+        super().__init__(message, size=size, limit="max_memory_bytes", most=most)
 
 
 def to_failure(error: Exception) -> Failure:
@@ -41,7 +59,7 @@ def to_failure(error: Exception) -> Failure:
                 "critical_speed": repr(float(error.critical_speed)),
             }
             return Failure("FAILED_PRECONDITION", "UNSTABLE", str(error), facts=facts)
-        case TooManyEntriesError():
+        case _OverLimitError():
             return Failure("RESOURCE_EXHAUSTED", "LIMIT", str(error), facts=error.facts)
         case jq.LimitError():
             return Failure("RESOURCE_EXHAUSTED", "LIMIT", str(error))

@@ -1,11 +1,13 @@
 """One module for each RPC. To serve a new one, add it to `service.proto` and to `HANDLERS`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..call import Call, Outputs
 from .estimate import estimate
 from .fit import fit
+from .in_pieces import get_limits, in_pieces
 from .infer import infer
 from .replay import replay
 from .schedule import schedule
@@ -26,4 +28,6 @@ HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {
     "Sweep": sweep,
     "Replay": replay,
     "Schedule": schedule,
+    "GetLimits": get_limits,
 }
+HANDLERS["InPieces"] = partial(in_pieces, HANDLERS)

@@ -18,20 +18,20 @@ _SAMPLE_BYTES = 100 << 20
 
 def fit(request: pb.FitRequest, call: Call) -> Outputs:
     decoder, trace, limits = Decoder(call.limits), request.trace, call.limits
+    rows = customers_in(trace, "trace", call)
     columns, arguments = (
-        decode_trace(decoder, trace, "trace"),
+        decode_trace(decoder, trace, "trace", call),
         decoder.arguments(request, but="trace"),
     )
     with nested("trace", pb.Trace), _blaming_the_trace():
         if decoder.faults:
             raise jq.InvalidInputError(decoder.faults)
         # Before the library's checks, which sort the trace and so are long work themselves.
-        rows = customers_in(trace, limits)
         width = min(request.phases or _MOST_CHOSEN_PHASES, _MOST_PHASES)
         is_fleet = request.servers > 1 or request.HasField("station")
         memory = rows * (200 + 16 * width) + _SAMPLE_BYTES * is_fleet
-        yield rough_forecast(5 + 2e-5 * rows, min(memory, limits.max_memory_bytes))
-        for event in jq.stream_fit(columns, **arguments, limits=limits):
+        yield rough_forecast(5 + 2e-5 * rows, memory)
+        for event in jq.stream_fit(columns(), **arguments, limits=limits):
             yield from encode_event(event, pb.FitResponse)
 
 

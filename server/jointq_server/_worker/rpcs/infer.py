@@ -13,7 +13,7 @@ from ..codec.decode import Decoder
 from ..codec.encode import encode, encode_event
 from ..codec.parts import merged_in_parts
 from .forecast import rough_forecast
-from .trace import with_names
+from .trace import log_fields, rows_of
 
 #: For each row of the log. Only the advice on when to retry depends on it.
 _ROW_SECONDS = 1e-5
@@ -24,14 +24,13 @@ _SERVICES_IN_A_PIECE = 1 << 15
 
 
 def infer(request: pb.InferRequest, call: Call) -> Outputs:
-    decoder, rows = Decoder(call.limits), len(request.times)
-    arguments = with_names({"times": np.zeros(0), "ends": np.zeros(0)} | decoder.arguments(request))
+    decoder, rows = Decoder(call.limits), rows_of(request.times, "times", call)
+    given = {"times": np.zeros(0), "ends": np.zeros(0)} | decoder.arguments(request)
+    arguments = log_fields(given, call)
     if decoder.faults:
         raise jq.InvalidInputError(decoder.faults)
-    yield rough_forecast(
-        1 + _ROW_SECONDS * rows, min(_ROW_BYTES * rows, call.limits.max_memory_bytes)
-    )
-    for event in jq.stream_infer(**arguments, limits=call.limits):
+    yield rough_forecast(1 + _ROW_SECONDS * rows, _ROW_BYTES * rows)
+    for event in jq.stream_infer(**arguments(), limits=call.limits):
         if isinstance(event, jq.Inference):
             parts = merged_in_parts(_pieces(event))
             yield from (pb.InferResponse(inference=part) for part in parts)

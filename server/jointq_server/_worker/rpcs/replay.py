@@ -24,22 +24,20 @@ _ROW_BYTES = 300
 
 
 def replay(request: pb.ReplayRequest, call: Call) -> Outputs:
-    rows, trace = (
-        customers_in(request.trace, call.limits),
-        decode_trace(Decoder(call.limits), request.trace, "trace"),
-    )
+    rows = customers_in(request.trace, "trace", call)
+    trace = decode_trace(Decoder(call.limits), request.trace, "trace", call)
     request.ClearField("trace")
 
     def checked(model: jq.Model, **arguments: Any) -> Callable[[], Iterator[object]]:
         check_before_the_log(
             lambda log: jq.stream_replay(model, log, **arguments), ("trace", "objectives")
         )
-        return lambda: jq.stream_replay(model, trace, **arguments)
+        return lambda: jq.stream_replay(model, trace(), **arguments)
 
     with decode_around_solve(request, call, checked) as (start, _, _):
         replays = 1 + len(request.what_ifs) + _TUNING_REPLAYS * request.tune
         seconds = _ROW_SECONDS * rows * replays
-        yield rough_forecast(seconds, min(_ROW_BYTES * rows, call.limits.max_memory_bytes))
+        yield rough_forecast(seconds, _ROW_BYTES * rows)
         for event in start():
             if isinstance(event, jq.Replay):
                 yield from (

@@ -21,22 +21,21 @@ _ROW_BYTES = 300
 
 
 def schedule(request: pb.ScheduleRequest, call: Call) -> Outputs:
-    rows = customers_in(request.trace, call.limits)
-    trace = decode_trace(Decoder(call.limits), request.trace, "trace")
+    rows = customers_in(request.trace, "trace", call)
+    trace = decode_trace(Decoder(call.limits), request.trace, "trace", call)
     request.ClearField("trace")
 
     def checked(model: jq.Model, **arguments: Any) -> Callable[[], Iterator[object]]:
-        def start(log: Any = trace) -> Iterator[object]:
+        def start(log: Any) -> Iterator[object]:
             return jq.stream_schedule(log, model=model, **arguments)
 
         # An objective may name a class of the log.
         check_before_the_log(start, ("trace", "objectives["))
-        return start
+        return lambda: start(trace())
 
     with decode_around_solve(request, call, checked, objectives=[]) as (start, _, _):
         grown = rows * max(request.growth, 1)
-        memory = min(int(_ROW_BYTES * grown), call.limits.max_memory_bytes)
-        yield rough_forecast(_ROW_SECONDS * grown, memory)
+        yield rough_forecast(_ROW_SECONDS * grown, int(_ROW_BYTES * grown))
         for event in start():
             if isinstance(event, jq.Schedule):
                 parts = merged_in_parts(_pieces(event))

@@ -1,6 +1,6 @@
 """A `Trace` as the solver's columns, for the calls that take one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ import jointq_solver as jq
 from jointq.v1 import fit_pb2 as pb
 from jointq.v1.counts_pb2 import Counts
 
+from ..call import Call
 from ..codec.decode import Decoder, nested
+from ..codec.errors import TooManyEntriesError
 
 #: As in a model.
 _LONGEST_NAME = 200
@@ -34,16 +36,33 @@ def check_before_the_log(start: Callable[[Any], object], log_fields: tuple[str, 
             raise jq.InvalidInputError(faults) from None
 
 
-def decode_trace(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Trace | jq.Counts:
+def decode_trace(
+    decoder: Decoder, trace: pb.Trace, path: str, call: Call
+) -> Callable[[], jq.Trace | jq.Counts]:
+    """Returns what gives the log. Call that after the forecast, when all its pieces are in."""
     if trace.HasField("counts"):
-        return _decode_counts(decoder, trace, path)
+        counts = _decode_counts(decoder, trace, path, call)
+        return lambda: counts
     columns: dict[str, Any] = {"times": np.zeros(0), "services": np.zeros(0)}
-    columns |= decoder.arguments(trace, path)
     with nested(path, pb.Trace):
-        return jq.Trace(**with_names(columns))
+        fields = log_fields(columns | decoder.arguments(trace, path), call)
+
+    def whole() -> jq.Trace:
+        with nested(path, pb.Trace):
+            return jq.Trace(**fields())
+
+    return whole
 
 
-def with_names(columns: dict[str, Any]) -> dict[str, Any]:
+def log_fields(given: dict[str, Any], call: Call) -> Callable[[], dict[str, Any]]:
+    """Returns what gives these fields with any columns that come in pieces, and with names."""
+    if (pieces := call.pieces) is not None:
+        return lambda: _with_names(given | pieces.columns)
+    fields = _with_names(given)
+    return lambda: fields
+
+
+def _with_names(columns: dict[str, Any]) -> dict[str, Any]:
     """Returns a log's fields with each row's names in place of positions in lists of them."""
     columns = dict(columns)
     for column, names in _NAMED.items():
@@ -52,20 +71,31 @@ def with_names(columns: dict[str, Any]) -> dict[str, Any]:
     return columns
 
 
-def customers_in(trace: pb.Trace, limits: jq.Limits) -> int:
+def rows_of(times: Sized, field: str, call: Call) -> int:
+    """Returns how many rows a log has or will have. Raises `LimitError` for too many."""
+    rows = len(times) if call.pieces is None else call.pieces.rows
+    if rows > call.max_rows:
+        raise TooManyEntriesError(field, rows, "max_rows", call.max_rows, "Send a shorter period.")
+    if rows > (most := call.limits.max_samples):
+        raise TooManyEntriesError(field, rows, "max_samples", most, "Use fewer, or send pieces.")
+    return rows
+
+
+def customers_in(trace: pb.Trace, path: str, call: Call) -> int:
     """Returns how many the solver will hold, for a forecast. It refuses more than the limit."""
-    counts = trace.counts
+    counts, limits = trace.counts, call.limits
     if len(counts.starts) == len(counts.customers) > 0:
         starts = np.array(counts.starts)
         since = counts.since if counts.HasField("since") else -np.inf
         until = counts.until if counts.HasField("until") else np.inf
         customers = np.nan_to_num(counts.customers).clip(0, limits.max_samples)
         return min(int(customers[(starts >= since) & (starts < until)].sum()), limits.max_samples)
-    return len(trace.times)
+    return rows_of(trace.times, f"{path}.times", call)
 
 
-def _decode_counts(decoder: Decoder, trace: pb.Trace, path: str) -> jq.Counts:
-    if others := [field.name for field, _ in trace.ListFields() if field.name != "counts"]:
+def _decode_counts(decoder: Decoder, trace: pb.Trace, path: str, call: Call) -> jq.Counts:
+    others = [field.name for field, _ in trace.ListFields() if field.name != "counts"]
+    if others := others + ["times"] * (call.pieces is not None):
         fault = jq.Violation(f"{path}.{others[0]}", "must be left out, since counts are given")
         raise jq.InvalidInputError([fault])
     path, rows = f"{path}.counts", len(trace.counts.starts)
