@@ -25,6 +25,7 @@ PARTS = (
     "sizing",
     "priorities",
     "simulation",
+    "autoscalers",
 )
 _COLUMNS = ("Work", "Target", "Measured")
 
