@@ -11,17 +11,17 @@ from jointq_solver._api.notices import Notice
 from jointq_solver._station import Station
 
 
-def on_settings(
-    autoscaler: Autoscaler, model: Model, station: Station, first_load: float
-) -> Iterator[Notice]:
-    """`first_load` is how many pods the first minute's arrivals would keep busy."""
-    first = max(station.servers, autoscaler.min_replicas)
-    if first < min(first_load, autoscaler.max_replicas):
+def on_start(pods: int, most: int, load: float) -> Iterator[Notice]:
+    """`load` is how many pods the first minute's arrivals would keep busy."""
+    if pods < min(load, most):
         text = (
-            f"The replay starts with too few pods, {first:,}: the first minute's work would keep "
-            f"{first_load:.3g} busy. Give the number that were ready then, as a what-if of servers."
+            f"The replay starts with too few pods, {pods:,}: the first minute's work would keep "
+            f"{load:.3g} busy. Give the number that were ready then, as a what-if of servers."
         )
-        yield notices.warning("autoscaler_starts_short", text, pods=first, load=first_load)
+        yield notices.warning("autoscaler_starts_short", text, pods=pods, load=load)
+
+
+def on_settings(autoscaler: Autoscaler, model: Model, station: Station) -> Iterator[Notice]:
     # Each CPU target, as the busy cores of one pod.
     targets = [
         metric.target * (metric.cpu_request / 100 if metric.cpu_request else 1)

@@ -174,7 +174,7 @@ class Run(Controller):
         """Returns the figures of a finished replay of the whole log."""
         context, latencies = self._context, self._latencies
         assert latencies is not None
-        end, steps = context.edges[-1], context.step_minutes
+        end, steps = float(context.edges[-1]), context.step_minutes
         pods = np.array(self._ready.servers)[np.array(self._ready.times) < end]
 
         def tail(times: Floats) -> float:

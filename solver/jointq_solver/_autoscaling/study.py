@@ -116,8 +116,11 @@ class Study:
             tuning = replace(tuning, unseen=run.records(slice(self._seen, None)))
             runs.append((yield from self._run("untuned", context.controller(self._given))))
         runs += yield from self._rivals(guess)
+        # Tuning may have raised the least pods only to make up for a short start.
+        first = max(context.station.servers, min(shown.min_replicas, self._given.min_replicas))
         found = [
-            *cautions.on_settings(shown, self._model, context.station, float(loads[0])),
+            *cautions.on_start(first, shown.max_replicas, float(loads[0])),
+            *cautions.on_settings(shown, self._model, context.station),
             *cautions.on_outcome(shown, runs, tuning),
         ]
         return replace(

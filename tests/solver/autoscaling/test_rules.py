@@ -103,6 +103,15 @@ def test_from_80_pods_to_10_by_the_larger_of_two_policies():
     assert pods == [72, 64, 57, 51, 45, 40, 36, 32, 28, 24, 20, 16, 12, 10]
 
 
+def test_a_window_of_one_minute():
+    assert follow(scaler(8, down={"stabilization_window": 60}), [8, *[3] * 5]) == [8, 8, 8, 8, 3, 3]
+
+
+def test_at_most_a_tenth_leave_in_a_minute():
+    down = AT_ONCE | {"policies": [jq.ScalingPolicy("percent", 10, 60)]}
+    assert by_minute(follow(scaler(100, down=down), [1] * 12)) == [90, 81, 72]
+
+
 def test_the_smaller_of_two_policies():
     policies = [jq.ScalingPolicy("percent", 10, 60), jq.ScalingPolicy("pods", 5, 60)]
     down = AT_ONCE | {"policies": policies, "select_policy": "min"}

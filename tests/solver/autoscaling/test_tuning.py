@@ -106,6 +106,13 @@ def test_a_quicker_start_up_gives_the_saving_that_was_promised():
     assert tuned(log, on_cpu(startup=0)).autoscaling.tuning.status == "found"
 
 
+@pytest.mark.slow
+def test_a_short_start_is_told_even_if_the_tuned_least_pods_hide_it():
+    replay = tuned(traffic(lambda times: 10, 1), on_cpu(), jq.Model([]))
+    assert replay.autoscaling.tuning.autoscaler.min_replicas > 10
+    assert [notice.code for notice in replay.summary.notices] == ["autoscaler_starts_short"]
+
+
 def test_too_few_pods_make_it_impossible():
     replay = tuned(traffic(wave, 1), on_cpu(most=8))
     tuning = replay.autoscaling.tuning

@@ -140,7 +140,7 @@ def command(
         if manifest:
             settings = settings_lines(manifest.autoscaler, manifest.metric_names)
             tell(f"Read the autoscaler {quoted(manifest.name)} from {manifest.file}:", *settings)
-        read_notices = [*reading.warnings, *scaling.notices()]
+        read_notices = [*reading.warnings, *scaling.notices(manifest)]
         warn(read_notices)
         with origins.blamed(), explained(reading), progress_bar(not no_progress) as show:
             for event in client.stream_replay(

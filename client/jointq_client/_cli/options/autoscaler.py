@@ -17,6 +17,7 @@ from jointq_client._cli.options.common import (
 from jointq_client._errors import FileError
 from jointq_client._files.kubernetes.quantities import quantity
 from jointq_client._files.kubernetes.signals import SIGNALS
+from jointq_client._wording import listed
 
 if TYPE_CHECKING:
     from jointq.v1.notice_pb2 import Notice
@@ -69,8 +70,20 @@ class AutoscalerOptions:
             return {}
         return {"autoscaler": manifest.autoscaler, "objectives": self.objective, "tune": self.tune}
 
-    def notices(self) -> list["Notice"]:
-        return [] if self.autoscaler is None else startup_notices(self.startup)
+    def notices(self, manifest: "Manifest | None") -> list["Notice"]:
+        from jointq_client._notices import warning
+
+        if manifest is None:
+            return []
+        found = startup_notices(self.startup)
+        if names := manifest.selective_metrics:
+            text = (
+                f"The replay counts every request in the log towards {listed(names)}, whatever "
+                "the manifest's selector says. If that selects only some of them, such as one "
+                "verb, divide the target by their share of the log."
+            )
+            found.append(warning("autoscaler_selector_ignored", text))
+        return found
 
 
 def startup_notices(startup: float | None) -> list["Notice"]:

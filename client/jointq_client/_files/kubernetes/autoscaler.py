@@ -50,6 +50,12 @@ class Manifest:
     def name(self) -> str:
         return _full_name(self.document)
 
+    @property
+    def selective_metrics(self) -> list[str]:
+        """The names of the metrics that count only what a label selector matches."""
+        metrics = [each[SOURCES[each["type"].text()]] for each in self.document["spec"]["metrics"]]
+        return [each["metric"]["name"].text() for each in metrics if each["metric"]["selector"]]
+
 
 def load_autoscaler(
     path: str | os.PathLike[str],
@@ -102,7 +108,11 @@ def read_manifest(
         found = list(objects(read_text(path, MAX_FILE_BYTES)))
         document = _choose(found, name)
         reader = _Reader(_pods_of(document, found), cpu_request, signals)
-        return Manifest(file, reader.autoscaler(document), document, reader.origins, reader.names)
+        autoscaler = reader.autoscaler(document)
+        if unknown := [each for each in signals if each not in reader.names]:
+            reason = f"a signal is given for {listed(unknown)}, but the autoscaler has only"
+            raise InputError(f"{reason} {listed(reader.names)}.", None)
+        return Manifest(file, autoscaler, document, reader.origins, reader.names)
     except InputError as error:
         raise FileError(file, error.reason, error.line) from None
 

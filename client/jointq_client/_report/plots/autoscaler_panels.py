@@ -1,5 +1,6 @@
 """The pictures of an autoscaler beside other fleets: pods, latency and the minutes that failed."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,10 @@ _COLORS = {
 _MOST_OBJECTIVES = 3
 #: With more steps than this, thick lines would run together.
 _MANY_STEPS = 200
+#: The latencies of more steps than this are smoothed. It makes a day's lines by the quarter hour.
+_MOST_LATENCIES = 100
+#: The share of a picture's height that one line of the legend needs.
+_LEGEND_LINE = 0.065
 
 
 def autoscaler_panels(log: ReplayedLog) -> list[Panel]:
@@ -41,11 +46,9 @@ def _pods(log: ReplayedLog) -> Panel:
 
     def draw(axes: "Axes") -> None:
         entries = _lines(axes, log, [run.step_pods for run in runs])
-        # The room above the lines is for the legend.
-        most = max(run.most_pods for run in runs)
-        axes.set(ylabel="Pods ready", ylim=(0, (1.1 + 0.12 * len(entries)) * most))
+        axes.set(ylabel="Pods ready", ylim=(0, 1.05 * max(run.most_pods for run in runs)))
+        _legend_above(axes, entries)
         charts.whole_ticks(axes.yaxis)
-        charts.legend(axes, entries, "upper right")
 
     return Panel("Pods", _subtitle(log), draw, "Pods that are starting or leaving are not shown.")
 
@@ -55,10 +58,21 @@ def _latency(log: ReplayedLog) -> Panel:
     tail = autoscaling.tail
     # A sojourn of 0 means that no one came. A wait of 0 is a real one.
     gap = 0.0 if tail.quantity == "wait" else np.nan
-    lines = [[value or gap for value in run.step_latencies] for run in autoscaling.runs]
+    by_step = [[value or gap for value in run.step_latencies] for run in autoscaling.runs]
+    group = math.ceil(len(by_step[0]) / _MOST_LATENCIES)
+    lines = [_medians(values, group) for values in by_step]
+    caption = "Of the requests that arrived in each step."
+    if group > 1:
+        caption += (
+            f" Each line is the median of {group} steps. Behind them, in pale blue, is every step "
+            "of the autoscaler."
+        )
 
     def draw(axes: "Axes") -> None:
-        entries, shown = _lines(axes, log, lines), np.ravel(lines)
+        entries, shown = _lines(axes, log, lines), np.ravel([*lines, by_step[0]])
+        if group > 1:
+            color, edges = _COLORS[pb.SCALING_AUTOSCALER], list(autoscaling.edges)
+            axes.stairs(by_step[0], edges, baseline=None, color=color, alpha=0.25, linewidth=0.5)
         if tail.HasField("limit"):
             limit = axes.axhline(
                 tail.limit, color=charts.INK, linestyle="--", linewidth=1, zorder=5
@@ -67,9 +81,28 @@ def _latency(log: ReplayedLog) -> Panel:
             shown = np.append(shown, tail.limit)
         charts.fit_scale(axes, "y", shown, smallest=tail.limit / 100)
         axes.set_ylabel(f"{tail_name(tail)} (s)")
-        charts.legend(axes, entries)
+        _legend_above(axes, entries)
 
-    return Panel("Latency", _subtitle(log), draw, "Of the requests that arrived in each step.")
+    return Panel("Latency", _subtitle(log), draw, caption)
+
+
+def _medians(values: Sequence[float], group: int) -> list[float]:
+    """Replaces each value by the median of its group of so many. A gap is NaN, and stays one."""
+    medians: list[float] = []
+    for first in range(0, len(values), group):
+        part = np.array(values[first : first + group])
+        known = ~np.isnan(part)
+        medians += np.where(known, np.median(part[known]) if known.any() else 0, np.nan).tolist()
+    return medians
+
+
+def _legend_above(axes: "Axes", entries: Sequence[tuple["Artist", str]]) -> None:
+    """Raises the top of the picture, on any scale, so that the legend hides no line."""
+    scale = axes.yaxis.get_transform()
+    low, high = scale.transform(np.array(axes.get_ylim()))
+    top = low + (high - low) / (1 - _LEGEND_LINE * len(entries))
+    axes.set_ylim(top=float(scale.inverted().transform(np.array([top]))[0]))
+    charts.legend(axes, entries, "upper right")
 
 
 def _failures(log: ReplayedLog, index: int) -> Panel:

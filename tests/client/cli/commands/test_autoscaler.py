@@ -109,6 +109,13 @@ def test_the_advice_for_an_unknown_metric_works(replay):
     renamed = MANIFEST.replace("rps", "hits")
     assert "--signal NAME=request_rate" in replay(manifest=renamed, status=1).stderr
     assert replay("--signal=hits=request_rate", manifest=renamed).stdout == replay().stdout
+    assert "the autoscaler has only 'rps'" in replay("--signal=rsp=in_flight", status=1).stderr
+
+
+def test_a_selector_is_said_to_be_ignored(replay):
+    selective = MANIFEST.replace("{name: rps}", "{name: rps, selector: {matchLabels: {verb: GET}}}")
+    assert "every request in the log towards 'rps'" in replay(manifest=selective).stderr
+    assert "selector" not in replay().stderr
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+../client/jointq_client/_files/examples/renderer.yaml
