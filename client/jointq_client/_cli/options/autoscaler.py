@@ -80,7 +80,7 @@ class AutoscalerOptions:
             text = (
                 f"The replay counts every request in the log towards {listed(names)}, whatever "
                 "the manifest's selector says. If that selects only some of them, such as one "
-                "verb, divide the target by their share of the log."
+                "verb, replay with the target divided by their share of the log."
             )
             found.append(warning("autoscaler_selector_ignored", text))
         return found

@@ -8,4 +8,4 @@ model:
   classes:  # a quiet night; a replay takes its traffic from the log instead
     - name: renderings
       poisson: {rate: 0.5}
-      service: {gamma: {mean: 4, cv: 0.41}}
+      service: {gamma: {mean: 4, shape: 6}}

@@ -56,7 +56,7 @@ def _with_autoscaler(report: Report, log: ReplayedLog) -> Report:
     return replace(
         report,
         title="The log, under an autoscaler",
-        lead=" ".join([autoscaling.verdict(result), *tuned[:1], report.lead]),
+        lead=" ".join([autoscaling.verdict(result), *tuned[:2], report.lead]),
         facts=[
             ("Pods", autoscaling.pod_range(run.least_pods, run.most_pods)),
             ("Pod-hours", figure(run.pod_hours)),
@@ -69,7 +69,7 @@ def _with_autoscaler(report: Report, log: ReplayedLog) -> Report:
         ],
         panels=[*autoscaler_panels(log), *report.panels],
         tables=[
-            _table("Fleets compared", autoscaling.fleet_table(result), [*notes, *tuned[1:]]),
+            _table("Fleets compared", autoscaling.fleet_table(result), [*notes, *tuned[2:]]),
             *report.tables,
         ],
     )

@@ -30,8 +30,8 @@ _COLORS = {
 _MOST_OBJECTIVES = 3
 #: With more steps than this, thick lines would run together.
 _MANY_STEPS = 200
-#: The latencies of more steps than this are smoothed. It makes a day's lines by the quarter hour.
-_MOST_LATENCIES = 100
+#: Their latencies are then smoothed into at most so many levels: a day's by the quarter hour.
+_MOST_LEVELS = 100
 #: The share of a picture's height that one line of the legend needs.
 _LEGEND_LINE = 0.065
 
@@ -59,14 +59,13 @@ def _latency(log: ReplayedLog) -> Panel:
     # A sojourn of 0 means that no one came. A wait of 0 is a real one.
     gap = 0.0 if tail.quantity == "wait" else np.nan
     by_step = [[value or gap for value in run.step_latencies] for run in autoscaling.runs]
-    group = math.ceil(len(by_step[0]) / _MOST_LATENCIES)
+    steps = len(by_step[0])
+    group = math.ceil(steps / _MOST_LEVELS) if steps > _MANY_STEPS else 1
     lines = [_medians(values, group) for values in by_step]
-    caption = "Of the requests that arrived in each step."
+    subtitle, caption = _subtitle(log), "Of the requests that arrived in each step."
     if group > 1:
-        caption += (
-            f" Each line is the median of {group} steps. Behind them, in pale blue, is every step "
-            "of the autoscaler."
-        )
+        subtitle += f"; lines are medians of {group} steps"
+        caption += " The pale line shows every step of the autoscaler."
 
     def draw(axes: "Axes") -> None:
         entries, shown = _lines(axes, log, lines), np.ravel([*lines, by_step[0]])
@@ -83,7 +82,7 @@ def _latency(log: ReplayedLog) -> Panel:
         axes.set_ylabel(f"{tail_name(tail)} (s)")
         _legend_above(axes, entries)
 
-    return Panel("Latency", _subtitle(log), draw, caption)
+    return Panel("Latency", subtitle, draw, caption)
 
 
 def _medians(values: Sequence[float], group: int) -> list[float]:
