@@ -40,8 +40,13 @@ def rows(baseline: float) -> Iterator[Row]:
     require(1 < surplus < _MOST_SURPLUS, "the pod-hours follow from the work and the target")
     yield timed_row("Replaying it", seconds, 2, baseline)
 
+    seconds, result = best_of(1, partial(replay, objectives=_OBJECTIVE))
+    require(all(run.objectives[0].met for run in result.autoscaling.runs), "all fleets pass")
+    work = "The same with an objective, which also finds the constant fleet and plans the schedule"
+    yield Row(work, "", f"{seconds / baseline:.3f} B ({seconds:.3f} s)", None)
+
     seconds, result = best_of(1, partial(replay, objectives=_OBJECTIVE, tune=True))
     tuned, given, constant, _ = result.autoscaling.runs
     require(result.autoscaling.tuning.unseen[0].met, "the tuned settings hold on the last third")
     require(tuned.pod_hours < min(given.pod_hours, constant.pod_hours), "tuning saves pod-hours")
-    yield timed_row("Tuning, with the constant fleet and the schedule", seconds, 30, baseline)
+    yield timed_row("Tuning, with both of those", seconds, 30, baseline)

@@ -23,6 +23,8 @@ SOURCES = {
     "Object": "object",
     "External": "external",
 }
+#: A tuned manifest has no Deployment, so it keeps the pods' CPU request in this annotation.
+REQUEST_ANNOTATION = "jointq/cpu-request"
 #: Kubernetes' target for an autoscaler that has no metric.
 _DEFAULT_UTILIZATION = 80
 #: Version 1 keeps in these annotations what it has no fields for.
@@ -77,7 +79,7 @@ def load_autoscaler(
         Which one to read if there are several: its name, or "namespace/name".
     cpu_request : float, optional
         The cores that a pod requests. Default: what the autoscaler's Deployment requests, if it is
-        in the file, or else the model's `cores`.
+        in the file, or what a tuned manifest was tuned for, or else the model's `cores`.
     signals : mapping of str to str, optional
         "in_flight" or "request_rate", for each custom metric whose name does not say which it is.
 
@@ -107,7 +109,10 @@ def read_manifest(
     try:
         found = list(objects(read_text(path, MAX_FILE_BYTES)))
         document = _choose(found, name)
-        reader = _Reader(_pods_of(document, found), cpu_request, signals)
+        pods, noted = _pods_of(document, found), document["metadata"]["annotations"]
+        if cpu_request is None and not pods and noted[REQUEST_ANNOTATION]:
+            cpu_request = noted[REQUEST_ANNOTATION].quantity()
+        reader = _Reader(pods, cpu_request, signals)
         autoscaler = reader.autoscaler(document)
         if unknown := [each for each in signals if each not in reader.names]:
             reason = f"a signal is given for {listed(unknown)}, but the autoscaler has only"

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from jointq.v1.autoscaler_pb2 import SIGNAL_CPU_UTILIZATION, Autoscaler
-from jointq_client._files.kubernetes.autoscaler import KIND, SOURCES, Manifest
+from jointq_client._files.kubernetes.autoscaler import KIND, REQUEST_ANNOTATION, SOURCES, Manifest
 from jointq_client._files.kubernetes.nodes import Node
 from jointq_client._files.kubernetes.quantities import quantity_text
 from jointq_client._files.requests.tree import Items, Pairs
@@ -40,8 +40,11 @@ def tuned_manifest(manifest: Manifest, tuned: Autoscaler) -> dict[str, Any]:
     metadata["annotations"] = {
         key: text
         for key, text in (_plain(given["annotations"]) or {}).items()
-        if not key.startswith(_ADDED_BY_KUBERNETES)
+        if not key.startswith(_ADDED_BY_KUBERNETES) and key != REQUEST_ANNOTATION
     }
+    requests = {metric.cpu_request for metric in manifest.autoscaler.metrics} - {0}
+    if len(requests) == 1:
+        metadata["annotations"][REQUEST_ANNOTATION] = quantity_text(requests.pop())
     metrics = _plain(spec["metrics"]) or [{"type": "Resource", "resource": {"name": "cpu"}}]
     for entry, metric in zip(metrics, tuned.metrics, strict=True):
         entry[SOURCES[entry["type"]]]["target"] = (

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from jointq.v1.notice_pb2 import SEVERITY_NOTE
 from jointq_client._report import words
 from jointq_client._report.pages import solve_tables
 from jointq_client._report.parts import Table
@@ -23,6 +24,7 @@ def replay_report(log: ReplayedLog, files: Sequence[str]) -> Report:
     summary = log.replay.summary
     no_widths = widths_or_zeros(summary, None)
     source = f"The log is {listed(files, _MOST_FILES)}, and times are in seconds."
+    notes = [notice.text for notice in summary.notices if notice.severity == SEVERITY_NOTE]
     report = Report(
         title="The log, replayed",
         lead=" ".join([*log.opening(), source]),
@@ -34,7 +36,7 @@ def replay_report(log: ReplayedLog, files: Sequence[str]) -> Report:
             *((f"Share {loss}", figure(getattr(summary, loss))) for loss in log.losses),
             ("Server-hours", figure(log.replay.server_hours)),
         ],
-        warnings=summary.warnings,
+        warnings=[text for text in summary.warnings if text not in notes],
         panels=replay_panels(log),
         tables=[
             _table("What if", log.comparison_table()),
@@ -42,7 +44,7 @@ def replay_report(log: ReplayedLog, files: Sequence[str]) -> Report:
                 summary, no_widths, log.losses, summary_weights(log.request.model, summary)
             ),
             *solve_tables.times(summary, no_widths, log.levels, log.request),
-            _table("Interval by interval", log.interval_table(), log.interval_notes()),
+            _table("Interval by interval", log.interval_table(), [*log.interval_notes(), *notes]),
         ],
     )
     return _with_autoscaler(report, log) if log.is_autoscaled else report

@@ -29,6 +29,13 @@ spec:
       metric: {name: rps}
       target: {type: AverageValue, averageValue: 500m}
 """
+ON_CPU = f"""\
+{MANIFEST.partition("  metrics:")[0]}\
+---
+kind: Deployment
+metadata: {{name: web}}
+spec: {{template: {{spec: {{containers: [resources: {{requests: {{cpu: 400m}}}}]}}}}}}
+"""
 LOG = traffic(wave, 1, seconds=1800)
 SAME = jq.Autoscaler(40, [jq.ScalingMetric("request_rate", 0.5)], min_replicas=2, startup=45)
 
@@ -73,9 +80,13 @@ def test_both_clients_take_a_manifest_or_a_dictionary(call, server, tmp_path):
         assert found.autoscaling.runs[0].pod_hours == hours
 
 
-def test_the_tuned_manifest_is_valid_and_gives_the_same_replay(replay):
+@pytest.mark.parametrize(
+    "manifest", [pytest.param(MANIFEST, marks=pytest.mark.slow), ON_CPU], ids=["rate", "cpu"]
+)
+def test_the_tuned_manifest_is_valid_and_gives_the_same_replay(replay, manifest):
     flags = ["--startup=45", "--objective", OBJECTIVE]
-    tuned = json.loads(replay(*flags, "--tune", "--json", "--out=tuned.yaml").stdout)
+    tuning = replay(*flags, "--tune", "--json", "--out=tuned.yaml", manifest=manifest)
+    tuned = json.loads(tuning.stdout)
     text = Path("tuned.yaml").read_text()
     kubernetes_validate.validate(yaml.safe_load(text), "1.30", strict=True)
     again = json.loads(replay(*flags, "--json", manifest=text).stdout)
@@ -110,6 +121,21 @@ def test_the_advice_for_an_unknown_metric_works(replay):
     assert "--signal NAME=request_rate" in replay(manifest=renamed, status=1).stderr
     assert replay("--signal=hits=request_rate", manifest=renamed).stdout == replay().stdout
     assert "the autoscaler has only 'rps'" in replay("--signal=rsp=in_flight", status=1).stderr
+
+
+@pytest.mark.slow
+def test_a_log_of_pods_that_came_and_went_gives_the_replay_of_its_own_work(replay):
+    free_at, rows = {}, ["arrival,latency,pod\n"]
+    for row, (time, work) in enumerate(np.transpose(LOG).tolist()):
+        pod = row % int(2 * wave(time // 60 * 60))
+        free_at[pod] = max(time, free_at.get(pod, 0)) + work
+        rows.append(f"{time!r},{free_at[pod] - time!r},web-{pod}\n")
+    Path("model.yaml").write_text("model: {servers: 4, dispatch: round_robin}")
+    expected = json.loads(replay("--json").stdout)
+    Path("log.csv").write_text("".join(rows))
+    found = json.loads(replay("--json", "--server-column=pod").stdout)
+    assert found["server_hours"] == pytest.approx(expected["server_hours"])
+    assert found["summary"]["wait"]["mean"] == pytest.approx(expected["summary"]["wait"]["mean"])
 
 
 def test_a_selector_is_said_to_be_ignored(replay):
