@@ -58,7 +58,9 @@ def tune(context: Context, minutes: int, given: Autoscaler, guess: int) -> Work[
         )
 
     def saving(trial: Trial | None) -> float:
-        return 1 - trial.pod_hours / (fewest * end / HOUR) if trial else 0.0
+        """Is on the constant fleet with the same margin, and 0 unless it beats the one without."""
+        mean_pods = trial.pod_hours * HOUR / end if trial else safe
+        return 1 - mean_pods / safe if mean_pods < fewest else 0.0
 
     if not (found := (yield from fewest_constant(context, guess, most, minutes))):
         text = (
@@ -81,7 +83,8 @@ def tune(context: Context, minutes: int, given: Autoscaler, guess: int) -> Work[
     if best and saving(best) >= _LEAST_SAVING:
         text = (
             f"On the part that was tuned on, this takes {saving(best):.0%} fewer pod-hours than "
-            f"the {fewest:,} constant pods that it would need."
+            f"the {safe:,} constant pods that it would need"
+            f"{' for the same margin' * (safe > fewest)}."
         )
         return outcome("found", best.autoscaler, text, trials)
 

@@ -98,6 +98,14 @@ def test_the_guide_shows_what_its_commands_find(follow):
     assert float(re.search(r"^14 +1\.5 +\S+ +([\d.]+)", sweep, re.M)[1]) > 2
 
 
+@pytest.mark.slow
+def test_the_walk_through_an_autoscaler_shows_what_its_commands_print(follow):
+    printed = "".join([*follow("walks/autoscaler.md"), Path("tuned.yaml").read_text()])
+    lines = shown("docs/walks/autoscaler.md").splitlines()
+    assert set(lines) <= set(printed.splitlines())
+    assert "desiredReplicas" in Path("keda.yaml").read_text()
+
+
 def test_the_walk_through_the_paper_shows_what_its_commands_print(follow):
     printed = "".join(follow("walks/joint-distribution.md")).splitlines()
     # How many cells meet the tolerance depends on the method that is quickest on this machine.

@@ -69,15 +69,18 @@ def test_the_last_third_is_judged_and_not_tuned_on(on_waves):
 
 
 @pytest.mark.slow
-def test_no_setting_on_a_grid_is_much_cheaper(on_waves):
-    log, passing = traffic(wave, 1), []
+def test_no_setting_on_a_grid_that_holds_on_other_traffic_is_much_cheaper(on_waves):
+    def judged(autoscaler, seed):
+        replay = jq.replay(MODEL, traffic(wave, seed), autoscaler=autoscaler, times=[1])
+        return replay.summary.wait.cdf[0] >= 0.95, replay.autoscaling.runs[0].pod_hours
+
     for target, least, window in product(range(45, 90, 5), (1, 3, 5, 7), (30, 120, 300)):
         autoscaler = on_cpu(target, least, window=window)
-        replay = jq.replay(MODEL, log, autoscaler=autoscaler, times=[1])
-        if replay.summary.wait.cdf[0] >= 0.95:
-            passing.append(replay.autoscaling.runs[0].pod_hours)
-    # The grid's best has seen the whole log, and keeps no margin.
-    assert on_waves.runs[0].pod_hours <= 1.1 * min(passing)
+        passes, hours = judged(autoscaler, 1)
+        # Tuning keeps a margin so as to hold on 19 of 20 such logs, and so must a rival.
+        if passes and 1.1 * hours < on_waves.runs[0].pod_hours:
+            assert sum(not judged(autoscaler, seed)[0] for seed in range(1, 21)) > 1
+    assert all(judged(on_waves.tuning.autoscaler, seed)[0] for seed in range(1, 21))
 
 
 def test_a_start_up_that_is_too_slow_for_the_bursts():

@@ -191,4 +191,5 @@ def test_a_tuned_manifest_is_valid_and_reads_back(saved, text):
     assert "status" not in document
     if text != V1:
         # Unquoted, kubectl would read these as a number and as true.
-        assert '\n    release: "1e3"\n  annotations:\n    owner: "y"\nspec:' in written
+        assert '\n    release: "1e3"\n  annotations:\n    owner: "y"\n' in written
+        assert document["metadata"]["annotations"] == {"owner": "y", "jointq/cpu-request": "1"}
