@@ -79,7 +79,7 @@ def test_the_pods_are_those_of_a_plain_simulation(startup, up, down):
     assert 3600 * replay.server_hours == pytest.approx(ready_seconds, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3))])
 def test_scaling_on_cpu_is_near_a_simulation_that_measures_each_pod(seed):
     # The replay divides the fleet's CPU evenly, so a decision can differ by a pod.
     plain, waits, replay = both(waves(seed), {"cpu_utilization": 60}, 40)

@@ -41,6 +41,7 @@ def on_waves():
     return tuned(traffic(wave, 1), on_cpu()).autoscaling
 
 
+@pytest.mark.slow
 def test_the_tuned_settings_hold_on_other_traffic(on_waves):
     tuning, (ours, given, constant, _) = on_waves.tuning, on_waves.runs
     assert tuning.status == "found"

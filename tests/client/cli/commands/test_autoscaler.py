@@ -194,7 +194,7 @@ def pods_by_keda(spec, moment):
 @pytest.mark.parametrize(
     ("zone", "flags", "days"),
     [
-        ("Asia/Kolkata", [], 1),
+        pytest.param("Asia/Kolkata", [], 1, marks=pytest.mark.slow),
         ("America/New_York", ["--zone=America/New_York"], 1),
         pytest.param("Asia/Tokyo", ["--cycle=week"], 7, marks=pytest.mark.slow),
     ],
