@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib import resources
 from typing import NamedTuple
 
-from jointq_client._files.examples import access_log, day_log
+from jointq_client._files.examples import access_log, call_log, day_log
 
 
 class OtherFile(NamedTuple):
@@ -19,6 +19,7 @@ def other_files() -> dict[str, OtherFile]:
     manifest = (resources.files(__name__) / "kubernetes" / "hpa.yaml").read_text(encoding="utf-8")
     return {
         **{name: OtherFile(log.title, log.text) for name, log in access_log.LOGS.items()},
+        "call-log": OtherFile(call_log.TITLE, call_log.text),
         "day-log": OtherFile(day_log.TITLE, day_log.text),
         "hpa": OtherFile(manifest.split("\n")[0].removeprefix("# "), lambda: manifest),
     }
