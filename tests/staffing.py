@@ -1,21 +1,26 @@
 """Erlang C and a plain replay of a schedule, to judge the product's by."""
 
 import heapq
+import itertools
 import math
 
 import numpy as np
 
 
-def erlang_c_servers(rate, service, within=20, share=0.8):
-    """Returns the fewest servers with which this share waits no longer than `within`."""
+def erlang_c_share(servers, rate, service, within=20):
+    """Returns the share that waits no longer than `within`."""
     erlangs, blocked = rate * service, 1.0
-    for servers in range(1, 10_000):
-        blocked = erlangs * blocked / (servers + erlangs * blocked)
-        if servers > erlangs:
-            delayed = blocked / (1 - erlangs / servers * (1 - blocked))
-            if delayed * math.exp(-(servers - erlangs) * within / service) <= 1 - share:
-                return servers
-    raise AssertionError("too much traffic")
+    if servers <= erlangs:
+        return 0.0
+    for count in range(1, servers + 1):
+        blocked = erlangs * blocked / (count + erlangs * blocked)
+    delayed = blocked / (1 - erlangs / servers * (1 - blocked))
+    return 1 - delayed * math.exp(-(servers - erlangs) * within / service)
+
+
+def erlang_c_servers(rate, service):
+    """Returns the fewest servers with which 80% wait no longer than 20."""
+    return next(n for n in itertools.count(1) if erlang_c_share(n, rate, service) >= 0.8)
 
 
 def scheduled_waits(times, services, servers, every):
@@ -54,3 +59,11 @@ def daily_traffic(rates, days, seed=0, service=120, growth_a_day=1.0):
     intervals = np.repeat(np.arange(len(means)), rng.poisson(means))
     times = np.sort(every * (intervals + rng.random(len(intervals))))
     return times, rng.exponential(service, len(times))
+
+
+def counts_in_time(times, services, servers, within=20):
+    """Returns, by day and interval, how many waited no longer than `within`, and how many came."""
+    every = 86400 / len(servers)
+    in_time = scheduled_waits(times, services, servers, every) <= within
+    cells, size = (times // every).astype(int), len(servers) * (int(times[-1] // 86400) + 1)
+    return (np.bincount(cells, w, size).reshape(-1, len(servers)) for w in (in_time, None))

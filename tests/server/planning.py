@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from jointq.v1 import fit_pb2, replay_pb2, schedule_pb2, simulate_pb2, size_pb2, sweep_pb2
+from jointq.v1 import (
+    fit_pb2,
+    infer_pb2,
+    replay_pb2,
+    schedule_pb2,
+    simulate_pb2,
+    size_pb2,
+    sweep_pb2,
+)
 from jointq.v1 import solve_pb2 as pb
 from tests.server.support import kinds, mm1
 
@@ -79,6 +87,14 @@ def schedule_of_many_intervals():
     )
 
 
+def crowded_pod(rows=400_000):
+    """Latencies at one server of which nothing is stated, so every kind of pod is tried."""
+    rng = np.random.default_rng(1)
+    times = rng.exponential(0.01, rows).cumsum()
+    ends = times + rng.exponential(1, rows)
+    return infer_pb2.InferRequest(times=times.tolist(), ends=ends.tolist(), servers=1)
+
+
 #: The published method takes minutes, in little memory, to find the median count at this load.
 _HEAVY = mm1(0.99985, method=pb.METHOD_PUBLISHED)
 
@@ -90,4 +106,5 @@ LONG = {
     "Sweep": lambda: speed_sweep([1] * 4, _HEAVY, ["count.median"]),
     "Replay": replay_of_many_stations,
     "Schedule": schedule_of_many_intervals,
+    "Infer": crowded_pod,
 }

@@ -12,7 +12,10 @@ from google.rpc.error_details_pb2 import ErrorInfo
 
 from jointq.v1 import solve_pb2 as pb
 from jointq.v1.fit_pb2 import FitRequest
+from jointq.v1.infer_pb2 import InferRequest
 from jointq.v1.pieces_pb2 import InPiecesRequest
+from jointq.v1.replay_pb2 import ReplayRequest
+from jointq.v1.schedule_pb2 import ScheduleRequest
 from jointq.v1.simulate_pb2 import SimulateRequest
 from jointq.v1.size_pb2 import SizeRequest
 from jointq.v1.sweep_pb2 import SweepRequest
@@ -46,6 +49,10 @@ def samples(count):
     request = mm1()
     request.model.classes[0].service.empirical.samples.extend([1.0] * count)
     return request
+
+
+def trace(rows):
+    return {"times": range(rows), "services": [0.5]}
 
 
 def on_off_sources(count):
@@ -113,6 +120,8 @@ BEYOND = {
         servers(2**32 - 1),
         SimulateRequest(solve=servers(2**32 - 1, dispatch="DISPATCH_LEAST_LOADED")),
         SizeRequest(solve=mm1(1e9), vary="PARAMETER_SERVERS", objectives=["wait.mean<1"]),
+        ReplayRequest(solve=mm1(), trace=trace(9), schedule={"starts": [0], "servers": [10**9]}),
+        InferRequest(times=range(99), ends=range(1, 100), servers=2**32 - 1),
     ],
     "max_states": lambda: [many_states(7), many_states(DEFAULTS.max_servers)],
     "max_phases": lambda: [on_off_sources(11), on_off_sources(200), in_turn(DEFAULTS.max_servers)],
@@ -126,6 +135,11 @@ BEYOND = {
         samples(4_000_000),
         FitRequest(trace={"times": range(DEFAULTS.max_samples + 1), "services": [0.5]}),
         replayed(DEFAULTS.max_samples + 1),
+        ReplayRequest(solve=mm1(), trace=trace(DEFAULTS.max_samples + 1)),
+        ScheduleRequest(trace=trace(DEFAULTS.max_samples + 1), objectives=["wait.mean<1"]),
+        InferRequest(
+            times=range(DEFAULTS.max_samples + 1), ends=range(1, DEFAULTS.max_samples + 2)
+        ),
     ],
     "max_rows": lambda: [in_pieces(DEFAULTS.max_rows + 1), in_pieces(2**64 - 1)],
     "max_nesting": lambda: [nested(DEFAULTS.max_nesting + 2), nested(40)],
@@ -134,6 +148,8 @@ BEYOND = {
         mm1(quantiles=[0.5] * 10**6),
         mm1(distributions=[{"name": f"d{n}"} for n in range(10**5)]),
         SizeRequest(solve=mm1(), objectives=["wait.mean<1"] * (DEFAULTS.max_outputs + 1)),
+        ScheduleRequest(trace=trace(9), objectives=["wait.mean<1"] * (DEFAULTS.max_outputs + 1)),
+        ReplayRequest(solve=mm1(times=range(DEFAULTS.max_outputs + 1)), trace=trace(9)),
         grid(101, 100),
         grid(10**4, 10**4, 10**4),
     ],

@@ -59,6 +59,31 @@ def size_with_a_replay(client, rng):
     assert sizing.replay.value == together
 
 
+def replay(client, rng):
+    """Every 2 s, two arrive together for the same time. At one server, the second waits so long."""
+    service, times = rng.uniform(0.1, 0.9), np.repeat(2.0 * np.arange(rng.randint(20, 200)), 2)
+    summary = client.replay(mm1(), (times, service)).summary
+    assert summary.wait.mean == pytest.approx(service / 2)
+
+
+def schedule(client, rng):
+    """In each minute, some arrive together every 2 s for 1 s each."""
+    together = [rng.randint(1, 8) for _ in range(5)]
+    times = np.repeat(2.0 * np.arange(150), np.repeat(together, 30))
+    plan = client.schedule((times, 1), ["wait.mean<=0"], every=60)
+    assert [interval.servers for interval in plan.intervals] == together
+
+
+def infer(client, rng):
+    """Every 9 s, three arrive at a pod with two slots. The third waits for the first to end."""
+    work, count = rng.uniform(1, 4), rng.randint(20, 200)
+    times = np.add.outer(9.0 * np.arange(count), [0, 0.1, 0.2]).ravel()
+    ends = times + np.tile([work, work, 2 * work - 0.2], count)
+    stated = {"servers": 1, "slots": 2, "cores": 2, "resolution": 1e-9}
+    inference = client.infer({"times": times.tolist(), "ends": ends.tolist(), **stated})
+    assert inference.services == pytest.approx([work] * len(times))
+
+
 def sweep_servers(client, rng):
     erlangs = rng.uniform(1, 1.9)
     grid = [{"parameter": "servers", "values": [2, 3]}]
@@ -112,11 +137,14 @@ def out_of_time(client, rng):
 
 #: Calls of each kind in every hundred.
 MIX = {
-    small: 39,
+    small: 36,
     exact_station: 23,
     sampled_station: 3,
     size_by_servers: 1,
     size_with_a_replay: 1,
+    replay: 1,
+    schedule: 1,
+    infer: 1,
     sweep_servers: 1,
     large: 2,
     estimate: 8,

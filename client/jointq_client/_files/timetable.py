@@ -53,7 +53,7 @@ def read_timetable(path: str) -> Timetable:
     shifts = []
     for line, row in rows:
         try:
-            shifts.append(_shift(line, row))
+            shifts += [_shift(line, row | {"day": day}) for day in _days(row.get("day", ""))]
         except _RowError as error:
             raise FileError(name, str(error), line or None) from None
     if not shifts:
@@ -108,6 +108,22 @@ def _columns(header: list[str]) -> dict[str, int]:
     }
 
 
+def _days(text: str) -> list[str]:
+    """Spells out a range such as Mon-Fri."""
+    ends = re.split(r"\s*[-\u2013]\s*|\s+to\s+", text)
+    if len(ends) != 2:
+        return [text]
+    first, last = map(_weekday, ends)
+    return [WEEKDAYS[(first + k) % 7] for k in range((last - first) % 7 + 1)]
+
+
+def _weekday(day: str) -> int:
+    named = [k for k, name in enumerate(WEEKDAYS) if name.casefold().startswith(day.casefold())]
+    if len(named) != 1:
+        raise _RowError(f"{quoted(day)} is not one day of the week, such as Mon or Monday.")
+    return named[0]
+
+
 def _shift(line: int, row: dict[str, str]) -> _Shift:
     cycle, day = row.get("cycle", "").casefold(), row.get("day", "")
     if cycle and cycle not in _CYCLES:
@@ -142,12 +158,7 @@ def _seconds(text: str, day: str) -> tuple[float, bool]:
             raise _RowError(f"{quoted(text)} is past the end of the day.")
     else:
         raise _RowError(f"{quoted(text)} is not a time {_EXAMPLE}.")
-    if not day:
-        return seconds, False
-    named = [k for k, name in enumerate(WEEKDAYS) if name.casefold().startswith(day.casefold())]
-    if len(named) != 1:
-        raise _RowError(f"{quoted(day)} is not one day of the week, such as Mon or Monday.")
-    return named[0] * DAY + seconds, True
+    return (_weekday(day) * DAY + seconds, True) if day else (seconds, False)
 
 
 def _timetable(name: str, shifts: list[_Shift]) -> Timetable:

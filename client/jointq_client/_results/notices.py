@@ -5,7 +5,7 @@ from typing import Protocol
 
 from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
 
-from jointq.v1.notice_pb2 import SEVERITY_WARNING, Notice
+from jointq.v1.notice_pb2 import SEVERITY_NOTE, SEVERITY_WARNING, Notice
 
 
 class Result(Protocol):
@@ -60,3 +60,9 @@ def exactness(notices: Iterable[Notice], subject: str = "The answer is") -> str:
     if "" in codes:  # An older server's warning could be that one.
         return f"{subject} exact, unless a warning says otherwise."
     return f"{subject} exact."
+
+
+def warnings_and_notes(result: Result) -> tuple[list[str], list[str]]:
+    """Returns the texts of a result's notices, apart by whether the reader should act."""
+    notes = [notice.text for notice in notices_of(result) if notice.severity == SEVERITY_NOTE]
+    return [text for text in result.warnings if text not in notes], notes

@@ -10,7 +10,7 @@ from jointq.v1.sweep_pb2 import WhatIf
 from jointq_client._defaults import QUANTILES
 from jointq_client._results import station
 from jointq_client._timeline import Timeline
-from jointq_client._wording import enum_word, figure, number, percentile, plural
+from jointq_client._wording import enum_word, figure, number, percentile, plural, time_text
 
 REPLAYED = "The figures are replayed: they are facts about this log, and no claim about another."
 
@@ -20,6 +20,8 @@ _USUAL_TAIL = 0.99
 _MOST_INTERVALS = 30
 #: Of more, this many of the worst are shown.
 _WORST_INTERVALS = 10
+#: So many of the request's `times` get a column, with the share that waited no longer.
+_MOST_LIMITS = 2
 
 #: A table's header, and its rows.
 Rows = tuple[list[str], list[list[str]]]
@@ -33,6 +35,16 @@ def has_served(figures: Summary | ClassSummary) -> bool:
 
 def lost_share(figures: Summary | ClassSummary) -> float:
     return figures.blocked + figures.abandoned
+
+
+def percent(share: float) -> str:
+    """With enough digits that a share near 1 never reads as all."""
+    digits = 3 if share == 1 or abs(share - 1) > 0.005 else 6
+    return f"{100 * share:,.0f}%" if share >= 9.99 else f"{100 * share:.{digits}g}%"
+
+
+def seconds(time: float) -> str:
+    return time_text(time) if time else "0 s"
 
 
 def changes(what_if: WhatIf) -> str:
@@ -70,7 +82,11 @@ class ReplayedLog:
 
     @property
     def losses(self) -> list[str]:
-        return station.losses(self.request.model)
+        """The patience may be the log's, and then the model does not show it."""
+        stated = station.losses(self.request.model)
+        summaries = [self.replay.summary, *(each.summary for each in self.replay.comparisons)]
+        gives_up = "abandoned" not in stated and any(each.abandoned for each in summaries)
+        return stated + ["abandoned"] * gives_up
 
     def opening(self) -> list[str]:
         """Sentences on what was replayed, at which station, and what the figures are worth."""
@@ -134,14 +150,16 @@ class ReplayedLog:
 
     def _headings(self) -> list[str]:
         tails = [f"{self.tail_name} {kind}" for kind in station.times(self.replay.summary)]
-        return ["load", *self.losses, "waited", "mean wait", *tails]
+        within = [f"wait ≤ {seconds(limit)}" for limit in self.request.times[:_MOST_LIMITS]]
+        return ["load", *self.losses, "waited", *within, "mean wait", *tails]
 
     def _cells(self, summary: Summary) -> list[str]:
         shares = [summary.utilization, *(getattr(summary, loss) for loss in self.losses)]
-        cells = [f"{share:.3g}" for share in shares]
+        cells = list(map(percent, shares))
         if has_served(summary):
             tails = [getattr(summary, kind).quantiles[self.tail] for kind in station.times(summary)]
-            cells += [f"{summary.wait_probability:.3g}", *map(figure, [summary.wait.mean, *tails])]
+            cells += map(percent, [summary.wait_probability, *summary.wait.cdf[:_MOST_LIMITS]])
+            cells += map(seconds, [summary.wait.mean, *tails])
         return cells + ["-"] * (len(self._headings()) - len(cells))
 
 

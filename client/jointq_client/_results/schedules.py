@@ -7,11 +7,35 @@ from itertools import groupby
 from jointq.v1.autoscaler_pb2 import ObjectiveRecord
 from jointq.v1.replay_pb2 import CYCLE_NONE, CYCLE_WEEK, Cycle
 from jointq.v1.schedule_pb2 import BacktestPlan, Schedule, Score
-from jointq_client._results.replays import Rows
+from jointq_client._results.replays import Rows, seconds
 from jointq_client._timeline import DAY, WEEKDAYS, Timeline
-from jointq_client._wording import enum_word, figure, plural
+from jointq_client._wording import enum_word, figure, plural, quoted
 
 NO_PROMISE = "These figures are replayed from the log, and no promise about other days."
+
+#: An objective in words, by its quantity and by whether it is on a quantile.
+_AIMS = {
+    ("wait", True): "{share} wait at most {time}",
+    ("wait", False): "the mean wait is at most {time}",
+    ("sojourn", True): "{share} are done within {time}",
+    ("sojourn", False): "the mean latency is at most {time}",
+    ("first_token", True): "{share} get a first token within {time}",
+    ("abandoned", False): "at most {share} give up",
+    ("blocked", False): "at most {share} are turned away",
+    ("wait_probability", False): "at most {share} have to wait",
+    ("utilization", False): "the servers are at most {share} busy",
+}
+
+
+def aim(score: Score) -> str:
+    """Such as "80% wait at most 20 s". A rare kind of objective stays as it was written."""
+    words = _AIMS.get((score.quantity, score.is_share_within))
+    if words is None:
+        return score.objective
+    if "<=" not in score.objective and "≤" not in score.objective:
+        words = words.replace("at most", "less than").replace("within", "in less than")
+    text = words.format(share=f"{100 * score.target:.10g}%", time=seconds(score.limit))
+    return text + f" in class {quoted(score.class_name)}" * bool(score.class_name)
 
 
 def score_value(score: Score | ObjectiveRecord, value: float) -> str:
@@ -21,7 +45,7 @@ def score_value(score: Score | ObjectiveRecord, value: float) -> str:
         digits = next((n for n in range(1, 7) if round(100 * value, n) != 100 * score.target), 1)
         is_on_target = abs(value - score.target) < 1e-12
         return f"{100 * value:g}%" if is_on_target else f"{100 * value:.{digits}f}%"
-    return f"{figure(value)} {score.unit}".rstrip()
+    return seconds(value) if score.unit == "s" else f"{figure(value)} {score.unit}".rstrip()
 
 
 def score_text(score: Score | ObjectiveRecord) -> str:
@@ -30,7 +54,9 @@ def score_text(score: Score | ObjectiveRecord) -> str:
 
 
 def money(amount: float) -> str:
-    return f"{amount:,.2f}" if amount >= 1 or not amount else figure(amount)
+    if amount >= 1000:
+        return f"{amount:,.0f}"
+    return f"{amount:.2f}" if amount >= 1 or not amount else figure(amount)
 
 
 @dataclass(frozen=True)
@@ -77,6 +103,11 @@ class PlannedLog:
         """The share of the constant fleet's hours that the schedule saves."""
         return 1 - self.schedule.server_hours / self.schedule.flat_server_hours
 
+    @property
+    def has_margins(self) -> bool:
+        """Whether spares or shrinkage add to the servers that are needed at work."""
+        return any(interval.servers != interval.needed for interval in self.schedule.intervals)
+
     def what_to_run(self) -> list[str]:
         schedule = self.schedule
         is_ever_closed = any(not interval.servers for interval in schedule.intervals)
@@ -100,8 +131,8 @@ class PlannedLog:
             outcome = f"missed {', '.join(missed)}" if missed else "met the objectives"
             lines = [
                 f"A plan made from the first {plural(backtest.planned_cycles, self.cycle)} "
-                f"{outcome} over the next {plural(backtest.judged_cycles, self.cycle)}. Interval "
-                f"by interval, it met them in {intervals_met(backtest.plan)}."
+                f"{outcome} over the next {plural(backtest.judged_cycles, self.cycle)} as a "
+                f"whole, and passed in {intervals_met(backtest.plan)} intervals."
             ]
         if schedule.HasField("headroom"):
             lines.append(
@@ -117,7 +148,7 @@ class PlannedLog:
     def interval_table(self) -> Rows:
         """Closed intervals that follow each other share one row."""
         schedule, rows = self.schedule, []
-        has_margins = any(interval.servers != interval.needed for interval in schedule.intervals)
+        has_margins = self.has_margins
         header = ["From", "servers", *["needed at work"] * has_margins, "Erlang C"]
         header += ["load (servers)", "arrivals an hour"]
         header += [s.objective + " (within)" * s.is_share_within for s in schedule.objectives]
@@ -132,10 +163,24 @@ class PlannedLog:
                 rows.append(row + ["-"] * (len(header) - len(row)))
         return header, rows
 
+    def week_table(self) -> Rows:
+        """A weekly schedule with a column for each day. Hours that are never open are left out."""
+        by_time: dict[str, list[int]] = {}
+        if self.schedule.cycle == CYCLE_WEEK and not DAY % self.schedule.every:
+            for interval in self.schedule.intervals:
+                time = self.time(interval.start).split()[1]
+                by_time.setdefault(time, []).append(interval.servers)
+        return ["From", *(name[:3] for name in WEEKDAYS)], [
+            [time, *(f"{count:,}" if count else "-" for count in counts)]
+            for time, counts in by_time.items()
+            if any(counts)
+        ]
+
     def backtest_table(self) -> Rows:
         backtest = self.schedule.backtest
         header = [f"On {plural(backtest.judged_cycles, f'unseen {self.cycle}')}"]
-        header += [f"server-hours {self.per_cycle}", "intervals met"]
+        header += [f"server-hours {'at work' if self.has_margins else self.per_cycle}"]
+        header += ["intervals met"]
         header += [score.objective for score in backtest.plan.objectives]
         plans = {"Planned by replay": backtest.plan, "Erlang C by interval": backtest.erlang_c}
         return header, [

@@ -425,15 +425,21 @@ class ObjectiveRecord(_message.Message):
     IS_SHARE_WITHIN_FIELD_NUMBER: _builtins.int
     MET_FIELD_NUMBER: _builtins.int
     UNIT_FIELD_NUMBER: _builtins.int
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    LIMIT_FIELD_NUMBER: _builtins.int
+    CLASS_NAME_FIELD_NUMBER: _builtins.int
     FAILED_MINUTES_FIELD_NUMBER: _builtins.int
     STEP_FAILED_MINUTES_FIELD_NUMBER: _builtins.int
     objective: _builtins.str
-    """These six are as in a `Score`."""
+    """These nine are as in a `Score`."""
     value: _builtins.float
     target: _builtins.float
     is_share_within: _builtins.bool
     met: _builtins.bool
     unit: _builtins.str
+    quantity: _builtins.str
+    limit: _builtins.float
+    class_name: _builtins.str
     failed_minutes: _builtins.int
     """The minutes whose own arrivals missed it: in all, and in each step."""
     @_builtins.property
@@ -447,12 +453,15 @@ class ObjectiveRecord(_message.Message):
         is_share_within: _builtins.bool = ...,
         met: _builtins.bool = ...,
         unit: _builtins.str = ...,
+        quantity: _builtins.str = ...,
+        limit: _builtins.float = ...,
+        class_name: _builtins.str = ...,
         failed_minutes: _builtins.int = ...,
         step_failed_minutes: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed_minutes", b"failed_minutes", "is_share_within", b"is_share_within", "met", b"met", "objective", b"objective", "step_failed_minutes", b"step_failed_minutes", "target", b"target", "unit", b"unit", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["class_name", b"class_name", "failed_minutes", b"failed_minutes", "is_share_within", b"is_share_within", "limit", b"limit", "met", b"met", "objective", b"objective", "quantity", b"quantity", "step_failed_minutes", b"step_failed_minutes", "target", b"target", "unit", b"unit", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -335,6 +335,9 @@ class Score(_message.Message):
     IS_SHARE_WITHIN_FIELD_NUMBER: _builtins.int
     MET_FIELD_NUMBER: _builtins.int
     UNIT_FIELD_NUMBER: _builtins.int
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    LIMIT_FIELD_NUMBER: _builtins.int
+    CLASS_NAME_FIELD_NUMBER: _builtins.int
     objective: _builtins.str
     """As it was written."""
     value: _builtins.float
@@ -347,6 +350,10 @@ class Score(_message.Message):
     met: _builtins.bool
     unit: _builtins.str
     """Of the measure: "s", "share", "customers" or "weight"."""
+    quantity: _builtins.str
+    """The objective in parts, such as "wait" and 20. The class's name is empty for all classes."""
+    limit: _builtins.float
+    class_name: _builtins.str
     def __init__(
         self,
         *,
@@ -356,10 +363,13 @@ class Score(_message.Message):
         is_share_within: _builtins.bool = ...,
         met: _builtins.bool = ...,
         unit: _builtins.str = ...,
+        quantity: _builtins.str = ...,
+        limit: _builtins.float = ...,
+        class_name: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_share_within", b"is_share_within", "met", b"met", "objective", b"objective", "target", b"target", "unit", b"unit", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["class_name", b"class_name", "is_share_within", b"is_share_within", "limit", b"limit", "met", b"met", "objective", b"objective", "quantity", b"quantity", "target", b"target", "unit", b"unit", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -35,7 +35,7 @@ class ObjectiveRecord:
 
     Attributes
     ----------
-    objective, value, target, is_share_within, met, unit
+    objective, value, target, is_share_within, met, unit, quantity, limit, class_name
         As in a `Score`.
     failed_minutes : int
         The minutes whose own arrivals missed it.
@@ -49,6 +49,9 @@ class ObjectiveRecord:
     is_share_within: bool
     met: bool
     unit: str
+    quantity: str
+    limit: float
+    class_name: str
     failed_minutes: int
     step_failed_minutes: Ints
 

@@ -90,7 +90,8 @@ class Replayer:
         summary = self._summarizer.summary(outcome, log.duration, capacity, numbers)
         drawn = self._customers.notes_on_draws(station.dispatch)
         unobserved = beyond_the_log(outcome, station.observed_concurrency)
-        return replace(summary, warnings=(*drawn, *_overload(summary), *unobserved))
+        warnings = (*drawn, *_overload(summary), *_while_closed(outcome), *unobserved)
+        return replace(summary, warnings=warnings)
 
     def _intervals(
         self, outcome: Outcome, station: Station
@@ -152,3 +153,19 @@ def _overload(summary: Summary) -> Iterator[Notice]:
             "queue is left to drain after it ends, and a longer log would give longer waits."
         )
         yield notices.warning("overloaded", text, utilization=summary.utilization)
+
+
+def _while_closed(outcome: Outcome) -> Iterator[Notice]:
+    """Warns if any were in line with no server on duty, as they may be all night."""
+    times, is_closed = np.array(outcome.duty.times), np.array(outcome.duty.servers) == 0
+    if not is_closed.any():
+        return
+    closings = np.append(0, is_closed.cumsum())
+    first = times.searchsorted(outcome.arrivals + outcome.tolerance, "right") - 1
+    end = times.searchsorted(outcome.arrivals + outcome.waits - outcome.tolerance)
+    if count := int(np.count_nonzero(closings[end] > closings[first])):
+        text = (
+            f"{count:,} of the customers were in line with no server on duty, and waited for the "
+            "next opening unless they gave up. Schedule servers until the line is empty."
+        )
+        yield notices.warning("waited_while_closed", text, customers=count)

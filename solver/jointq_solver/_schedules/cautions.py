@@ -9,6 +9,7 @@ from jointq_solver._api.faults import quote
 from jointq_solver._api.notices import Notice
 from jointq_solver._arrays import Ints
 from jointq_solver._replay.cycles import HOUR
+from jointq_solver._sizing.erlang_c import ErlangC
 
 from .goals import Goal
 from .judge import Verdict
@@ -78,6 +79,15 @@ def about_the_objectives(
             "Add an objective such as 'abandoned<=0.03' or 'blocked<=0.01'."
         )
         yield notices.warning("losses_not_limited", text, share=share)
+
+
+def about_the_baseline(erlang_c: ErlangC) -> Iterator[Notice]:
+    if ignored := tuple(objective.text for objective in erlang_c.ignored):
+        aim = "meet the rest" if erlang_c.speaks_of_any else "keep up with the work"
+        text = (
+            f"Erlang C cannot plan for {', '.join(map(quote, ignored))}, so its servers only {aim}."
+        )
+        yield notices.note("erlang_c_ignores", text, objectives=ignored)
 
 
 def about_the_backtest(backtest: Backtest | None) -> Iterator[Notice]:

@@ -28,6 +28,7 @@ class Goal:
     objective: Objective
     #: What a customer of each of the log's classes counts for: 0 if the objective is not about it.
     weights: Ints
+    class_name: str
 
     @property
     def measure(self) -> Measure:
@@ -59,6 +60,9 @@ class Goal:
             is_share_within=self.measure.level is not None,
             met=bool(ratio <= self.allowed),
             unit=_UNITS.get(self.measure.quantity, "share"),
+            quantity=self.measure.quantity,
+            limit=self.objective.limit,
+            class_name=self.class_name,
         )
 
 
@@ -68,7 +72,9 @@ def goals_of(objectives: Sequence[Objective], customers: Customers, model: Model
     goals = []
     for objective in objectives:
         weights = held.copy() if objective.measure.quantity == "held" else np.ones_like(held)
-        if objective.measure.class_index is not None:
-            weights[np.arange(len(weights)) != objective.measure.class_index] = 0
-        goals.append(Goal(objective, weights))
+        class_name = ""
+        if (index := objective.measure.class_index) is not None:
+            weights[np.arange(len(weights)) != index] = 0
+            class_name = customers.log.names[index]
+        goals.append(Goal(objective, weights, class_name))
     return goals

@@ -15,8 +15,8 @@ from jointq_solver._traffic.log import Log
 from .layout import Layout
 
 #: A copy comes in the same slice of time, of about this many mean services, as its original. The
-#: log's own chance variation is then copied only at scales that the queue hardly feels: for Poisson
-#: traffic and a factor g, the variance of the number in service is (g − 1)/10 too high.
+#: log's chance variation over longer times is copied too, so grown Poisson traffic is slightly
+#: burstier than it should be, and a plan errs on the safe side.
 _SLICE_IN_SERVICES = 10
 #: Rows are drawn this many at a time, to bound the memory of the steps in between.
 _BLOCK_ROWS = 1 << 18

@@ -41,6 +41,11 @@ class Score:
     met : bool
     unit : str
         Of the measure: "s", "share", "customers" or "weight".
+    quantity : str
+        What is limited, such as "wait" or "abandoned".
+    limit : float
+    class_name : str
+        Empty if the objective is about all classes.
     """
 
     objective: str
@@ -49,6 +54,9 @@ class Score:
     is_share_within: bool
     met: bool
     unit: str
+    quantity: str
+    limit: float
+    class_name: str
 
 
 @dataclass(frozen=True, kw_only=True)

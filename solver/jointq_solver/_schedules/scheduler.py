@@ -68,6 +68,7 @@ class Scheduler:
             *impossible_losses(objectives, can_leave, judge.station.room),
             *cautions.about_the_objectives(goals, verdict, planner.is_beyond_reach, customers),
             *cautions.about_the_backtest(tried),
+            *cautions.about_the_baseline(erlang_c),
             *cautions.about_the_log(layout, needed, settings.coverage),
             *Days(self._as_logged.layout.log, layout.clock).notices(layout.cycle == "day"),
             *judge.customers.notes_on_draws(judge.station.dispatch),

@@ -38,13 +38,19 @@ class ErlangC:
 
     @property
     def speaks_of_any(self) -> bool:
-        """Whether the formulas give the measure of at least one objective."""
+        return len(self.ignored) < len(self._objectives)
+
+    @property
+    def ignored(self) -> list[Objective]:
+        """The objectives whose measures the formulas do not give."""
         given = {"wait", "sojourn", "wait_probability", "utilization"}
         given |= {"blocked"} if self._station.room == 0 else set()
-        measures = (objective.measure for objective in self._objectives)
-        return any(
-            m.quantity in given or (m.quantity, m.level) == ("count", None) for m in measures
-        )
+        return [
+            objective
+            for objective in self._objectives
+            if objective.measure.quantity not in given
+            and (objective.measure.quantity, objective.measure.level) != ("count", None)
+        ]
 
     def servers(self, customers: float, work: float, duration: float) -> int:
         """Returns the fewest servers for an interval that brings so much work at speed 1."""

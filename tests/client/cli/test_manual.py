@@ -26,6 +26,8 @@ def follow(run, tmp_path):
         assert program == "jointq"
         result = run(*arguments, input=piped)
         assert result.exit_code == 0, result.stderr
+        with Path("stderr.txt").open("a") as warnings:
+            warnings.write(result.stderr)
         return result.stdout
 
     def follow(page):
@@ -115,3 +117,14 @@ def test_the_walk_through_the_paper_shows_what_its_commands_print(follow):
         if "e-07" not in line
     ]
     assert {tuple(line.split()) for line in steady} <= {tuple(line.split()) for line in printed}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["schedules.md", "walks/call-centre.md"])
+def test_the_pages_on_schedules_show_what_their_commands_print(follow, page):
+    text = (ROOT / "docs" / page).read_text()
+    for name, content in re.findall(r"`(\S+)`:\n\n```(?:csv|yaml)\n(.*?)```", text, re.DOTALL):
+        Path(name).write_text(content)
+    printed = "".join([*follow(page), Path("stderr.txt").read_text()])
+    expected = {tuple(line.split()) for line in shown(f"docs/{page}").splitlines()}
+    assert expected <= {tuple(line.split()) for line in printed.splitlines()}

@@ -98,7 +98,7 @@ def test_long_solves_wait_in_a_bounded_line_and_short_ones_pass(served):
         "Simulate",
         *(
             pytest.param(name, marks=pytest.mark.slow)
-            for name in ("Fit", "Size", "Sweep", "Replay", "Schedule")
+            for name in ("Fit", "Size", "Sweep", "Replay", "Schedule", "Infer")
         ),
     ],
 )

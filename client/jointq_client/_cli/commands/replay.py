@@ -132,10 +132,13 @@ def command(
             for name in ("starts", "servers")
         }
     request, origins = read_request(file, flags, **station_flags(log_options))
+    request.in_seconds = True
     read = read_logs(logs, log_options, request.model, to_replay=True, is_one_server=True)
 
     with target.client() as client:
         reading = read.with_work(client)
+        if schedule:
+            reading = reading.by_the_clock()
         tell(*reading.lines)
         if manifest:
             settings = settings_lines(manifest.autoscaler, manifest.metric_names)

@@ -141,10 +141,11 @@ def command(
         request, origins = read_request(file, flags, **station_flags(log_options))
 
     model = request.model if file else None
+    request.in_seconds = True
     read = read_logs(logs, log_options, model, to_replay=True)
 
     with target.client() as client:
-        reading = read.with_work(client)
+        reading = read.with_work(client).by_the_clock()
         if model is None and reading.station is not None:
             request.model.CopyFrom(reading.station)
         tell(*reading.lines)

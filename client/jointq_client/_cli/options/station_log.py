@@ -45,6 +45,16 @@ class StationReading(Reading):
     #: The fleet that wrote the log, as a model with no classes. None for one plain line.
     station: Model | None
 
+    def by_the_clock(self) -> "StationReading":
+        """Returns it without the warnings that suppose one number of servers at all hours."""
+
+        def applies(notice: Notice) -> bool:
+            if notice.code == "log_load_implausible" and not self.is_from_latencies:
+                return notice.fields.fields["utilization"].number_value < 1
+            return notice.code != "log_closed_hours"
+
+        return replace(self, warnings=list(filter(applies, self.warnings)))
+
 
 @dataclass(frozen=True)
 class Logs:

@@ -45,3 +45,5 @@ def _measures(log: ReplayedLog, figures: Summary | ClassSummary) -> Iterator[tup
         yield f"{name}.mean", repr(time.mean) if is_known else ""
         for position, level in enumerate(log.levels):
             yield f"{name}.{percentile(level)}", repr(time.quantiles[position]) if is_known else ""
+    for position, limit in enumerate(log.request.times):
+        yield f"wait<={limit:.10g}", repr(figures.wait.cdf[position]) if is_known else ""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jointq.v1.notice_pb2 import SEVERITY_NOTE
 from jointq_client._report import words
 from jointq_client._report.pages import solve_tables
 from jointq_client._report.parts import Table
@@ -11,43 +10,79 @@ from jointq_client._report.plots.autoscaler_panels import autoscaler_panels
 from jointq_client._report.plots.replay_panels import replay_panels
 from jointq_client._report.report import Report
 from jointq_client._results import autoscaling
-from jointq_client._results.replays import ReplayedLog, Rows
+from jointq_client._results.notices import warnings_and_notes
+from jointq_client._results.replays import (
+    ReplayedLog,
+    Rows,
+    has_served,
+    lost_share,
+    percent,
+    seconds,
+)
 from jointq_client._results.sampled import widths_or_zeros
 from jointq_client._results.weights import summary_weights
 from jointq_client._wording import figure, listed, time_text
 
 #: The lead names no more of the log's files than this.
 _MOST_FILES = 3
+_WITH_UNITS = {
+    "Arrival rate": "Arrivals a second",
+    "Load": "Load (share of capacity)",
+    "Mean number": "Mean customers present",
+    "Wait probability": "Share that waited",
+    "Blocked": "Share blocked",
+    "Abandoned": "Share abandoned",
+}
 
 
 def replay_report(log: ReplayedLog, files: Sequence[str]) -> Report:
     summary = log.replay.summary
     no_widths = widths_or_zeros(summary, None)
-    source = f"The log is {listed(files, _MOST_FILES)}, and times are in seconds."
-    notes = [notice.text for notice in summary.notices if notice.severity == SEVERITY_NOTE]
+    warnings, notes = warnings_and_notes(summary)
+    classes = solve_tables.classes(
+        summary, no_widths, log.losses, summary_weights(log.request.model, summary)
+    )
     report = Report(
-        title="The log, replayed",
-        lead=" ".join([*log.opening(), source]),
-        facts=[
-            ("Customers", f"{log.replay.customers:,}"),
-            ("Load", words.load(summary.utilization)),
-            ("Mean wait", figure(summary.wait.mean)),
-            (f"{log.tail_name} of the wait", figure(summary.wait.quantiles[log.tail])),
-            *((f"Share {loss}", figure(getattr(summary, loss))) for loss in log.losses),
-            ("Server-hours", figure(log.replay.server_hours)),
-        ],
-        warnings=[text for text in summary.warnings if text not in notes],
+        title=_title(log),
+        lead=" ".join([*log.opening(), f"The log is {listed(files, _MOST_FILES)}."]),
+        facts=_facts(log),
+        warnings=warnings,
         panels=replay_panels(log),
         tables=[
             _table("What if", log.comparison_table()),
-            solve_tables.classes(
-                summary, no_widths, log.losses, summary_weights(log.request.model, summary)
-            ),
-            *solve_tables.times(summary, no_widths, log.levels, log.request),
+            replace(classes, header=[_WITH_UNITS.get(name, name) for name in classes.header]),
+            *solve_tables.times(summary, no_widths, log.levels, log.request, log.losses),
             _table("Interval by interval", log.interval_table(), [*log.interval_notes(), *notes]),
         ],
     )
     return _with_autoscaler(report, log) if log.is_autoscaled else report
+
+
+def _title(log: ReplayedLog) -> str:
+    summary = log.replay.summary
+    if not has_served(summary):
+        return "In the replay, no one was served"
+    wait, sojourn = (time.quantiles[log.tail] for time in (summary.wait, summary.sojourn))
+    outcome = f"waited at most {seconds(wait)}" if wait else f"were done within {seconds(sojourn)}"
+    share = f"{100 * log.levels[log.tail]:.10g}%"
+    if lost := lost_share(summary):
+        return f"In the replay, {percent(lost)} were lost and {share} of the rest {outcome}"
+    return f"In the replay, {share} {outcome}"
+
+
+def _facts(log: ReplayedLog) -> list[tuple[str, str]]:
+    summary = log.replay.summary
+    facts = [
+        ("Customers", f"{log.replay.customers:,}"),
+        ("Server-hours", figure(log.replay.server_hours)),
+        ("Load on the servers", percent(summary.utilization)),
+        *((loss.capitalize(), percent(getattr(summary, loss))) for loss in log.losses),
+    ]
+    if has_served(summary):
+        limits = zip(log.request.times[:1], summary.wait.cdf, strict=False)
+        facts += [(f"Waited at most {seconds(time)}", percent(share)) for time, share in limits]
+        facts.append(("Mean wait", seconds(summary.wait.mean)))
+    return facts
 
 
 def _with_autoscaler(report: Report, log: ReplayedLog) -> Report:

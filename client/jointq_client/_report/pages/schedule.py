@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jointq.v1.model_pb2 import Model
-from jointq.v1.notice_pb2 import SEVERITY_NOTE
 from jointq_client._report.parts import Table
 from jointq_client._report.plots.schedule_panels import schedule_panels
 from jointq_client._report.report import Report
 from jointq_client._results import station
-from jointq_client._results.schedules import NO_PROMISE, PlannedLog, money, score_text
+from jointq_client._results.notices import warnings_and_notes
+from jointq_client._results.schedules import NO_PROMISE, PlannedLog, aim, intervals_met, money
 from jointq_client._timeline import offset
 from jointq_client._wording import figure, listed, plural
 
@@ -29,9 +29,9 @@ def schedule_report(
 ) -> Report:
     """`arrivals` are the log's times, and `settings` the call's arguments by name."""
     schedule = log.schedule
-    objectives = " and ".join(score.objective for score in schedule.objectives)
-    lead = [f"The aim is {objectives} in every interval, with times in seconds.", *log.how_sure()]
-    notes = [notice.text for notice in schedule.notices if notice.severity == SEVERITY_NOTE]
+    aims = ", and ".join(map(aim, schedule.objectives))
+    lead = [f"The aim in every interval: {aims}.", *log.how_sure()]
+    warnings, notes = warnings_and_notes(schedule)
     basis = [
         ["Log", f"{listed(files, _MOST_FILES)}: {plural(len(arrivals), 'customer')}"],
         ["Period", log.timeline.span(0, float(arrivals[-1]))],
@@ -46,10 +46,11 @@ def schedule_report(
     return Report(
         title=f"Run {log.server_range}, with the peak at {log.time(schedule.peak_start)}",
         lead=" ".join([*lead, NO_PROMISE]),
-        facts=_facts(log),
-        warnings=[text for text in schedule.warnings if text not in notes],
+        facts=_facts(log, settings["price"]),
+        warnings=warnings,
         panels=schedule_panels(log, arrivals),
         tables=[
+            Table("Servers through the week", *log.week_table()),
             Table("How two ways of planning fared", *log.backtest_table()),
             Table("The schedule", *log.interval_table(), [columns]),
             Table("What it rests on", ["", ""], basis, notes, text_columns=2),
@@ -57,26 +58,25 @@ def schedule_report(
     )
 
 
-def _facts(log: PlannedLog) -> list[tuple[str, str]]:
-    schedule, per_cycle = log.schedule, log.per_cycle
-    constant = f"With {schedule.flat:,} throughout"
-    facts = [
-        (f"Server-hours {per_cycle}", figure(schedule.server_hours)),
-        (constant, f"{figure(schedule.flat_server_hours)} hours"),
-    ]
-    if schedule.HasField("cost"):
-        facts[1:] = [
-            (f"Cost {per_cycle}", money(schedule.cost)),
-            (constant, money(schedule.flat_cost)),
+def _facts(log: PlannedLog, price: float | None) -> list[tuple[str, str]]:
+    schedule, backtest, per_cycle = log.schedule, log.schedule.backtest, log.per_cycle
+    facts = [(f"Server-hours {per_cycle}", figure(schedule.server_hours))]
+    constant = f"{figure(schedule.flat_server_hours)} hours"
+    if price is not None:
+        facts.append((f"Cost {per_cycle}, at {price:,.10g} a server-hour", money(schedule.cost)))
+        constant = money(schedule.flat_cost)
+    against = f"Saved on a constant {plural(schedule.flat, 'server')}"
+    facts.append((against, f"{max(log.saving, 0):.0%} of {constant}"))
+    if schedule.HasField("backtest"):
+        outcome = "met" if all(score.met for score in backtest.plan.objectives) else "missed"
+        facts += [
+            (f"On {plural(backtest.judged_cycles, f'unseen {log.cycle}')}", f"aim {outcome}"),
+            ("Intervals that met it there", intervals_met(backtest.plan)),
         ]
-    facts.append(("Saved by scheduling", f"{max(log.saving, 0):.0%}"))
-    scores = sorted(schedule.backtest.plan.objectives, key=lambda score: score.met)
-    outcome = "not tried"
-    if scores:
-        outcome = f"{'met' if scores[0].met else 'missed'}: {score_text(scores[0])}"
-    facts.append(("On unseen traffic", outcome))
-    facts.append(("Room for growth", log.headroom if schedule.HasField("headroom") else "none"))
-    return facts
+    else:
+        facts.append(("On unseen traffic", "not tried"))
+    headroom = log.headroom if schedule.HasField("headroom") else "none"
+    return [*facts, ("Room for more traffic", headroom)]
 
 
 def _margins(settings: Mapping[str, Any], cycle: str) -> list[list[str]]:

@@ -9,7 +9,7 @@ from jointq_client._report.parts import Table
 from jointq_client._report.words import ALL_CLASSES, count_range, load, sampled_figure
 from jointq_client._results import sampled, station, why_inexact
 from jointq_client._results.weights import mean_held
-from jointq_client._wording import bound, estimate, percentile, plural
+from jointq_client._wording import bound, estimate, percentile, plural, time_text
 
 _Part = Summary | ClassSummary
 
@@ -47,26 +47,32 @@ def classes(summary: Summary, widths: Summary, losses: list[str], weights: dict[
 
 
 def times(
-    summary: Summary, widths: Summary, levels: Sequence[float], request: SolveRequest
+    summary: Summary,
+    widths: Summary,
+    levels: Sequence[float],
+    request: SolveRequest,
+    losses: Sequence[str] = (),
 ) -> list[Table]:
+    text = time_text if request.in_seconds else sampled_figure
+
     def row(name: str, time: TimeSummary, width: TimeSummary) -> list[str]:
         return [
             name,
-            sampled_figure(time.mean, width.mean),
-            sampled_figure(*sampled.deviation(time.variance, width.variance)),
-            *map(sampled_figure, time.quantiles, width.quantiles or repeat(0.0)),
+            text(time.mean, width.mean),
+            text(*sampled.deviation(time.variance, width.variance)),
+            *map(text, time.quantiles, width.quantiles or repeat(0.0)),
             *map(estimate, time.cdf, width.cdf or repeat(0.0)),
         ]
 
     header = ["Class", "Mean", "Std dev", *map(percentile, levels)]
-    header += [f"Pr[≤ {point:.10g}]" for point in request.times]
+    header += [f"Pr[≤ {point:.10g}{' s' * request.in_seconds}]" for point in request.times]
     owners = _owners(summary, widths)
     rows = {
         kind: [row(name, getattr(own, kind), getattr(width, kind)) for name, own, width in owners]
         for kind in station.times(summary)
     }
     workload = [row(ALL_CLASSES, summary.workload, widths.workload)] * summary.HasField("workload")
-    notes = [station.WAITS_COUNT_THE_SERVED] * bool(station.losses(request.model))
+    notes = [station.WAITS_COUNT_THE_SERVED] * bool(losses or station.losses(request.model))
     return [
         Table("Wait, until service starts", header, rows["wait"], notes),
         Table("Sojourn, until service ends", header, rows["sojourn"]),

@@ -10,9 +10,8 @@ from jointq_client._report.plots import charts
 from jointq_client._report.plots.lettering import distinct
 from jointq_client._report.plots.time_axis import time_axis
 from jointq_client._report.words import ALL_CLASSES
-from jointq_client._results.replays import ReplayedLog, changes, has_served, lost_share
+from jointq_client._results.replays import ReplayedLog, changes, has_served, lost_share, seconds
 from jointq_client._timeline import offset
-from jointq_client._wording import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,6 +56,9 @@ def _traffic(log: ReplayedLog) -> Panel:
         ]
         if len(drawn) < len(classes):
             caption = f"Only the {len(drawn)} busiest classes have lines of their own."
+    if max(lines[0][1]) < 1:
+        lines = [(name, [3600 * rate for rate in rates]) for name, rates in lines]
+        return _over_time(log, "Traffic", "Arrivals an hour", lines, caption)
     return _over_time(log, "Traffic", "Arrivals a second", lines, caption)
 
 
@@ -72,14 +74,14 @@ def _times(log: ReplayedLog, kind: str) -> Panel:
 
 
 def _load(log: ReplayedLog) -> Panel:
-    lines = [("load", [each.utilization for each in _summaries(log)])]
-    caption = "The work that arrived over what the servers could do. Above 1, they fall behind."
-    return _over_time(log, "Utilization", charts.OFFERED_LOAD, lines, caption, mark=1)
+    lines = [("load", [100 * each.utilization for each in _summaries(log)])]
+    caption = "The work that arrived over what the servers could do. Above 100%, they fall behind."
+    return _over_time(log, "Utilization", "Load (% of capacity)", lines, caption, mark=100)
 
 
 def _losses(log: ReplayedLog) -> Panel:
-    lines = [(loss, [getattr(each, loss) for each in _summaries(log)]) for loss in log.losses]
-    return _over_time(log, "Customers lost", f"Share {' or '.join(log.losses)}", lines)
+    lines = [(loss, [100 * getattr(each, loss) for each in _summaries(log)]) for loss in log.losses]
+    return _over_time(log, "Customers lost", f"{' or '.join(log.losses).capitalize()} (%)", lines)
 
 
 def _over_time(
@@ -135,7 +137,7 @@ def _bars(
     for name, (_, figures), wait, sojourn in zip(
         distinct([name for name, _ in shown]), shown, waits, sojourns, strict=True
     ):
-        times = f"wait {figure(wait)}, sojourn {figure(sojourn)}"
+        times = f"wait {seconds(wait)}, sojourn {seconds(sojourn)}"
         lost = f", {100 * lost_share(figures):.3g}% lost" if log.losses else ""
         labels.append(f"{name}: {times}{lost}" if has_served(figures) else f"{name}: none served")
 

@@ -12,7 +12,7 @@ from jointq.v1.schedule_pb2 import BacktestPlan, Score
 from jointq_client._report.parts import Panel
 from jointq_client._report.plots import charts
 from jointq_client._report.plots.time_axis import time_axis
-from jointq_client._results.schedules import PlannedLog
+from jointq_client._results.schedules import PlannedLog, aim
 from jointq_client._timeline import DAY, WEEKDAYS, offset
 from jointq_client._wording import plural
 
@@ -26,9 +26,17 @@ _MOST_OBJECTIVES = 4
 
 
 def schedule_panels(log: PlannedLog, arrivals: NDArray[np.float64]) -> list[Panel]:
-    indices = range(min(len(log.schedule.objectives), _MOST_OBJECTIVES))
-    first, *others = (_objective(log, index) for index in indices)
+    """The objective that is nearest its limit comes first, since it decides the servers."""
+    scores = log.schedule.objectives
+    indices = sorted(range(len(scores)), key=lambda index: -_allowance_used(scores[index]))
+    first, *others = (_objective(log, index) for index in indices[:_MOST_OBJECTIVES])
     return [_servers(log), first, _traffic(log, arrivals), *others]
+
+
+def _allowance_used(score: Score) -> float:
+    if score.is_share_within:
+        return (1 - score.value) / (1 - score.target)
+    return score.value / score.target if score.target else 1
 
 
 def _edges(log: PlannedLog) -> list[float]:
@@ -46,8 +54,12 @@ def _cycle_axis(axes: "Axes", log: PlannedLog) -> None:
         axes.set_xticks(DAY * np.arange(7), [name[:3] for name in WEEKDAYS], ha="left")
         axes.set(xlim=(0, 7 * DAY), xlabel="Day of the week, by the log's clock")
     else:
-        axes.set_xticks(3600 * np.arange(0, 25, 4), [f"{hour:02}:00" for hour in range(0, 25, 4)])
-        axes.set(xlim=(0, DAY), xlabel="Time of day, by the log's clock")
+        starts = [interval.start for interval in log.schedule.intervals if interval.servers]
+        first = max(math.floor(starts[0] / 3600) - 1, 0)
+        last = min(math.ceil((starts[-1] + log.schedule.every) / 3600) + 1, 24)
+        hours = range(first, last + 1, math.ceil((last - first) / 6))
+        axes.set_xticks([3600 * hour for hour in hours], [f"{hour:02}:00" for hour in hours])
+        axes.set(xlim=(3600 * first, 3600 * last), xlabel="Time of day, by the log's clock")
 
 
 def _servers(log: PlannedLog) -> Panel:
@@ -65,8 +77,12 @@ def _servers(log: PlannedLog) -> Panel:
                 f"constant fleet: {schedule.flat:,}",
             ),
         ]
+        if log.has_margins:
+            needed = [interval.needed for interval in schedule.intervals]
+            line = axes.stairs(needed, edges, color=charts.COLORS[2], linewidth=1)
+            entries.insert(1, (line, "needed at work"))
         # The room above the lines is for the legend.
-        axes.set(ylabel="Servers", ylim=(0, 1.4 * max(schedule.peak, schedule.flat, *loads)))
+        axes.set(ylabel="Servers", ylim=(0, 1.5 * max(schedule.peak, schedule.flat, *loads)))
         charts.whole_ticks(axes.yaxis)
         charts.legend(axes, entries, "upper right")
 
@@ -108,7 +124,7 @@ def _objective(log: PlannedLog, index: int) -> Panel:
     lines: Sequence[tuple[str, list[float]]]
     if schedule.HasField("backtest"):
         lines = [
-            ("by replay", values_of(backtest.plan)),
+            ("planned by replay", values_of(backtest.plan)),
             ("Erlang C", values_of(backtest.erlang_c)),
         ]
         title = f"On {plural(backtest.judged_cycles, f'unseen {log.cycle}')}"
@@ -123,11 +139,12 @@ def _objective(log: PlannedLog, index: int) -> Panel:
     def draw(axes: "Axes") -> None:
         _cycle_axis(axes, log)
         target = scale * score.target
+        # The rival is thinner, lest it hide the plan.
         entries = [
-            (axes.stairs(values, _edges(log), baseline=None, color=color, linewidth=1.8), name)
-            for (name, values), color in zip(lines, charts.COLORS, strict=False)
+            (axes.stairs(values, _edges(log), baseline=None, color=color, linewidth=width), name)
+            for (name, values), color, width in zip(lines, charts.COLORS, (2, 0.9), strict=False)
         ]
-        aim = axes.axhline(target, color=charts.INK, linestyle="--", linewidth=1)
+        mark = axes.axhline(target, color=charts.INK, linestyle="--", linewidth=1)
         shown = [target, *(value for _, values in lines for value in values if value == value)]
         if score.is_share_within:
             room = 0.05 * (100 - min(shown))
@@ -136,9 +153,9 @@ def _objective(log: PlannedLog, index: int) -> Panel:
             charts.fit_scale(axes, "y", shown, smallest=target / 100)
         axes.set_ylabel(_axis_label(score))
         word = "at least" if score.is_share_within else "at most"
-        charts.legend(axes, [*entries, (aim, f"the aim: {word} {target:g}{_unit(score)}")])
+        charts.legend(axes, [*entries, (mark, f"the aim: {word} {target:g}{_unit(score)}")])
 
-    return Panel(title, f"{score.objective}, interval by interval", draw, caption)
+    return Panel(title, f"Interval by interval. The aim: {aim(score)}", draw, caption)
 
 
 def _unit(score: Score) -> str:
@@ -146,6 +163,9 @@ def _unit(score: Score) -> str:
 
 
 def _axis_label(score: Score) -> str:
+    quantity = score.quantity.replace("_", " ")
     if score.is_share_within:
-        return "Within the limit (%)"
-    return {"s": "Mean (seconds)", "share": "Share (%)"}.get(score.unit, f"Mean ({score.unit})")
+        return "Share within the limit (%)"
+    if score.unit == "share":
+        return f"{quantity.capitalize()} (%)"
+    return f"Mean {quantity} ({score.unit})"

@@ -61,12 +61,12 @@ def test_the_tables_carry_the_logs_dates_and_compare_what_ifs(replay):
     assert "What if servers=2: 2 servers with one line" in printed
     lines = {line.split("  ")[0]: line.split("  ", 1)[-1].split() for line in printed.splitlines()}
     # The share that waited, the mean wait and the longest.
-    assert lines["as given"][1:4] == ["0.5", "12.5", "30"]
-    assert lines["servers=2"][1:4] == ["0.25", "2.5", "10"]
-    assert lines["speed=2"][1:4] == ["0.5", "2.5", "5"]
+    assert lines["as given"][1:6] == ["50%", "12.5", "s", "30", "s"]
+    assert lines["servers=2"][1:6] == ["25%", "2.5", "s", "10", "s"]
+    assert lines["speed=2"][1:6] == ["50%", "2.5", "s", "5", "s"]
     first = lines["2024-02-29 23:59:00 to 2024-03-01 00:00:00"]
-    assert first == ["3", "0.5", "0.333", "3.333", "10", "30"]
-    assert lines["2024-03-01 00:00:00 to 00:01:00"] == ["0", "0", "-", "-", "-", "-"]
+    assert " ".join(first) == "3 50% 33.3% 3.33 s 10 s 30 s"
+    assert lines["2024-03-01 00:00:00 to 00:01:00"] == ["0", "0%", "-", "-", "-", "-"]
 
 
 def test_the_csv_leaves_the_times_of_an_empty_interval_empty(replay):
@@ -91,8 +91,10 @@ def test_of_many_intervals_the_worst_are_shown(replay):
     printed = replay("latencies.csv", "--every=2s", servers=9).stdout
     waits, places = LATENCIES - SERVICES, (TIMES // 2).astype(int)
     means = np.bincount(places, waits) / np.maximum(np.bincount(places), 1)
-    shown = [float(row[-3]) for row in words(printed) if "to" in row and row[0][0].isdigit()]
-    assert shown == pytest.approx(means[np.sort(np.argsort(means)[-10:])], rel=1e-3)
+    rows = [row for row in words(printed) if "to" in row and row[0][0].isdigit()]
+    shown = [float(row[-6]) / {"s": 1, "ms": 1000}[row[-5]] for row in rows]
+    worst = means[np.sort(np.argsort(means)[-10:])]
+    assert shown == pytest.approx([float(f"{mean:.3g}") for mean in worst])
     assert re.search(r"10 worst of 20\d intervals.*--out FILE.csv and --json", printed)
 
 

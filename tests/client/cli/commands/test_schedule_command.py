@@ -5,6 +5,7 @@ import io
 import json
 from datetime import datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -13,10 +14,10 @@ NO_WAIT = "--objective=wait.mean<=0"
 TOGETHER = {9: 2, 10: 5, 11: 3}
 
 
-def office_log(days=4, first=datetime(2026, 3, 2)):
+def office_log(days=4, first=datetime(2026, 3, 2), stamp=str):
     """The minutes are uneven, lest they pass for the steps of a coarse clock."""
     rows = [
-        f"{first + timedelta(days=day, hours=hour, minutes=minute + minute**0.5 / 9)},240\n"
+        f"{stamp(first + timedelta(days=day, hours=hour, minutes=minute + minute**0.5 / 9))},240\n"
         * together
         for day in range(days)
         for hour, together in TOGETHER.items()
@@ -79,3 +80,74 @@ def test_a_replay_judges_a_schedule_written_by_hand(schedule, run):
     result = run("replay", "desk.yaml", "calls.csv", "--schedule=rota.csv", "--json")
     # From ten o'clock, two of every five wait for four minutes.
     assert json.loads(result.stdout)["summary"]["wait"]["mean"] == pytest.approx(2 * 240 / 10)
+
+
+@pytest.mark.parametrize("first", [(2026, 3, 27), (2026, 10, 23)], ids=["spring", "autumn"])
+@pytest.mark.parametrize(
+    ("stamp", "flags"),
+    [
+        (datetime.isoformat, []),
+        (lambda moment: moment.replace(tzinfo=None), []),
+        (lambda moment: moment.replace(tzinfo=None), ["--zone=Europe/Paris"]),
+        (datetime.timestamp, ["--zone=Europe/Paris"]),
+        (lambda moment: moment.astimezone(ZoneInfo("UTC")).isoformat(), ["--zone=Europe/Paris"]),
+    ],
+    ids=["offsets", "local", "local in a zone", "epoch in a zone", "UTC in a zone"],
+)
+def test_the_hours_stay_put_when_the_clocks_change(schedule, run, first, stamp, flags):
+    first = datetime(*first, tzinfo=ZoneInfo("Europe/Paris"))
+    Path("calls.csv").write_text(office_log(first=first, stamp=stamp))
+    assert open_hours(json.loads(schedule(NO_WAIT, "--json", *flags))) == TOGETHER
+    Path("rota.csv").write_text("start,servers\n09:00,2\n10:00,5\n11:00,3\n12:00,0\n")
+    result = run("replay", "desk.yaml", "calls.csv", "--schedule=rota.csv", "--json", *flags)
+    assert json.loads(result.stdout)["summary"]["wait"]["mean"] == 0
+
+
+@pytest.mark.parametrize(
+    ("days", "until", "stranded"), [("Mon-Thu", 11, 72), ("Sun to Fri", 12, 0)]
+)
+def test_a_replay_warns_of_those_in_line_while_closed(schedule, run, days, until, stranded):
+    Path("rota.csv").write_text(f"Day,From,To,Agents\n{days},09:00,{until}:00,50\n")
+    result = run("replay", "desk.yaml", "calls.csv", "--schedule=rota.csv", "--json")
+    notices = json.loads(result.stdout)["summary"]["notices"]
+    counts = [n["fields"]["customers"] for n in notices if n["code"] == "waited_while_closed"]
+    assert sum(counts) == stranded
+
+
+def test_a_week_starts_on_monday_whenever_the_log_does(schedule):
+    Path("calls.csv").write_text(office_log(days=2, first=datetime(2026, 3, 8)))
+    hours = open_hours(json.loads(schedule(NO_WAIT, "--cycle=week", "--json")))
+    assert hours == {24 * day + hour: n for day in (0, 6) for hour, n in TOGETHER.items()}
+
+
+def test_closed_hours_and_a_load_above_one_are_no_cause_for_a_warning(run):
+    Path("calls.csv").write_text(office_log(days=5).replace(",240", ",2400"))
+    result = run("schedule", "calls.csv", NO_WAIT)
+    assert result.exit_code == 0
+    assert "Warning" not in result.stderr
+
+
+def test_a_replay_shows_the_share_in_time_and_those_whom_the_logs_patience_loses(run):
+    # Every minute two come together for 40 s. Any who waited in the log left after 10 s.
+    rows = [f"{60 * k},0,40,no\n{60 * k},10,0,yes\n" for k in range(60)]
+    Path("calls.csv").write_text("arrival_s,wait_s,service_s,abandoned\n" + "".join(rows))
+    Path("desk.yaml").write_text("model: {}\ntimes: [20]\n")
+    Path("rota.csv").write_text("start,servers\n00:00,1\n00:30,2\n")
+    flags = ["desk.yaml", "calls.csv", "--schedule=rota.csv", "--no-spread"]
+    short, ample = csv.DictReader(io.StringIO(run("replay", *flags, "--out=-").stdout))
+    assert (short["abandoned"], ample["abandoned"], short["wait<=20"]) == ("0.5", "0.0", "1.0")
+    assert "abandoned" in run("replay", *flags, "--report=page.html").stdout
+    assert "25% were lost" in Path("page.html").read_text()
+
+
+def test_the_report_opens_with_what_to_run_when_at_what_cost_and_how_surely(schedule):
+    schedule("--objective=wait.p90<=30s", "--price=20", "--report=page.html")
+    opening = Path("page.html").read_text().split("<figure>")[0]
+    for words in (
+        "Run 2 to 5 servers, with the peak at 10:00",
+        "90% wait at most 30 s",
+        "Cost a day, at 20 a server-hour</dt><dd>200.00",
+        "33% of 300.00",
+        "On 2 unseen days</dt><dd>aim met",
+    ):
+        assert words in opening

@@ -21,7 +21,10 @@ _Times = list[tuple[str, TimeSummary, TimeSummary]]
 
 
 def summary_tables(
-    summary: Summary, half_widths: Summary | None, request: SolveRequest
+    summary: Summary,
+    half_widths: Summary | None,
+    request: SolveRequest,
+    losses: list[str] | None = None,
 ) -> list[str]:
     widths = widths_or_zeros(summary, half_widths)
     times = _times(summary, widths)
@@ -29,7 +32,7 @@ def summary_tables(
         _classes(summary, widths),
         _held(summary, widths, summary_weights(request.model, summary)),
         _covariance(summary, widths),
-        _shares(summary, widths, station.losses(request.model)),
+        _shares(summary, widths, losses or station.losses(request.model)),
         _time_quantiles(times, request.quantiles or QUANTILES, request.in_seconds),
         _time_cdfs(times, request.times),
     ]
