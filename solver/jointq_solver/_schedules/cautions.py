@@ -83,7 +83,7 @@ def about_the_objectives(
 
 def about_the_baseline(erlang_c: ErlangC) -> Iterator[Notice]:
     if ignored := tuple(objective.text for objective in erlang_c.ignored):
-        aim = "meet the rest" if erlang_c.speaks_of_any else "keep up with the work"
+        aim = "meet the other objectives" if erlang_c.speaks_of_any else "keep up with the work"
         text = (
             f"Erlang C cannot plan for {', '.join(map(quote, ignored))}, so its servers only {aim}."
         )

@@ -21,7 +21,7 @@ from jointq_client._files.logs.sources.stream import MOST_ROWS
 from jointq_client._files.logs.sources.table import Block, Table
 from jointq_client._files.logs.values import numbers
 from jointq_client._files.logs.values.column import CellError, Column, Rows, Spelling
-from jointq_client._files.logs.values.zones import LocalClock
+from jointq_client._files.logs.values.zones import LocalClock, sightings
 from jointq_client._notices import warning
 from jointq_client._wording import plural
 
@@ -181,6 +181,8 @@ class LogFile:
         self.parts = defaultdict[str, Growing](Growing)
         self.origin: int | None = None
         self.offset: int | None = None
+        #: Some moments with the offsets that they were written with.
+        self.sightings: set[tuple[int, int]] = set()
         self.rows = self.decimals = self.timed_out = self._bad_rows = self._last_line = 0
         #: The longest duration, and its line.
         self.longest = 0.0, 0
@@ -225,6 +227,8 @@ class LogFile:
         good = ~rows.bad
         if self.origin is None and good.any():
             self.origin, self.offset = int(stamps.seconds[good][0]), stamps.offset
+        if stamps.offsets is not None and good.any():
+            self.sightings |= sightings(stamps.seconds[good], stamps.offsets[good])
         found["stamp"] = (stamps.seconds - (self.origin or 0)) + stamps.fractions
         if schema.stamp.role == "start":
             found["stamp"] -= np.nan_to_num(found["latency"] - found["service"])

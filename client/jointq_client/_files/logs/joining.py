@@ -11,6 +11,7 @@ from jointq_client._files.logs.classes import Servers
 from jointq_client._files.logs.columns import LogFile
 from jointq_client._files.logs.period import Calendar
 from jointq_client._files.logs.requests import Requests
+from jointq_client._files.logs.values.zones import changing_zone
 
 #: The part of a file that fills each column of `Requests`.
 _COLUMNS = {
@@ -82,6 +83,13 @@ def joined(files: list[LogFile], servers: Servers) -> tuple[Requests, Calendar, 
         starts -= np.append(0, np.cumsum(repeats))[starts]
         requests.choose(~repeats)
     zone = first.schema.zone if stamp.is_dated else ""
+    if not zone and stamp.is_dated:
+        zone = changing_zone({seen for file in files for seen in file.sightings})
+        if zone:
+            first.table.notes.append(
+                f"The stamps' offset from UTC changes as in {zone}, so that is taken as the log's "
+                "clock; see --zone."
+            )
     if not zone and (first.offset is not None or stamp.kind == "epoch"):
         hours, minutes = divmod(abs(offset := first.offset or 0) // 60, 60)
         zone = f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}" if offset else "UTC"

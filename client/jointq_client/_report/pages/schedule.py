@@ -68,10 +68,11 @@ def _facts(log: PlannedLog, price: float | None) -> list[tuple[str, str]]:
     against = f"Saved on a constant {plural(schedule.flat, 'server')}"
     facts.append((against, f"{max(log.saving, 0):.0%} of {constant}"))
     if schedule.HasField("backtest"):
-        outcome = "met" if all(score.met for score in backtest.plan.objectives) else "missed"
+        is_met = all(score.met for score in backtest.plan.objectives)
+        unseen = plural(backtest.judged_cycles, f"unseen {log.cycle}")
         facts += [
-            (f"On {plural(backtest.judged_cycles, f'unseen {log.cycle}')}", f"aim {outcome}"),
-            ("Intervals that met it there", intervals_met(backtest.plan)),
+            (f"On {unseen}", "met overall" if is_met else "missed"),
+            ("Intervals met there", intervals_met(backtest.plan)),
         ]
     else:
         facts.append(("On unseen traffic", "not tried"))

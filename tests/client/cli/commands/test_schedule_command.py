@@ -148,6 +148,6 @@ def test_the_report_opens_with_what_to_run_when_at_what_cost_and_how_surely(sche
         "90% wait at most 30 s",
         "Cost a day, at 20 a server-hour</dt><dd>200.00",
         "33% of 300.00",
-        "On 2 unseen days</dt><dd>aim met",
+        "On 2 unseen days</dt><dd>met overall",
     ):
         assert words in opening

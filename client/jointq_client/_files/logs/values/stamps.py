@@ -49,6 +49,8 @@ class Stamps:
     decimals: int = 0
     #: Seconds ahead of UTC, in the first row that says.
     offset: int | None = None
+    #: The same for every row, if any has a sign before it.
+    offsets: Ints | None = None
 
     @classmethod
     def zeros(cls, count: int) -> "Stamps":
@@ -209,4 +211,8 @@ def _add_clock(column: Column, shape: Shape, match: re.Match[str], stamps: Stamp
     known = bool(match["sign"]) or zone in ("Z", "UTC", "GMT")
     if known and (stamps.offset is None or shape.rows[0] == 0):
         stamps.offset = int(offsets[0])
+    if match["sign"]:
+        if stamps.offsets is None:
+            stamps.offsets = np.zeros_like(stamps.seconds)
+        stamps.offsets[shape.rows] = offsets
     column.sign("zone", "known" if known else zone.lower(), shape.rows, _ZONES_DIFFER)

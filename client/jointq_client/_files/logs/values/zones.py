@@ -1,6 +1,9 @@
 """Times on a local clock as UTC, through the changes of summer time."""
 
+from collections.abc import Collection
+from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 
@@ -8,6 +11,14 @@ from jointq_client._files.logs.cells import Ints, Mask
 
 #: Every zone changes its clocks on a quarter of an hour.
 _QUARTER = 900
+#: Many zones change their clocks alike. These stand for the others where they can.
+_BEST_KNOWN = (
+    *(f"Europe/{city}" for city in ("Paris", "London", "Athens")),
+    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles")),
+    "Australia/Sydney",
+)
+#: So many of a block's rows are kept as evidence of its zone, and as many of its changes.
+_SIGHTINGS = 16
 
 
 class LocalClock:
@@ -48,3 +59,26 @@ class LocalClock:
 def offset_of(zone: tzinfo, shown: datetime) -> int:
     """Seconds ahead of UTC when the zone's clocks show this."""
     return int((shown.replace(tzinfo=zone).utcoffset() or timedelta()).total_seconds())
+
+
+def sightings(moments: Ints, offsets: Ints) -> set[tuple[int, int]]:
+    """Returns a few moments with their offsets: evenly spread, and on both sides of a change."""
+    changes = np.flatnonzero(np.diff(offsets))[:_SIGHTINGS]
+    spread = np.linspace(0, len(moments) - 1, _SIGHTINGS).astype(int)
+    rows = np.concatenate([spread, changes, changes + 1])
+    return set(zip(moments[rows].tolist(), offsets[rows].tolist(), strict=True))
+
+
+def changing_zone(seen: Collection[tuple[int, int]]) -> str:
+    """Returns a zone whose clocks show these `sightings`, if their offset changes and one does."""
+    if len({offset for _, offset in seen}) < 2:
+        return ""
+    for name in (*_BEST_KNOWN, *sorted(available_timezones())):
+        with suppress(ZoneInfoNotFoundError, OverflowError, OSError, ValueError):
+            zone = ZoneInfo(name)
+            if all(
+                datetime.fromtimestamp(moment, zone).utcoffset() == timedelta(seconds=offset)
+                for moment, offset in seen
+            ):
+                return name
+    return ""
