@@ -39,3 +39,29 @@ def totals(ends, taken, moments):
     columns = np.column_stack([np.ones(len(ends)), taken, taken[:, None] <= BOUNDS])[order]
     running = np.vstack([np.zeros(columns.shape[1]), columns.cumsum(axis=0)])
     return running[ends[order].searchsorted(moments, "right")]
+
+
+METRIC = "http_request_duration_seconds"
+#: 2 March 2026, at midnight in UTC. The tests' requests count from it.
+MIDNIGHT = 1_772_409_600
+
+
+def scraped(ends, taken, moments, metric=METRIC, **labels):
+    """What scrapes at these moments store: each series' labels, times and values."""
+    parts = [("count", {}), ("sum", {}), *(("bucket", {"le": f"{b:g}"}) for b in BOUNDS)]
+    columns = totals(ends, taken, moments).T
+    named = zip([*parts, ("bucket", {"le": "+Inf"})], [*columns, columns[0]], strict=True)
+    return [
+        ({"__name__": f"{metric}_{part}", **labels, **bound}, MIDNIGHT + moments, values)
+        for (part, bound), values in named
+    ]
+
+
+def fleet_series(times, taken, pods, duration, every=15, **labels):
+    """The series of pods behind a round-robin balancer. Each is scraped at its own moments."""
+    found = []
+    for pod in range(pods):
+        moments = np.arange(every * (pod / pods - 1), duration + 2 * every, every).round(3)
+        own = slice(pod, None, pods)
+        found += scraped((times + taken)[own], taken[own], moments, pod=f"web-{pod}", **labels)
+    return found

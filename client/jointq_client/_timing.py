@@ -9,6 +9,8 @@ RETRIES = 5
 LONGEST_TIMEOUT = 365 * 86400.0
 #: A DEADLINE_EXCEEDED this near to our own deadline is ours, and not a proxy's or the server's.
 DEADLINE_SLACK = 0.1
+#: The default deadline of one query to Prometheus, which is also Prometheus's own default.
+PROMETHEUS_TIMEOUT = 120.0
 
 #: The wait before the first retry, too short for a person to notice. It doubles each time.
 FIRST_RETRY_DELAY = 0.1

@@ -14,8 +14,12 @@ _SECTIONS = {
     "--sample-rate",
     "How to read the log": "--schema --write-schema --format --time-column --service-column "
     "--end-column --no-spread --latency-column --class-column --count-column "
-    "--server-column --abandoned-column "
+    "--server-column --abandoned-column --wrap-up "
     "--time-unit --service-unit --time-is --date-order --zone --keep-classes --keep-ties --sheet",
+    "Counts by interval, from a sheet or a histogram": "--service-cv --bursts --patience "
+    "--forecast --step",
+    "Prometheus, in place of a log": "--prometheus --metric --selector --range "
+    "--prometheus-token-file --prometheus-timeout",
     "Output": "--json --out --report --plot --no-progress --verbose",
     "Accuracy and time": "--epsilon --method --relative-half-width --simulation-seconds --seed "
     "--allow-partial --timeout",

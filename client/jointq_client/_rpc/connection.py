@@ -1,6 +1,5 @@
 """Where a server is and how to reach it: the part that both clients share."""
 
-import ipaddress
 import os
 import re
 import ssl
@@ -13,12 +12,12 @@ import grpc
 from jointq_client import _timing
 from jointq_client._errors import CallError, FileError
 from jointq_client._files.text import read_text
+from jointq_client._files.tokens import MAX_SECRET_BYTES, is_loopback, read_token
 from jointq_client._rpc import local_server
 from jointq_client._rpc.attempts import Attempts
 from jointq_client._rpc.delivery import Delivery
 
 _Path = str | os.PathLike[str]
-_MAX_SECRET_BYTES = 4 << 20
 # Or one of gRPC's own forms. Given no port, gRPC would quietly try 443.
 _ADDRESS = re.compile(r"[^\s/]+:\d{1,5}|(?:dns|unix|ipv4|ipv6):.+")
 
@@ -81,7 +80,7 @@ class Connection:
             raise CallError(grpc.StatusCode.CANCELLED, "The client is closed.")
         metadata = []
         if self._token_file:
-            metadata.append(("authorization", f"Bearer {_token(self._token_file)}"))
+            metadata.append(("authorization", f"Bearer {read_token(self._token_file)}"))
         return delivery.start(channel, timeout=attempts.seconds_left(), metadata=metadata)
 
     def close(self) -> None:
@@ -95,31 +94,7 @@ def _is_local(address: str) -> bool:
         return True
     # "dns:50051" is a host called dns.
     targets = re.sub(r"^(?:dns|ipv4|ipv6):(?!\d+$)(?://[^/]*/)?", "", address)
-    return all(_is_loopback(target) for target in targets.split(","))
-
-
-def _is_loopback(target: str) -> bool:
-    for host in (target.strip("[]"), target.rpartition(":")[0].strip("[]")):
-        try:
-            return ipaddress.ip_address(host).is_loopback
-        except ValueError:
-            if host.lower().removesuffix(".") == "localhost":
-                return True
-    return False
-
-
-def _token(path: _Path) -> str:
-    """The first token in the file, which may be the server's own list."""
-    try:
-        text = read_text(path, _MAX_SECRET_BYTES)
-    except FileError as error:
-        # The name is left out: it may be the token itself, given by mistake for its file.
-        raise FileError("the token file", error.reason) from None
-    lines = (line.strip() for line in text.split("\n"))
-    token = next((line for line in lines if line and not line.startswith("#")), "")
-    if not re.fullmatch("[!-~]+", token):
-        raise FileError(os.fspath(path), "expected a token: one line of ASCII with no spaces.")
-    return token
+    return all(is_loopback(target) for target in targets.split(","))
 
 
 def _credentials(options: Options) -> grpc.ChannelCredentials | None:
@@ -144,7 +119,7 @@ def _credentials(options: Options) -> grpc.ChannelCredentials | None:
 def _pem(path: _Path | None, kind: str) -> bytes | None:
     if not path:
         return None
-    text = read_text(path, _MAX_SECRET_BYTES)
+    text = read_text(path, MAX_SECRET_BYTES)
     if f"{kind}-----" not in text:
         raise FileError(os.fspath(path), f"expected a {kind.lower()} in PEM form.")
     return text.encode()

@@ -4,18 +4,17 @@ import click
 
 from jointq_client._cli.options.common import no_progress_option, option, seed_option
 from jointq_client._cli.options.connection import Target, connection_options
-from jointq_client._cli.options.logs import column_names, explained, log_options
+from jointq_client._cli.options.logs import column_names, explained, log_options, sources
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.output.files import check_apart, check_writable
 from jointq_client._cli.output.progress import progress_bar
 from jointq_client._cli.output.terminal import tell
 from jointq_client._files.logs.options import LogOptions
-from jointq_client._files.text import source_name
 from jointq_client._wording import plural
 
 
 @click.command("fit")
-@click.argument("files", metavar="LOG...", nargs=-1, required=True)
+@click.argument("logs", metavar="LOG...", nargs=-1)
 @option("--out", "-o", metavar="FILE", help="Write the request here. Default: print it.")
 @log_options
 @option(
@@ -30,7 +29,7 @@ from jointq_client._wording import plural
 @no_progress_option
 @connection_options
 def command(
-    files: tuple[str, ...],
+    logs: tuple[str, ...],
     out: str | None,
     log_options: LogOptions,
     phases: int | None,
@@ -59,19 +58,20 @@ def command(
     from jointq_client._cli.output.fit_result import deliver
     from jointq_client._results import notices
 
+    files = sources(logs, log_options)
     out = None if out == "-" else out
     if out is not None:
         check_writable(out, "--out")
-    for file in files:
+    for file in logs:
         check_apart(file, out, *pictures.paths)
-    logs = read_logs(files, log_options)
-    columns = column_names("trace", files) | {"model.classes": f"{source_name(files[0])}, a class"}
+    read = read_logs(logs, log_options)
+    columns = column_names("trace", files) | {"model.classes": f"{files[0]}, a class"}
     flags = {f"station.{name}": f"--{name}" for name in ("servers", "slots", "cores")}
     flags["servers"] = "--servers"
     origins = Origins(names={"phases": "--phases", **flags, **columns})
 
     with target.client() as client:
-        reading = logs.with_work(client)
+        reading = read.with_work(client)
         tell(*reading.lines)
         servers = reading.servers if reading.station is None else None
         with (

@@ -20,7 +20,13 @@ from jointq_client._cli.options.common import (
     seed_option,
 )
 from jointq_client._cli.options.connection import Target, connection_options
-from jointq_client._cli.options.logs import column_names, explained, log_options, station_flags
+from jointq_client._cli.options.logs import (
+    column_names,
+    explained,
+    log_options,
+    sources,
+    station_flags,
+)
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.options.what_ifs import what_if
 from jointq_client._cli.output.files import check_apart, check_writable, write_file
@@ -34,7 +40,7 @@ from jointq_client._wording import printable, quoted
 
 @click.command("replay")
 @click.argument("file", metavar="MODEL")
-@click.argument("logs", metavar="LOG...", nargs=-1, required=True)
+@click.argument("logs", metavar="LOG...", nargs=-1)
 @repeated_option(
     "--what-if",
     "what_ifs",
@@ -111,6 +117,7 @@ def command(
     from jointq_client._results.notices import notices_of, set_notices
     from jointq_client._results.replays import ReplayedLog
 
+    files = sources(logs, log_options)
     manifest_out = None
     if scaling.tune and out is not None and out.lower().endswith(YAML_SUFFIXES):
         check_writable(out, "--out")
@@ -122,7 +129,7 @@ def command(
     for path in filter(None, inputs):
         check_apart(path, out, manifest_out, *pictures.paths)
     manifest = scaling.read()
-    flags = {"what_ifs": "--what-if", "every": "--every", **column_names("trace", logs)}
+    flags = {"what_ifs": "--what-if", "every": "--every", **column_names("trace", files)}
     flags |= field_names(manifest)
     schedule = None
     if schedule_file is not None:
@@ -183,6 +190,6 @@ def command(
     if pictures.paths:
         from jointq_client._report import replay_report
 
-        pictures.write(replay_report(replayed, list(map(source_name, logs))))
+        pictures.write(replay_report(replayed, files))
     if scaling.tune and manifest and not is_tuned(replay.autoscaling):
         raise JointqError("No setting meets the objectives, so no manifest was written.")

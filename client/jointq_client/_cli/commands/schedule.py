@@ -15,13 +15,18 @@ from jointq_client._cli.options.common import (
 )
 from jointq_client._cli.options.connection import Target, connection_options
 from jointq_client._cli.options.keda import KedaFile, keda_options
-from jointq_client._cli.options.logs import column_names, explained, log_options, station_flags
+from jointq_client._cli.options.logs import (
+    column_names,
+    explained,
+    log_options,
+    sources,
+    station_flags,
+)
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.output.files import check_apart, write_file
 from jointq_client._cli.output.progress import progress_bar
 from jointq_client._cli.output.terminal import tell, warn
 from jointq_client._files.logs.options import LogOptions
-from jointq_client._files.text import source_name
 from jointq_client._wording import printable
 
 _STEPS = {
@@ -33,7 +38,7 @@ _STEPS = {
 
 
 @click.command("schedule")
-@click.argument("logs", metavar="LOG...", nargs=-1, required=True)
+@click.argument("logs", metavar="LOG...", nargs=-1)
 @option(
     "--objective",
     "objectives",
@@ -129,13 +134,14 @@ def command(
     from jointq_client._results.notices import notices_of, set_notices
     from jointq_client._results.schedules import PlannedLog
 
+    files = sources(logs, log_options)
     out, prints_csv = csv_destination(out, as_json)
     if [file, *logs].count("-") > 1:
         raise click.UsageError("Only one of --model and the logs can be standard input.")
     for path in filter(None, (file, *logs)):
         check_apart(path, out, keda.path, *pictures.paths)
     flags = {name: f"--{name}" for name in settings} | {"objectives": "--objective"}
-    flags |= column_names("trace", logs)
+    flags |= column_names("trace", files)
     request, origins = SolveRequest(), Origins(names=flags)
     if file is not None:
         request, origins = read_request(file, flags, **station_flags(log_options))
@@ -177,5 +183,4 @@ def command(
     if pictures.paths:
         from jointq_client._report import schedule_report
 
-        files = list(map(source_name, logs))
         pictures.write(schedule_report(planned, reading.times, files, request.model, settings))

@@ -8,7 +8,13 @@ from click.core import ParameterSource
 
 from jointq_client._cli.options.common import no_progress_option, option, seed_option, whole_from
 from jointq_client._cli.options.connection import Target, connection_options
-from jointq_client._cli.options.logs import column_names, explained, log_options, station_flags
+from jointq_client._cli.options.logs import (
+    column_names,
+    explained,
+    log_options,
+    sources,
+    station_flags,
+)
 from jointq_client._cli.options.pictures import Pictures, picture_options
 from jointq_client._cli.options.question import file_or_question, rate_option, service_p99_option
 from jointq_client._cli.options.replacements import Replacements, accuracy_options
@@ -116,17 +122,18 @@ def command(
     source = file_or_question(file, rate, log_options.service, service_p99)
     if file is None:
         log_options = replace(log_options, service=None)
-    if not logs and replace(log_options, servers=None, fleet=None, seed=0) != LogOptions():
+    files = sources(logs, log_options) if logs or log_options.prometheus else []
+    if not files and replace(log_options, servers=None, fleet=None, seed=0) != LogOptions():
         raise click.UsageError("The flags that say how to read a log need --replay LOG.")
     if [file, *logs].count("-") > 1:
         raise click.UsageError("Only one of FILE and the logs can be standard input.")
     for path in filter(None, (file, *logs)):
         check_apart(path, *pictures.paths)
-    flags = {"objectives": "--objective", **(column_names("replay", logs) if logs else {})}
+    flags = {"objectives": "--objective", **(column_names("replay", files) if files else {})}
     flags |= {"replay": "--replay", "spare": "--spare", "growth": "--growth"}
     request, origins = read_request(source, flags, **station_flags(log_options), **replacements)
     read = None
-    if logs:
+    if files:
         from jointq_client._cli.options.station_log import read_logs
 
         read = read_logs(logs, log_options, request.model)

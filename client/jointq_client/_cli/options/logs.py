@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from jointq_client._cli.options.common import Command, option
+from jointq_client._cli.options.counts import COUNT_OPTIONS, FIELD_FLAGS, drop_unmeant
 from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import CallError, JointqError
 from jointq_client._files.logs.layouts import FORMATS
@@ -107,6 +108,12 @@ _OPTIONS = (
         help="One service time for every row, or a sum such as '0.01 + 0.02*output_length'. "
         "With --rate, the mean service time.",
     ),
+    option(
+        "--wrap-up",
+        metavar="TIME",
+        help="Work after each call, which is added to its service: a time, or a column. Default: "
+        "such a column beside a talk time.",
+    ),
     option("--time-unit", type=_UNIT, help="Default: as the heading or an epoch time shows, or s."),
     option(
         "--service-unit",
@@ -153,6 +160,7 @@ _OPTIONS = (
     option(
         "--skip-bad-rows", is_flag=True, help="Leave out and count the rows that cannot be read."
     ),
+    *COUNT_OPTIONS,
 )
 #: The options' names as click has them. A command's own --seed is used too, if it has one.
 LOG_OPTION_NAMES = [
@@ -166,6 +174,7 @@ def log_options(command: Command) -> Command:
     @functools.wraps(command)
     def with_options(**others: Any) -> None:
         own = {name: others.pop(name) for name in LOG_OPTION_NAMES}
+        drop_unmeant(own, bool(others["logs"]))
         fleet = StatedFleet(**{name: others.pop(name) for name in POD_FLAGS})
         own |= {"fleet": fleet if fleet.has_pods else None, "seed": others.get("seed", 0)}
         command(log_options=LogOptions(**own), **others)
@@ -174,6 +183,13 @@ def log_options(command: Command) -> Command:
     for add in reversed(_OPTIONS):
         decorated = add(decorated)
     return decorated
+
+
+def sources(logs: Sequence[str], options: LogOptions) -> list[str]:
+    """Returns what to call the logs, or the histogram that stands for them."""
+    if not logs and options.prometheus is None:
+        raise click.UsageError("Missing argument 'LOG...'. Give a log, or --prometheus.")
+    return list(map(source_name, logs)) or [str(options.metric)]
 
 
 def station_flags(options: LogOptions) -> dict[str, Any]:
@@ -202,4 +218,5 @@ def column_names(field: str, paths: Sequence[str]) -> dict[str, str]:
     columns = {"times": "time", "services": "service", "classes": "class", "class_names": "class"}
     file = source_name(paths[0])
     names = {f"{field}.{name}": f"{file}, the {word} column" for name, word in columns.items()}
+    names |= {f"{field}.counts.{name}": flag for name, flag in FIELD_FLAGS.items()}
     return names | {field: file}

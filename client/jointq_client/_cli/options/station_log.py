@@ -7,7 +7,7 @@ A command takes the flags of `log_options`, and then needs two calls:
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ import numpy as np
 from jointq.v1.infer_pb2 import Inference, InferRequest
 from jointq.v1.model_pb2 import DISPATCH_SHARED, Model
 from jointq.v1.notice_pb2 import Notice
-from jointq_client._cli.options.logs import POD_FLAGS, explained
+from jointq_client._cli.options.logs import POD_FLAGS, explained, sources
 from jointq_client._cli.options.origins import Origins
 from jointq_client._cli.output.tables.inference import fleet_lines
 from jointq_client._errors import RequestError
@@ -25,7 +25,6 @@ from jointq_client._files.logs.reading import Reading, read_log
 from jointq_client._files.logs.serving import TooFewServersError
 from jointq_client._files.logs.split import Split
 from jointq_client._files.requests import filled
-from jointq_client._files.text import source_name
 from jointq_client._notices import warning
 from jointq_client._results import station
 from jointq_client._results.notices import notices_of
@@ -77,9 +76,22 @@ class Logs:
             log = self._inferred(log, client)
         elif log.is_fleet:
             fleet = _station_of(self._stated(), _named_servers(log))
-            lines = fleet_lines(log.times, log.services, fleet)
+            lines = fleet_lines(log.times, log.services, fleet)[: 1 if log.counted else None]
             log = replace(log, station=fleet, account=[*log.account, *lines])
+        if log.counted and log.is_from_latencies:
+            log = replace(log, warnings=[*log.warnings, *self._about_unseen_pods(log)])
         return _for_replay(log, self._model or Model()) if self._is_replay else log
+
+    def _about_unseen_pods(self, log: Reading) -> Iterator[Notice]:
+        fleet = self._options.fleet or StatedFleet()
+        if self._model is None and _named_servers(log) and not (fleet.slots and fleet.dispatch):
+            taken = [] if fleet.slots else ["a server runs one request at a time"]
+            taken += [] if fleet.dispatch else ["all servers share one line"]
+            text = (
+                f"Metrics do not show how pods work, so it was assumed that {' and '.join(taken)}. "
+                "Give a pod's threads as --slots, and the balancer as --dispatch."
+            )
+            yield warning("metrics_fleet_assumed", text)
 
     def _stated(self) -> InferRequest:
         """Returns what the flags say of the fleet, and the model where they say nothing."""
@@ -166,7 +178,7 @@ def read_logs(
         if model is not None and not station.is_one_fifo_line(model):
             lines.append(f"{_other_station(model)} For that, give --service-column or --service.")
         raise RequestError("\n".join(lines)) from None
-    return Logs(reading, source_name(paths[0]), options, model, to_replay)
+    return Logs(reading, sources(paths, options)[0], options, model, to_replay)
 
 
 def _learn(model: Model, inference: Inference) -> None:
@@ -176,6 +188,8 @@ def _learn(model: Model, inference: Inference) -> None:
 
 
 def _named_servers(log: Reading) -> int:
+    if log.counted is not None:
+        return log.counted.most_servers
     return sum(map(bool, log.server_names)) if log.served_by is not None else 0
 
 
@@ -215,6 +229,7 @@ def _as_work(reading: StationReading, speed: float) -> StationReading:
         return reading
     if reading.is_from_latencies:
         services = reading.services * speed
+        reading = replace(reading, counted=reading.counted and reading.counted.at_speed(speed))
         how = "come from latencies at that speed, so they were multiplied by it to give the work"
     else:
         services = reading.services

@@ -12,8 +12,9 @@ from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.schema import Schema
 from jointq_client._wording import figure, plural
 
-_LABELS = {"time": "arrival", "start": "start of service", "route": "class"}
-_ORDER = ("time", "start", "end", "latency", "wait", "service", "count", "class", "route", "server")
+_LABELS = {"time": "arrival", "start": "start of service", "route": "class", "wrap_up": "wrap-up"}
+_ORDER = ("time", "start", "end", "latency", "wait", "service", "wrap_up")
+_ORDER += ("count", "class", "route", "server")
 
 
 def of_files(files: Sequence[LogFile], requests: Requests, repeats: int) -> None:
@@ -24,9 +25,14 @@ def of_files(files: Sequence[LogFile], requests: Requests, repeats: int) -> None
     source = first if len(files) == 1 else f"{first} and {plural(len(files) - 1, 'other file')}"
     titles = " and ".join(dict.fromkeys(file.schema.title for file in files))
     lost = 0 if requests.abandoned is None else int(requests.abandoned.sum())
+    fates = (
+        f"{kept - lost:,} served, {lost:,} lost"
+        if requests.counts is None
+        else f"{kept:,} with counts"
+    )
     requests.account += [
         f"Read {plural(kept + left_out.total(), 'row')} from {source}, as {titles}: "
-        f"{kept - lost:,} served, {lost:,} lost and {left_out.total():,} left out.",
+        f"{fates} and {left_out.total():,} left out.",
         *dict.fromkeys(_columns(file.schema) for file in files),
     ]
     requests.notes += _of_rows(left_out, lost, kept, sum(file.timed_out for file in files))
@@ -44,6 +50,8 @@ def _columns(schema: Schema) -> str:
         elif role == "service" and schema.service_formula:
             terms = (f"{t.factor:g}*{t.name}".removesuffix("*") for t in schema.fields["term"])
             parts.append(f"service: {' + '.join(terms)} ({UNIT_NAMES[schema.service_unit]})")
+        elif role == "wrap_up" and schema.wrap_up_time:
+            parts.append(f"wrap-up: {figure(float(schema.wrap_up_time))} s")
     text = "; ".join(parts)
     return f"{text[0].upper()}{text[1:]}."
 

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 
 from jointq_client._files.logs.cells import (
     Cells,
     Codes,
+    Floats,
     as_texts,
     distinct,
     matrix,
@@ -73,12 +75,21 @@ class Classes:
                 known[at] = self._codes.setdefault(_OTHER, len(self._codes))
         return np.array(known, np.int32)[places]
 
+    def of_names(self, names: Sequence[str]) -> Codes:
+        known = [self._codes.setdefault(name[:_LONGEST_NAME], len(self._codes)) for name in names]
+        return np.array(known, np.int32)
+
     def merged(
-        self, codes: Codes, keep: int | None, are_routes: bool, notes: list[str]
+        self,
+        codes: Codes,
+        keep: int | None,
+        are_routes: bool,
+        notes: list[str],
+        sizes: Floats | None = None,
     ) -> tuple[Codes, list[str]]:
-        """The codes among the names that are left, busiest first."""
+        """The codes among the names that are left, busiest first. A row counts `sizes` requests."""
         names = list(self._codes)
-        counts = np.bincount(codes, minlength=len(names))
+        counts = np.bincount(codes, sizes, minlength=len(names))
         present = sorted(np.flatnonzero(counts).tolist(), key=lambda k: (-counts[k], names[k]))
         if keep is None:
             keep = _USUAL if are_routes or len(present) > _MOST_CHOSEN else _MOST_CHOSEN
@@ -97,11 +108,12 @@ class Classes:
         if len(kept) < len(present):
             while other in new_names:
                 other += "_"
-            share = 1 - counts[kept].sum() / len(codes)
+            share = 1 - counts[kept].sum() / counts.sum()
+            total = plural(round(counts.sum()), "row" if sizes is None else "request")
             notes.append(
                 f"Of {len(present):,} classes, the {len(kept)} busiest were kept and "
                 f"{len(present) - len(kept):,} merged into {other!r}, which has {share:.0%} of the "
-                f"{plural(len(codes), 'row')}; see --keep-classes."
+                f"{total}; see --keep-classes."
             )
             new_names.append(other)
         renumbered = np.full(len(names), len(kept), np.int32)

@@ -97,25 +97,18 @@ def scale_up(requests: Requests, seed: int) -> None:
     )
 
 
-def expand(requests: Requests, spread: bool, seed: int) -> None:
-    """Makes each row as many requests as its count, spread over the interval between rows."""
+def expand(requests: Requests, is_told: bool) -> None:
+    """Makes each row a batch of as many requests as its count."""
     counts, requests.counts = requests.counts, None
     assert counts is not None
     _check_total(float(counts.sum()), "counts")
-    interval = regular_interval(requests.times)
+    why = "" if is_told else ", since the rows are not at regular intervals"
+    advice = "" if is_told else " If a row counts an interval, give its length as --step."
+    if (counts % 1).any():
+        raise RequestError(f"Each row is a batch{why}, but not every count is whole.{advice}")
     order = np.argsort(requests.times, kind="stable")
     requests.choose(np.repeat(order, counts[order].astype(np.int64)))
-    if not (spread and interval):
-        why = "" if interval else ", since the rows are not at regular intervals"
-        requests.notes.append(f"Each row was taken as a batch of its count{why}.")
-        return
-    rng = np.random.default_rng(seed)
-    requests.times = requests.times + interval * rng.random(len(requests.times))
-    requests.sort()
-    requests.notes.append(
-        f"Each row's count was spread at random over {figure(interval)} s. Shorter bursts are "
-        "unseen, and all of a row's requests get its one service time, so true waits may be longer."
-    )
+    requests.notes.append(f"Each row was taken as a batch of its count{why}.{advice}")
 
 
 def regular_interval(times: Floats) -> float | None:

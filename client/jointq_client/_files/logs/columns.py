@@ -162,8 +162,8 @@ class LogFile:
         """Whether the last row has no time, and holds the sum of the others."""
         if self._closing is None or self.rows < 3:
             return False
-        durations = self.parts.get("service") or self.parts.get("latency", Growing())
-        return abs(float(durations.values.sum()) - self._closing) < 0.01 * self._closing
+        summed = self.parts.get("count") or self.parts.get("service") or self.parts["latency"]
+        return abs(float(summed.values.sum()) - self._closing) < 0.01 * self._closing
 
     def _undo_running_totals(self) -> None:
         """The count, and the mean duration beside it, are of all requests since the start."""
@@ -188,7 +188,7 @@ class LogFile:
         self.longest = 0.0, 0
         self.selection = Selection(self.schema)
         self._first_fault: FileError | None = None
-        #: The duration in the last row, if that row has no time.
+        #: The count or else the duration in the last row, if that row has no time.
         self._closing: float | None = None
         clock = LocalClock(zone_called(self.schema.zone)) if self.schema.zone else None
         durations = Durations(self.schema, clock)
@@ -212,17 +212,23 @@ class LogFile:
         schema, rows = self.schema, Rows(self.path, block.lines, self.spelling)
         stamps = durations.stamps(block, rows)
         lacks_time = bool(rows.bad[-1])
-        found: dict[str, Any] = {}
+        found: dict[str, Any] = dict(self._other_columns(block, rows))
         if schema.abandoned or schema.timed_out:
             timed_out = picked(block, schema.timed_out)
             lost = timed_out | picked(block, schema.abandoned)
-            found = durations.with_losses(block, rows, stamps, lost, timed_out)
+            found |= durations.with_losses(block, rows, stamps, lost, timed_out)
             self.timed_out += int(np.sum(timed_out & ~found["abandoned"] & ~rows.bad))
         else:
-            found = durations.of(block, rows, stamps)
-        duration = found["service" if "service" in found else "latency"]
-        self._closing = duration[-1] if lacks_time else None
-        found.update(self._other_columns(block, rows))
+            # An interval with no customers has no mean.
+            is_empty = "count" in found and not schema["count"].running and found["count"] == 0
+            found |= durations.of(block, rows, stamps, is_empty)
+        if "wrap_up" in schema or schema.wrap_up_time:
+            added = durations.add_wrap_up(found, block, rows)
+            if schema.stamp.role == "end" and "count" not in found:
+                # The server is free only that much later, and the arrival must not move.
+                stamps.fractions, stamps.decimals = stamps.fractions + added, 9
+        summed = next(found[name] for name in ("count", "service", "latency") if name in found)
+        self._closing = summed[-1] if lacks_time else None
 
         good = ~rows.bad
         if self.origin is None and good.any():
@@ -243,7 +249,8 @@ class LogFile:
         self.rows += len(lines)
         if len(lines):
             duration = found["service" if "service" in found else "latency"]
-            at = int(np.argmax(np.nan_to_num(duration) if "abandoned" in found else duration))
+            may_lack = "abandoned" in found or "count" in found
+            at = int(np.argmax(np.nan_to_num(duration) if may_lack else duration))
             self.longest = max(self.longest, (float(duration[at]), int(lines[at])))
             self._last_line = int(lines[-1])
         for part, values in found.items():
@@ -259,8 +266,8 @@ class LogFile:
         }:
             column = Column(role, block.column(self.schema[role].name), rows)
             if role == "count":
-                yield role, (counts := numbers.numbers(column))
-                column.refuse(np.flatnonzero(counts % 1), "which is not a whole number")
+                parts = (Column(role, block.column(f.name), rows) for f in self.schema.fields[role])
+                yield role, np.sum([numbers.numbers(part) for part in parts], axis=0)
             elif role == "sample_rate":
                 with rows.excusing(True):
                     yield role, weights(numbers.numbers(column))

@@ -34,9 +34,11 @@ class Durations:
             stamps.seconds = self._clock.in_order(stamps.seconds, ~rows.bad)
         return stamps
 
-    def of(self, block: Block, rows: Rows, stamps: Stamps) -> dict[str, Floats]:
+    def of(
+        self, block: Block, rows: Rows, stamps: Stamps, excused: Mask | bool = False
+    ) -> dict[str, Floats]:
         """Returns those that are known of "latency", "wait" and "service"."""
-        return self._completed(self._logged(block, rows, stamps, False), block, rows, False)
+        return self._completed(self._logged(block, rows, stamps, excused), block, rows, excused)
 
     def with_losses(
         self, block: Block, rows: Rows, stamps: Stamps, lost: Mask, timed_out: Mask
@@ -61,6 +63,17 @@ class Durations:
                 spent = held if name == "service" else ~held if name == "wait" else lost
                 values[lost] = np.where(spent, stayed, 0)[lost]
         return {**found, "abandoned": lost & ~held}
+
+    def add_wrap_up(self, found: dict[str, Any], block: Block, rows: Rows) -> Floats:
+        """Lengthens the durations of those who were served, and returns by how much."""
+        is_served = ~found.get("abandoned", np.zeros(len(block.lines), bool))
+        added = is_served * float(self._schema.wrap_up_time or 0)
+        for field in self._schema.fields.get("wrap_up", ()):
+            with rows.excusing(~is_served | (block.column(field.name) == b"")) as missing:
+                added += np.where(is_served, field.durations(block, rows), 0) * ~missing
+        for name in found.keys() & {"latency", "service"}:
+            found[name] = found[name] + added
+        return added
 
     def _logged(
         self, block: Block, rows: Rows, stamps: Stamps, excused: Mask | bool

@@ -37,6 +37,8 @@ class Field:
     may_be_missing: bool = False
     #: For a count: that it, and the mean duration beside it, run from the log's start.
     running: bool = False
+    #: For a time: that it names an interval, and so may be written 08:00 or 08:00-08:30.
+    is_interval: bool = False
     #: For a term of a formula. One with no name is a constant.
     factor: float = 1.0
 
@@ -71,6 +73,7 @@ class Field:
 
     def stamps(self, block: Block, rows: Rows) -> Stamps:
         cells = block.column(self.name)
+        cells = stamps.interval_starts(cells) if self.is_interval else cells
         if self.day and self.has_day_numbers:
             read = stamps.from_clocks(Column(self.role, cells, rows))
             numbered = numbers.numbers(Column("date", block.column(self.day), rows))

@@ -153,6 +153,8 @@ def _arrivals_and_ends(
 
 def _whole(log: Trace) -> Split[fit_pb2.Trace]:
     """With every column that `read_trace` gave."""
+    if log.counts is not None:
+        return Split(fit_pb2.Trace(counts=log.counts), {})
     head = fit_pb2.Trace(origin=log.origin, zone=log.zone or "")
     columns = {name: getattr(log, name, None) for name in COLUMNS}
     columns |= {

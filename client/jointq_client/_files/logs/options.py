@@ -47,6 +47,12 @@ _TERM = re.compile(
     rf"\s*(?P<sign>[-+])\s*(?:(?:(?P<before>{_NUMBER})\s*\*\s*)?(?P<name>{_NAME})"
     rf"(?:\s*(?P<how>[*/])\s*(?P<after>{_NUMBER}))?|(?P<alone>{_NUMBER}))(?=\s*\+|\s+-|-\d|\s*$)"
 )
+_BURSTS = re.compile(
+    rf"(?P<factor>{_NUMBER})\s*[x×]\s*(?:for\s+)?(?P<length>.+?)(?:,?\s+every\s+(?P<every>.+))?"
+)
+#: The options that mean nothing without counts by interval, and those that need a server.
+COUNTS_ONLY = ("step", "service_cv", "bursts", "patience", "forecast")
+PROMETHEUS_ONLY = ("range", "prometheus_token_file", "prometheus_timeout")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +87,7 @@ class LogOptions:
     server_column: str | None = None
     abandoned_column: str | None = None
     service: float | str | None = None
+    wrap_up: float | str | None = None
     time_unit: TimeUnit | None = None
     service_unit: TimeUnit | None = None
     date_order: DateOrder | None = None
@@ -95,6 +102,17 @@ class LogOptions:
     sample_rate: float | str | None = None
     keep_classes: int | None = None
     skip_bad_rows: bool = False
+    step: float | str | None = None
+    service_cv: float | None = None
+    bursts: str | None = None
+    patience: float | str | None = None
+    forecast: bool | None = None
+    prometheus: str | None = None
+    metric: str | None = None
+    selector: str | None = None
+    range: float | str | None = None
+    prometheus_token_file: str | os.PathLike[str] | None = None
+    prometheus_timeout: float | str | None = None
     seed: int = 0
     #: Only for a caller that will have the solver infer the work, should the log be a fleet's.
     fleet: StatedFleet | None = None
@@ -127,6 +145,53 @@ class LogOptions:
             object.__setattr__(self, "where", [self.where])
         conditions(self.where)
         self.formula()
+        self.stated_bursts()
+        for name in ("step", "patience", "range", "prometheus_timeout"):
+            self.seconds(name)
+        if self.prometheus is not None and self.metric is None:
+            raise RequestError("--prometheus needs --metric, the name of a histogram of latencies.")
+        if self.prometheus is None and (unfit := self.given(*PROMETHEUS_ONLY)):
+            raise RequestError(f"{unfit[0]} needs --prometheus.")
+
+    def given(self, *names: str) -> list[str]:
+        """Returns the flags of those options that are not at their default."""
+        changed = (name for name in names if getattr(self, name) is not getattr(LogOptions, name))
+        return [f"--{name.replace('_', '-')}" for name in changed]
+
+    def seconds(self, name: str) -> float | None:
+        """Returns the option of this name, which is a length of time."""
+        if (value := getattr(self, name)) is None:
+            return None
+        if not 0 < (seconds := _seconds(value) or 0) < math.inf:
+            raise RequestError(
+                f"{self.given(name)[0]} takes a time above 0, such as 90s or 2h; not "
+                f"{quoted(str(value))}."
+            )
+        return seconds
+
+    def wrap_up_time(self) -> float | None:
+        """Returns `wrap_up` in seconds, or None if it is not given or names a column."""
+        seconds = None if self.wrap_up is None else _seconds(self.wrap_up)
+        if seconds is not None and not 0 <= seconds < math.inf:
+            raise RequestError(f"--wrap-up takes a time from 0, or a column; not {self.wrap_up}.")
+        return seconds
+
+    def stated_bursts(self) -> dict[str, float]:
+        """Returns `bursts` as the fields of its message."""
+        if self.bursts is None:
+            return {}
+        match = _BURSTS.fullmatch(self.bursts.strip())
+        parts = (
+            {name: _seconds(text) for name, text in match.groupdict().items() if text}
+            if match
+            else {}
+        )
+        if not parts or None in parts.values():
+            raise RequestError(
+                "--bursts takes how much higher the rate is and for how long, as in '3x for 10s' "
+                f"or '3x for 10s every 5min'; not {quoted(self.bursts)}."
+            )
+        return {name: value or 0.0 for name, value in parts.items()}
 
     @property
     def is_sampled_throughout(self) -> bool:
@@ -139,7 +204,7 @@ class LogOptions:
             flag = "--from" if name == "since" else f"--{name.replace('_', '-')}"
             if value is True:
                 yield flag
-            elif value and name != "seed":
+            elif value and name not in ("seed", "fleet"):
                 for part in value if name == "where" else [value]:
                     yield from (flag, str(part))
 
@@ -197,6 +262,16 @@ def number_and_unit(text: str) -> tuple[float, str] | None:
     if match and match[2].casefold() in UNITS:
         return float(match[1]), UNITS[match[2].casefold()]
     return None
+
+
+def _seconds(value: float | str) -> float | None:
+    """Returns a time such as "2min" in seconds, as a bare number is. None for other text."""
+    if timed := number_and_unit(str(value)):
+        return timed[0] * SECONDS[timed[1]].numerator / SECONDS[timed[1]].denominator
+    try:
+        return float(value)
+    except ValueError:
+        return None
 
 
 def _terms(text: str) -> list[tuple[float, str | None]]:

@@ -119,7 +119,11 @@ class Calendar:
 
 
 def choose_period(
-    requests: Requests, calendar: Calendar, since: str | float | None, until: str | float | None
+    requests: Requests,
+    calendar: Calendar,
+    since: str | float | None,
+    until: str | float | None,
+    noun: str = "request",
 ) -> None:
     """Keeps the arrivals from `since` and before `until`."""
     times = requests.times
@@ -145,7 +149,7 @@ def choose_period(
         )
     requests.choose(slice(low, high))
     requests.notes.append(
-        f"Kept {high - low:,} of {len(times):,} requests, from {calendar.written(times[low])} to "
+        f"Kept {high - low:,} of {len(times):,} {noun}s, from {calendar.written(times[low])} to "
         f"{calendar.written(times[high - 1])}. The log runs from {whole}."
     )
     are_hours = all(kind_of(str(flag).strip()) == "clock" for flag in (since, until))
@@ -156,7 +160,9 @@ def choose_period(
         )
 
 
-def choose_hours(requests: Requests, calendar: Calendar, since: str, until: str) -> None:
+def choose_hours(
+    requests: Requests, calendar: Calendar, since: str, until: str, noun: str = "request"
+) -> None:
     """Keeps the arrivals between two times of day, and joins the days that have any end to end."""
     if calendar.kind != "date" or {kind_of(since), kind_of(until)} != {"clock"}:
         raise RequestError(
@@ -184,7 +190,7 @@ def choose_hours(requests: Requests, calendar: Calendar, since: str, until: str)
     requests.choose(np.concatenate(rows))
     requests.times += np.concatenate(shifts)
     requests.notes.append(
-        f"Kept {len(requests.times):,} of {len(times):,} requests, from {since} to {until} on "
+        f"Kept {len(requests.times):,} of {len(times):,} {noun}s, from {since} to {until} on "
         f"{plural(len(rows), 'day')}. Those hours were joined end to end, and so have no dates."
     )
 

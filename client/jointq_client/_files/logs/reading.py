@@ -11,13 +11,27 @@ import numpy as np
 from jointq.v1 import fit_pb2
 from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import FileError, RequestError
-from jointq_client._files.logs import account, checks, clock, joining, losses, period, schema_file
+from jointq_client._files.logs import (
+    account,
+    checks,
+    clock,
+    fleets,
+    joining,
+    losses,
+    period,
+    schema_file,
+)
 from jointq_client._files.logs.cells import Codes, Floats, Mask
 from jointq_client._files.logs.classes import Classes, Servers
 from jointq_client._files.logs.columns import LogFile, weights
+from jointq_client._files.logs.counts import sheet
+from jointq_client._files.logs.counts.counted import Counted, counted
+from jointq_client._files.logs.counts.intervals import Intervals
 from jointq_client._files.logs.deciding.decision import Decision, alike, decide
-from jointq_client._files.logs.options import LogOptions
+from jointq_client._files.logs.options import COUNTS_ONLY, LogOptions
 from jointq_client._files.logs.period import Calendar
+from jointq_client._files.logs.prometheus import histogram
+from jointq_client._files.logs.prometheus.replies import Replies, is_reply, read_saved
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.schema import Schema
 from jointq_client._files.logs.serving import serve
@@ -61,6 +75,8 @@ class Reading:
     account: list[str]
     notes: list[str]
     warnings: list[Notice]
+    #: Of a sheet or a histogram. It is sent in place of the columns, which then only picture it.
+    counted: Counted | None = None
 
     @property
     def ends(self) -> Floats | None:
@@ -68,6 +84,8 @@ class Reading:
 
     @cached_property
     def trace(self) -> Split[fit_pb2.Trace]:
+        if self.counted is not None:
+            return Split(fit_pb2.Trace(counts=self.counted.message()), {})
         head = fit_pb2.Trace(
             class_names=self.class_names,
             server_names=self.server_names,
@@ -79,7 +97,8 @@ class Reading:
     @property
     def trace_by_the_clock(self) -> Split[fit_pb2.Trace]:
         """For a schedule. Times that are plain numbers keep the log's own 0, as their midnight."""
-        self.trace.head.origin = self.calendar.origin
+        if self.counted is None:
+            self.trace.head.origin = self.calendar.origin
         return self.trace
 
     @property
@@ -90,6 +109,14 @@ class Reading:
     def how_to_shorten(self, share: float, limit: str) -> str:
         """Advice for a log of which a server takes only this share, given its flag `limit`."""
         rows = int(share * len(self.times))
+        if self.counted is not None:
+            if limit == "--max-request-bytes":
+                return "Give a longer --step, a shorter --range, or fewer classes."
+            return (
+                f"The counts add up to {len(self.times):,} requests. Choose a shorter period; the "
+                f"busiest of {rows:,} is {self.counted.busiest(rows)}. Or call a server with a "
+                f"higher {limit}."
+            )
         return (
             f"The log has {len(self.times):,} requests over {figure(self.times[-1])} s. Choose a "
             f"shorter period; the busiest of {rows:,} requests is "
@@ -102,16 +129,32 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     """Raises FileError for what cannot be read, and RequestError for options that do not fit."""
     options = schema_file.with_schema(options)
     classes, server_names = Classes(), Servers()
-    decisions, files = _read_files(paths, options, classes, server_names)
+    if options.prometheus is not None:
+        if paths:
+            raise RequestError("Give a log or --prometheus, not both.")
+        return _of_counts(histogram.from_server(options), options)
+    decisions, files, saved = _read_files(paths, options, classes, server_names)
+    if saved.source:
+        return _of_counts(histogram.from_saved(saved, options), options)
+    if unfit := options.given("metric", "selector"):
+        raise RequestError(f"{unfit[0]} needs --prometheus, or a saved reply of Prometheus.")
     if options.write_schema is not None:
         _write_schema(files, paths, options.write_schema)
     schema = files[0].schema
     requests, calendar = _as_requests(decisions, files, server_names, options)
+    if step := sheet.step_of(requests, options):
+        rows = sheet.intervals_of(requests, step, calendar, schema, classes, options)
+        return _of_counts(rows, options)
+    if unfit := options.given(*COUNTS_ONLY):
+        raise RequestError(
+            f"{unfit[0]} is for counts by interval, and this was read as a log of single requests. "
+            "If its rows count them, give --count-column and --step."
+        )
     if requests.counts is not None or requests.weights is not None:
         # Such rows do not show who waited for whom.
         options = replace(options, no_wait=True)
     if requests.counts is not None:
-        clock.expand(requests, not options.no_spread, options.seed)
+        clock.expand(requests, options.no_spread)
 
     requests.server_names = list(server_names.names)
     with losses.set_aside(requests, options.seed):
@@ -158,13 +201,41 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     )
 
 
+def _of_counts(rows: Intervals, options: LogOptions) -> Reading:
+    found = counted(rows, options)
+    rows, customers = found.intervals, found.customers()
+    assert customers.services is not None
+    return Reading(
+        times=customers.times,
+        services=customers.services,
+        classes=customers.classes,
+        class_names=rows.class_names,
+        abandoned=None,
+        waits=None,
+        latencies=None,
+        served_by=None,
+        server_names=[],
+        servers=options.servers,
+        is_from_latencies=rows.mean_services is None,
+        assumes_one_line=False,
+        is_fleet=fleets.is_stated(options),
+        awaits_inference=False,
+        spread_over=rows.step,
+        calendar=rows.calendar,
+        account=[*rows.account, found.figures()],
+        notes=list(dict.fromkeys(rows.notes)),
+        warnings=rows.warnings,
+        counted=found,
+    )
+
+
 def _read_files(
     paths: Sequence[Path], options: LogOptions, classes: Classes, servers: Servers
-) -> tuple[list[Decision], list[LogFile]]:
-    """Returns the files that have requests, and how each was decided."""
+) -> tuple[list[Decision], list[LogFile], Replies]:
+    """Returns how each file that has requests was decided, those files, and any saved metrics."""
     if not paths:
         raise RequestError("Give at least one log.")
-    decided, found, seen = [], [], set()
+    decided, found, seen, saved = [], [], set(), Replies()
     empty: FileError | None = None
     with ExitStack() as stack:
         for path in paths:
@@ -175,8 +246,12 @@ def _read_files(
             stream.check_length(MOST_ROWS * (_MORE_WITH_WHERE if options.where else 1))
             if len(paths) > 1 and next(stream.pieces(), b"").strip() == b"":
                 empty = FileError(stream.name, "the file is empty.")  # Just rotated.
+            elif is_reply(stream):
+                read_saved(stream, saved)
             else:
                 decided.append(decide(stream, options))
+            if decided and saved.source:
+                raise FileError(saved.source, "a reply of Prometheus cannot be joined to a log.")
             if len(paths) > _MOST_OPEN:
                 stream.release()
         for decision in alike(decided):
@@ -191,9 +266,9 @@ def _read_files(
                 found.append((decision, file))
             else:
                 empty = FileError(file.path, file.selection.why_none())
-    if empty and not found:
+    if empty and not (found or saved.source):
         raise empty
-    return [decision for decision, _ in found], [file for _, file in found]
+    return [decision for decision, _ in found], [file for _, file in found], saved
 
 
 def _write_schema(files: list[LogFile], paths: Sequence[Path], target: Path) -> None:

@@ -38,6 +38,7 @@ class Schema:
     fields: Mapping[str, tuple[Field, ...]] = field(default_factory=dict)
     service_formula: str = ""
     service_unit: str = ""
+    wrap_up_time: str = ""
     sampled: str = ""
 
     where: tuple[str, ...] = ()

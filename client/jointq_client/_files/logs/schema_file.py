@@ -28,6 +28,7 @@ _ROLES = {
     "latency": "From its arrival to its end, the wait included.",
     "wait": "From its arrival to the start of its service.",
     "service": "Its time in service, without the wait.",
+    "wrap_up": "The work after it, which is added to its service.",
     "since": "When a request that timed out had arrived.",
     "class": "Its class.",
     "route": "Its class, as an address less its query and identifiers. The rarest are merged.",
@@ -51,6 +52,7 @@ _KEYS = {
     **_ROLES,
     "service_formula": "Each request's time in service, as for --service.",
     "service_unit": "The unit of that.",
+    "wrap_up_time": "One wrap-up for every request, in seconds.",
     "sampled": "The share of all requests that was logged, or the N of one in N.",
     "where": "Only such rows are kept.",
     "leave_out": "Rows that are no requests: each column named matches its regular expression.",
@@ -95,6 +97,8 @@ def with_schema(options: LogOptions) -> LogOptions:
     if options.service is None and not (options.service_column or options.latency_column):
         stated |= {"service": schema.service_formula, "service_unit": schema.service_unit}
     stated = {key: value for key, value in stated.items() if value and not getattr(options, key)}
+    if schema.wrap_up_time and options.wrap_up is None:
+        stated["wrap_up"] = schema.wrap_up_time
     return replace(options, **stated, where=(*schema.where, *options.where))
 
 

@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from jointq.v1.counts_pb2 import Counts
 from jointq_client._files.logs.options import DateOrder, LogOptions, TimeUnit
 
 Path = str | os.PathLike[str]
@@ -37,6 +38,10 @@ class Trace:
         The first arrival in seconds since 1970 UTC, if the log has dates or times of day.
     zone : str or None
         Of the log's clock. If None, `origin` read as UTC is what that clock showed.
+    counts : jointq.v1.counts_pb2.Counts or None
+        Of a sheet or a histogram. A call that is given this whole `Trace` sends only these, and
+        the server draws the customers. The columns then only picture them: every service is its
+        interval's mean service or latency.
     input_tokens, output_tokens, first_tokens : ndarray or None
         For a language model's log: the counts of tokens, and when the first output token came,
         in seconds since the first arrival.
@@ -57,10 +62,11 @@ class Trace:
     input_tokens: NDArray[np.int64] | None = None
     output_tokens: NDArray[np.int64] | None = None
     first_tokens: NDArray[np.float64] | None = None
+    counts: Counts | None = None
 
 
 def read_trace(
-    path: Path | Sequence[Path],
+    path: Path | Sequence[Path] = (),
     *,
     schema: Path | None = None,
     write_schema: Path | None = None,
@@ -75,6 +81,7 @@ def read_trace(
     server_column: str | None = None,
     abandoned_column: str | None = None,
     service: float | str | None = None,
+    wrap_up: float | str | None = None,
     time_unit: TimeUnit | None = None,
     service_unit: TimeUnit | None = None,
     date_order: DateOrder | None = None,
@@ -89,14 +96,28 @@ def read_trace(
     sample_rate: float | str | None = None,
     keep_classes: int | None = None,
     skip_bad_rows: bool = False,
+    step: float | str | None = None,
+    service_cv: float | None = None,
+    bursts: str | None = None,
+    patience: float | str | None = None,
+    forecast: bool | None = None,
+    prometheus: str | None = None,
+    metric: str | None = None,
+    selector: str | None = None,
+    range: float | str | None = None,
+    prometheus_token_file: Path | None = None,
+    prometheus_timeout: float | str | None = None,
     seed: int = 0,
 ) -> Trace:
     """Read one log or several: a table, an access log, JSON, Parquet or a workbook.
 
+    It also reads counts by interval: a sheet, or a histogram from Prometheus or its saved reply.
+    A length of time is seconds, or text such as "2min".
+
     Parameters
     ----------
     path : path or sequence of paths
-        The files, or "-" for standard input.
+        The files, or "-" for standard input. There are none with `prometheus`.
     schema, write_schema : path, optional
         A YAML file that says how to read the log, so that nothing is guessed; and where to save
         the one that was decided.
@@ -116,6 +137,8 @@ def read_trace(
         "outcome=hangup".
     service : float or str, optional
         One service time for every row, or a sum such as "0.01 + 0.02*output_length".
+    wrap_up : float or str, optional
+        A time or a column that is added to each service. Default: a column beside a talk time.
     time_unit, service_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
         Default: as the layout, the heading or an epoch time shows, or seconds.
     date_order : {"day-first", "month-first"}, optional
@@ -140,6 +163,25 @@ def read_trace(
         The most classes. The rarest are merged into one.
     skip_bad_rows : bool, default False
         Leave out and count the rows that cannot be read.
+    step : float or str, optional
+        For counts, the length of an interval. Default: as the rows show.
+    service_cv : float, optional
+        For counts, the standard deviation of service times over their mean. Default: 1.
+    bursts : str, optional
+        For counts, the bursts within an interval, such as "3x for 10s every 5min".
+    patience : float or str, optional
+        For counts, the mean time that a customer will wait. Default: no one leaves.
+    forecast : bool, optional
+        Whether chance must be added to the counts. Default: if they vary too little.
+    prometheus, metric, selector : str, optional
+        The address of Prometheus, the name of a histogram of latencies, and labels such as
+        'job="api"'. The last two also choose among the series of a saved reply.
+    range : float or str, optional
+        How much to fetch, back from `until` or from now. Default: a day.
+    prometheus_token_file : path, optional
+        A file that holds a bearer token.
+    prometheus_timeout : float or str, optional
+        The deadline of each query. Default: two minutes.
     seed : int, default 0
         For spreading rows over a coarse clock's step.
 
@@ -170,6 +212,11 @@ def read_trace(
     from jointq_client._files.logs.reading import read_log
 
     log = read_log([path] if isinstance(path, str | os.PathLike) else path, options)
+    if log.counted:
+        log.notes.append(
+            "In `times`, each interval's count is spread at random over it. Shorter bursts are "
+            "unseen, and `services` are only means, so give a call this whole Trace."
+        )
     return Trace(
         log.times,
         log.services,
@@ -182,6 +229,7 @@ def read_trace(
         served_by=_named(log.served_by, log.server_names),
         origin=log.calendar.moment,
         zone=log.calendar.zone,
+        counts=log.counted.message() if log.counted else None,
     )
 
 

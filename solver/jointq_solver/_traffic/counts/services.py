@@ -14,8 +14,9 @@ from .rows import Rows
 
 #: A class with fewer customers in the quiet intervals takes its law from all the intervals.
 _FEWEST_QUIET = 50
-#: If more than this share of the quiet latency may be waiting, that is worth a warning.
-_MOST_WAITING = 0.1
+#: If more than this share of the quiet latency may be waiting, that is worth a warning. In
+#: the case of docs/prometheus.md, about this much doubled the pods for a tight objective.
+_MOST_WAITING = 0.05
 #: Buckets do not show the 0.99 quantile if more than the first share is above them all, nor the
 #: shape of the law if more than the second is in one.
 _MOST_BEYOND, _MOST_IN_ONE = 0.01, 0.9
@@ -102,7 +103,7 @@ class Services:
             text = (
                 "No interval is clearly quiet enough for no one to have waited, so the service "
                 "times may include waiting, and too many servers would then be advised. Use a "
-                "range with both quiet and busy hours."
+                "range with quieter hours, or one in which more servers ran."
             )
             yield warning("no_quiet_periods", text, most_waiting=quiet.most_waiting)
         yield from doubts

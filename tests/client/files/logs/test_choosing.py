@@ -85,7 +85,8 @@ def test_counts_are_spread_over_their_hour(read):
     assert np.ptp(trace.times[firsts[2] : firsts[3]]) == pytest.approx(3600, rel=0.15)
     assert trace.times[firsts[2]] - trace.times[firsts[2] - 1] > 3600
     assert said(trace, "Shorter bursts are unseen")
-    assert said(read(text, service=20), "--count-column 'requests'")
+    assert read(text, service=20).counts == trace.counts
+    assert said(read(text, service=20, no_spread=True), "--count-column 'requests'")
     assert said(read(text.replace("requests", "x"), service=20), "--count-column")
 
 
@@ -213,10 +214,10 @@ def test_a_contradiction_names_the_unit_that_may_cause_it(read):
 
 
 def test_the_parts_of_a_call_are_added_as_advised(read):
-    text = "time,Talk time,Wrap-up\n0,00:03:00,00:00:20\n900,00:01:00,00:00:05\n"
-    (advice,) = (note for note in read(text).notes if "'Talk time' alone" in note)
+    text = "time,Talk time,Hold,Wrap-up\n0,0:03:00,0:00:07,0:00:20\n900,0:01:00,0:00:00,0:00:05\n"
+    (advice,) = (note for note in read(text).notes if "'Talk time', 'Wrap-up' alone" in note)
     (total,) = shlex.split(advice.partition("--service ")[2].removesuffix("."))
-    assert read(text, service=total).services.tolist() == [200, 65]
+    assert read(text, service=total).services.tolist() == [207, 65]
 
 
 def test_shuffled_rows_are_not_taken_for_gaps(read):

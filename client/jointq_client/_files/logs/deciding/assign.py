@@ -3,7 +3,7 @@
 import re
 
 from jointq_client._errors import FileError
-from jointq_client._files.logs.deciding import guess
+from jointq_client._files.logs.deciding import guess, sheets
 from jointq_client._files.logs.deciding.questions import likeliest_unit, question
 from jointq_client._files.logs.deciding.roles import Roles
 from jointq_client._files.logs.deciding.sample import Sample
@@ -24,11 +24,13 @@ def assign(sample: Sample, layout: Schema, options: LogOptions) -> Roles:
     told = {role: getattr(options, f"{role}_column", None) for role in (*STAMPS, *DURATIONS)}
     told |= {role: getattr(options, f"{role}_column") for role in ("class", "count", "server")}
     told["sample_rate"] = None if options.is_sampled_throughout else options.sample_rate
+    told["wrap_up"] = options.wrap_up if options.wrap_up_time() is None else None
     for role, name in told.items():
         if name is not None:
             roles.take(role, sample.column_called(str(name)))
             roles.named.add(role)
     _declared(sample, layout, roles, options)
+    sheets.show_interval_starts(sample, roles)
     if not options.schema:
         _guessed(sample, layout, roles, options)
     _check(sample, roles, options)
@@ -43,6 +45,8 @@ def _declared(sample: Sample, layout: Schema, roles: Roles, options: LogOptions)
     for written, parts in layout.fields.items():
         role, found = written.replace("route", "class"), [sample.first_of(f.name) for f in parts]
         if role in roles or (role in DURATIONS and "latency" in roles.named):
+            continue
+        if role == "wrap_up" and options.wrap_up is not None:
             continue
         if role in STAMPS and roles.named & set(STAMPS) and not has_both:
             if role == "end" and roles.columns.get("time") == found and not options.schema:
@@ -68,6 +72,7 @@ def _guessed(sample: Sample, layout: Schema, roles: Roles, options: LogOptions) 
         guess.stamps(sample, roles, options)
     if not (roles.declared & {"latency", "service"} or {"time", "end"} <= roles.declared):
         guess.durations(sample, roles, options)
+    sheets.take_counts(sample, roles, options)
     if "class" not in roles.named:
         for name in matches(sample.headings, "class")[:1]:
             roles.take("class", name)
@@ -110,6 +115,11 @@ def _check(sample: Sample, roles: Roles, options: LogOptions) -> None:
         for name in matches(sample.headings, "service")[:1]:
             if sample.kind(name) != "text" or len(sample.headings) < 4:
                 roles.take("service", name)  # So that the message is about its cells.
+        if "service" not in roles and "count" in roles:
+            raise refuse(
+                f"the rows count customers, but no column has their mean handle time; {there}. "
+                "Give it as in --service 4min, or name its column with --service-column."
+            )
         if "service" not in roles:
             reason = (
                 f"no column is called 'service' or 'latency'; {there}. Name the column with "

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import FileError
-from jointq_client._files.logs.deciding import compare, doubts, guess
+from jointq_client._files.logs.deciding import compare, doubts, guess, wrap_up
 from jointq_client._files.logs.deciding.assign import assign, drop_the_needless
 from jointq_client._files.logs.deciding.recognise import recognise
 from jointq_client._files.logs.deciding.roles import Roles, fields_by_role
@@ -45,6 +45,7 @@ def decide(stream: Stream, options: LogOptions) -> Decision:
         if not (schema.abandoned or roles.is_declared or "count" in roles):
             schema = replace(schema, abandoned=guessed_losses(sample, roles))
         compare.with_spare_columns(sample, roles, options)
+        wrap_up.take_if_plain(sample, roles, options)
         if schema.abandoned and not (roles.is_declared or roles.columns.keys() & {"wait", "start"}):
             for name in guess.duration_candidates(sample, roles).get("wait", [])[:1]:
                 roles.take("wait", name)
@@ -61,11 +62,13 @@ def decide(stream: Stream, options: LogOptions) -> Decision:
         fields=fields,
         service_formula=" + ".join(map(_written, terms)).replace("+ -", "- "),
         service_unit=(options.service_unit or "s") if terms else "",
+        wrap_up_time=str(options.wrap_up_time() or ""),
         sampled=str(options.sample_rate) if options.is_sampled_throughout else "",
         skip_bad_rows=options.skip_bad_rows,
         note=declared.note,
     )
-    if roles.may_be_end and not options.schema and compare.are_ends(sample, schema, roles, options):
+    may_be_end = roles.may_be_end and "count" not in roles
+    if may_be_end and not options.schema and compare.are_ends(sample, schema, roles, options):
         roles.columns["end"] = roles.columns.pop("time")
         schema = replace(schema, fields=fields_by_role(sample, roles.columns, declared, options))
     if "route" in declared and "class" in roles.declared:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jointq.v1.notice_pb2 import Notice
+from jointq_client._files.logs.deciding import wrap_up
 from jointq_client._files.logs.deciding.assign import SAMPLING
 from jointq_client._files.logs.deciding.roles import Roles
 from jointq_client._files.logs.deciding.sample import Sample
@@ -71,13 +72,24 @@ def _about_headings(
     if service and "service" not in roles.named and not sample.has_service():
         parts = [name for name in sample.headings if _MORE_SERVICE.match(key(name))]
         parts = [name for name in parts if sample.kind(name) in ("number", "clock", "duration")]
+        total = shlex.quote(" + ".join(f'"{name}"' for name in (service, *parts)))
+        wrap_ups = wrap_up.columns(sample) if options.wrap_up is not None else []
+        parts = [name for name in parts if not (roles.is_taken(name) or name in wrap_ups)]
         if parts and HANDLING.isdisjoint(heading(service).words):
-            total = shlex.quote(" + ".join(f'"{name}"' for name in (service, *parts)))
+            taken = listed([service, *roles.columns.get("wrap_up", ())])
             text = (
-                f"Service was taken from {quoted(service)} alone. If a server is also busy for "
+                f"Service was taken from {taken} alone. If a server is also busy for "
                 f"{listed(parts)}, give --service {total}."
             )
             yield warning("log_service_has_parts", text, column=service, parts=parts)
+    elif options.wrap_up is None and options.service is None and not sample.has_service():
+        is_whole = service and not HANDLING.isdisjoint(heading(service).words)
+        for name in [] if is_whole else wrap_up.columns(sample)[:1]:
+            text = (
+                f"{quoted(name)} was not used. If a server is busy for that on top of the service, "
+                f"give --wrap-up {shlex.quote(name)}."
+            )
+            yield warning("log_service_has_parts", text, column=service or "", parts=[name])
     for role in roles.columns.keys() & {"latency", "end"} - roles.named - roles.declared:
         if not heading(roles[role]).is_plain:
             text = (

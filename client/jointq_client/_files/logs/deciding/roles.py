@@ -62,13 +62,16 @@ def fields_by_role(
     stated = {sample.first_of(f.name): f for parts in layout.fields.values() for f in parts}
     fields = {}
     for role, names in columns.items():
-        make = duration_field if role in DURATIONS else stamp_field
-        make = make if role in (*STAMPS, *DURATIONS, "since") else _plain_field
+        make = stamp_field if role in (*STAMPS, "since") else _plain_field
+        make = duration_field if role in (*DURATIONS, "wrap_up") else make
         fields[role] = tuple(make(sample, role, name, stated.get(name), options) for name in names)
-    # No flag gives a wait's unit, so a bare one has that of the duration beside it.
+    # No flag gives the unit of these, so a bare one has that of the duration beside it.
     beside = fields.get("latency") or fields.get("service")
-    if beside and "wait" in fields and (wait := fields["wait"][0]).is_assumed:
-        fields["wait"] = (replace(wait, unit=beside[0].unit), *fields["wait"][1:])
+    for role in ("wait", "wrap_up"):
+        if beside and role in fields and (own := fields[role][0]).is_assumed:
+            fields[role] = (replace(own, unit=beside[0].unit), *fields[role][1:])
+    for role in fields.keys() & STAMPS if "count" in fields else ():
+        fields[role] = (replace(fields[role][0], is_interval=True),)
     if terms := [(size, name and sample.column_called(name)) for size, name in options.formula()]:
         fields["term"] = tuple(
             Field("term", n or "", sample.kind(n) if n else "", options.service_unit, factor=size)

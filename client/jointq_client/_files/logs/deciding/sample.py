@@ -7,7 +7,7 @@ from statistics import median_low
 import numpy as np
 
 from jointq_client._errors import FileError
-from jointq_client._files.logs.cells import as_texts
+from jointq_client._files.logs.cells import Cells, as_texts
 from jointq_client._files.logs.headings import heading, matches
 from jointq_client._files.logs.selection import Selection
 from jointq_client._files.logs.sources.table import LABELLED, SAMPLE_ROWS, Block, Table
@@ -90,6 +90,10 @@ class Sample:
                 if not pattern or any(re.fullmatch(pattern, cell) for cell in self.values(text)):
                     return text
         return None
+
+    def replace(self, name: str, cells: Cells) -> None:
+        self.block.cells[name] = cells
+        self._kinds.pop(name, None)
 
     def texts(self, name: str) -> list[str]:
         return as_texts(self.block.column(name))

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from jointq_client._files.logs.cells import Floats, Ints, as_texts
+from jointq_client._files.logs.cells import Cells, Floats, Ints, as_cells, as_texts
 from jointq_client._files.logs.options import SECONDS
 from jointq_client._files.logs.values.column import Column, Shape
 from jointq_client._files.logs.values.numbers import NUMBER, in_seconds, marked
@@ -36,6 +36,10 @@ _WRITTEN = (
     re.compile(rf"\s*(?P<a>\d{{4}})(?P<b>\d\d)(?P<c>\d\d)[T ]+{_CLOCK}\s*", _FLAGS),
     # As `date` and syslog write it, with the year last or not at all.
     re.compile(rf"{_DAY}(?P<a>[a-z]{{3}}) +(?P<b>\d\d?) {_CLOCK}\s*(?P<c>\d{{4}})?\]?\s*", _FLAGS),
+)
+_SHORT_CLOCK = r"(\d\d?:\d\d)(:\d\d)?(\s*[AP]M)?"
+_INTERVAL = re.compile(
+    rf"(.*? )??{_SHORT_CLOCK}(?:\s*(?:[-–]|to)\s*({_SHORT_CLOCK}))?", re.IGNORECASE
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONES_DIFFER = "but the rows do not all have a time zone that is known, or all have none"
@@ -76,6 +80,21 @@ def epoch_unit(number: float) -> str | None:
     """The unit in which this is a date since 1970."""
     fitting = (unit for unit in _EPOCH_UNITS if _EARLIEST <= number * SECONDS[unit] <= _LATEST)
     return next(fitting, None)
+
+
+def interval_starts(cells: Cells) -> Cells:
+    """Returns intervals such as 08:00 or 08:00-08:30 as 08:00:00, or else the very same cells."""
+    if not any(map(_INTERVAL.fullmatch, as_texts(cells[:1]))):
+        return cells
+    texts = as_texts(cells)
+    found = list(map(_INTERVAL.fullmatch, texts))
+    # In 08:00-05:00 the end is a zone's offset, of which a file has one or two.
+    if len({match[5] for match in found if match} - {None}) in (1, 2):
+        return cells
+    return as_cells(
+        f"{match[1] or ''}{match[2]}{match[3] or ':00'}{match[4] or ''}" if match else text
+        for match, text in zip(found, texts, strict=True)
+    )
 
 
 def from_numbers(column: Column, unit: str, *, stated: bool, epoch: bool) -> Stamps:
