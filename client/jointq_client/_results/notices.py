@@ -33,6 +33,13 @@ def texts(result: Result, code: str) -> list[str]:
     return [notice.text for notice in with_code(result, code)]
 
 
+def caveat(result: Result, replayed: str) -> str:
+    """Returns the sentence on what the figures are, which is `replayed` unless they were drawn."""
+    if with_code(result, "sampled_from_counts"):
+        return "These figures are sampled from the counts, and no promise about other days."
+    return replayed
+
+
 def distributions_left_out(result: Result) -> set[str]:
     """The names of the default distributions that the server said it would not send."""
     names = {

@@ -9,6 +9,7 @@ from jointq.v1.solve_pb2 import ClassSummary, SolveRequest, Summary
 from jointq.v1.sweep_pb2 import WhatIf
 from jointq_client._defaults import QUANTILES
 from jointq_client._results import station
+from jointq_client._results.notices import caveat
 from jointq_client._timeline import Timeline
 from jointq_client._wording import enum_word, figure, number, percentile, plural, time_text
 
@@ -111,7 +112,7 @@ class ReplayedLog:
         return [
             f"Replayed {plural(replay.customers, 'customer')}, {period}.",
             f"{described}{hours}.",
-            REPLAYED,
+            caveat(self.replay.summary, REPLAYED),
         ]
 
     def comparison_table(self) -> Rows:

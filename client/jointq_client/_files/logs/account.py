@@ -13,8 +13,19 @@ from jointq_client._files.logs.schema import Schema
 from jointq_client._wording import figure, plural
 
 _LABELS = {"time": "arrival", "start": "start of service", "route": "class", "wrap_up": "wrap-up"}
-_ORDER = ("time", "start", "end", "latency", "wait", "service", "wrap_up")
-_ORDER += ("count", "class", "route", "server")
+_ORDER = (
+    "time",
+    "start",
+    "end",
+    "latency",
+    "wait",
+    "service",
+    "wrap_up",
+    "count",
+    "class",
+    "route",
+    "server",
+)
 
 
 def of_files(files: Sequence[LogFile], requests: Requests, repeats: int) -> None:

@@ -11,7 +11,7 @@ from jointq_client._report.parts import Table
 from jointq_client._report.plots.schedule_panels import schedule_panels
 from jointq_client._report.report import Report
 from jointq_client._results import station
-from jointq_client._results.notices import warnings_and_notes
+from jointq_client._results.notices import caveat, warnings_and_notes
 from jointq_client._results.schedules import NO_PROMISE, PlannedLog, aim, intervals_met, money
 from jointq_client._timeline import offset
 from jointq_client._wording import figure, listed, plural
@@ -45,7 +45,7 @@ def schedule_report(
     )
     return Report(
         title=f"Run {log.server_range}, with the peak at {log.time(schedule.peak_start)}",
-        lead=" ".join([*lead, NO_PROMISE]),
+        lead=" ".join([*lead, caveat(schedule, NO_PROMISE)]),
         facts=_facts(log, settings["price"]),
         warnings=warnings,
         panels=schedule_panels(log, arrivals),

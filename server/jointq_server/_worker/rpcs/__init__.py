@@ -15,6 +15,7 @@ from .simulate import simulate
 from .size import size
 from .solve import solve
 from .sweep import solve_point, sweep
+from .with_counts import with_counts
 
 __all__ = ["HANDLERS", "solve_point"]
 
@@ -23,11 +24,11 @@ HANDLERS: dict[str, Callable[[Any, Call], Outputs]] = {
     "Estimate": estimate,
     "Simulate": simulate,
     "Infer": infer,
-    "Fit": fit,
-    "Size": size,
+    "Fit": partial(with_counts, fit, "trace"),
+    "Size": partial(with_counts, size, "replay"),
     "Sweep": sweep,
-    "Replay": replay,
-    "Schedule": schedule,
+    "Replay": partial(with_counts, replay, "trace"),
+    "Schedule": partial(with_counts, schedule, "trace"),
     "GetLimits": get_limits,
 }
 HANDLERS["InPieces"] = partial(in_pieces, HANDLERS)

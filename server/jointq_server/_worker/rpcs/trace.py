@@ -1,5 +1,6 @@
 """A `Trace` as the solver's columns, for the calls that take one."""
 
+import math
 from collections.abc import Callable, Sized
 from typing import Any
 
@@ -18,6 +19,8 @@ from ..codec.errors import TooManyEntriesError
 _LONGEST_NAME = 200
 #: The columns of positions, and the lists of names that they are positions in.
 _NAMED = {"classes": "class_names", "served_by": "server_names"}
+#: Beyond any limit, and small enough for a sum to stay finite.
+_MOST_IN_A_ROW = 1e18
 #: Stands in for the log while the rest of a request is checked.
 _ONE_ROW = ([0.0], [0.0])
 
@@ -83,14 +86,18 @@ def rows_of(times: Sized, field: str, call: Call) -> int:
 
 def customers_in(trace: pb.Trace, path: str, call: Call) -> int:
     """Returns how many the solver will hold, for a forecast. It refuses more than the limit."""
-    counts, limits = trace.counts, call.limits
-    if len(counts.starts) == len(counts.customers) > 0:
-        starts = np.array(counts.starts)
-        since = counts.since if counts.HasField("since") else -np.inf
-        until = counts.until if counts.HasField("until") else np.inf
-        customers = np.nan_to_num(counts.customers).clip(0, limits.max_samples)
-        return min(int(customers[(starts >= since) & (starts < until)].sum()), limits.max_samples)
-    return rows_of(trace.times, f"{path}.times", call)
+    return customers_counted(trace.counts) or rows_of(trace.times, f"{path}.times", call)
+
+
+def customers_counted(counts: Counts) -> int:
+    """Returns how many the counts have in their period, rounded up. Faults are found later."""
+    if len(counts.starts) != len(counts.customers):
+        return 0
+    starts = np.array(counts.starts)
+    since = counts.since if counts.HasField("since") else -np.inf
+    until = counts.until if counts.HasField("until") else np.inf
+    customers = np.nan_to_num(counts.customers, posinf=0).clip(0, _MOST_IN_A_ROW)
+    return math.ceil(customers[(starts >= since) & (starts < until)].sum())
 
 
 def _decode_counts(decoder: Decoder, trace: pb.Trace, path: str, call: Call) -> jq.Counts:

@@ -3,13 +3,14 @@
 import io
 import json
 import re
-import shlex
 import zipfile
 
 import numpy as np
 import pytest
 
-from jointq_client import Client, FileError, RequestError, read_trace
+from jointq.v1.fit_pb2 import Trace
+from jointq_client import CallError, Client, FileError, RequestError
+from jointq_server import Server, Settings
 
 CALLS = [38, 50, 0, 94, 116, 125, 117, 80]
 MEANS = [300, 280, 0, 310, 290, 305, 295, 320]
@@ -153,6 +154,7 @@ def test_doubts_are_said(read, text, words):
         (sheet().replace(",94,", ",-94,"), {}, "line 5.*negative"),
         (sheet().replace(",310", ","), {}, "line 5.*empty"),
         (sheet(row="{start},0,300"), {}, "Every count is 0"),
+        (sheet(row="{start},2e7,1"), {}, "shorter period, such as --from 08:00:00"),
         (sheet(), {"bursts": "lots"}, "--bursts takes"),
         (sheet(), {"patience": "-3"}, "--patience takes a time"),
         (sheet(), {"step": "1h"}, "give --every"),
@@ -189,6 +191,7 @@ def test_what_the_user_states_reaches_the_server(run, tmp_path):
     assert {"bursts_stated", "counts_are_forecast"} <= found
     assert "service_spread_assumed" not in found
     assert "3 times as high for 60 s in every 600 s" in result.stderr
+    assert "These figures are sampled" in run(*replay[:-1], input=sheet()).stdout
     refused = run(*replay, "--bursts", "3x for 1h", input=sheet())
     assert "--bursts, the length" in refused.stderr
 
@@ -201,12 +204,22 @@ def test_a_program_sends_the_counts(read, server):
 
 
 @pytest.mark.slow
-def test_too_many_customers_are_cut_to_the_busiest_period_as_advised(run, tmp_path):
-    hours = [1, 1, 1, 3, 90, 100, 80, 2] * 6 + [1, 110, 1]
-    rows = (f"2026-03-{1 + at // 24:02} {at % 24:02}:00,{n}e5,0.01" for at, n in enumerate(hours))
-    (tmp_path / "big.csv").write_text("\n".join(["time,requests,mean service", *rows]))
-    with pytest.raises(RequestError, match="Choose a shorter period") as refusal:
-        read_trace("big.csv")
-    flags = shlex.split(re.search(r"--from \S+ --until \S+", str(refusal.value))[0])
-    assert flags == ["--from", "2026-03-03T01:00:00", "--until", "2026-03-03T02:00:00"]
-    assert len(read_trace("big.csv", since=flags[1], until=flags[3]).times) == 110e5
+def test_too_many_customers_are_cut_to_the_busiest_period_as_advised(jointq, tmp_path):
+    hours = [1, 1, 1, 3, 10, 12, 8, 2] * 3 + [1, 30, 31, 1]
+    rows = (f"2026-03-{1 + at // 24:02} {at % 24:02}:00,{n}00,1" for at, n in enumerate(hours))
+    text = "\n".join(["time,requests,mean service", *rows])
+    (tmp_path / "model.yaml").write_text("model: {servers: 2}")
+    limits = {"max_rows": 6500, "max_samples": 1000, "workers": 1, "log_level": "off"}
+    with Server(Settings(listen="127.0.0.1:0", metrics_listen="127.0.0.1:0", **limits)) as small:
+        replay = ("replay", tmp_path / "model.yaml", "-", "--server", small.address)
+        flags = re.search(r"--from \S+ --until \S+", jointq(*replay, input=text).stderr)[0].split()
+        assert flags == ["--from", "2026-03-02T01:00:00", "--until", "2026-03-02T03:00:00"]
+        assert "Replayed 6,100 customers" in jointq(*replay, *flags, input=text).stdout
+
+
+@pytest.mark.slow
+def test_counts_that_need_too_much_memory_are_refused(server):
+    counts = Trace(counts={"starts": [0, 60], "customers": [5e7, 5e7], "mean_services": [1]})
+    with Client(server.address) as client, pytest.raises(CallError) as refusal:
+        client.replay({"model": {"servers": 1}}, counts)
+    assert refusal.value.metadata["limit"] == "max_memory_bytes"

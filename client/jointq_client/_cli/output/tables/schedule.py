@@ -2,6 +2,7 @@
 
 from jointq_client._cli.output.files import csv_text
 from jointq_client._cli.output.terminal import table
+from jointq_client._results.notices import caveat
 from jointq_client._results.schedules import NO_PROMISE, PlannedLog
 from jointq_client._wording import printable
 
@@ -11,7 +12,11 @@ def schedule_text(log: PlannedLog) -> str:
     sections = [table(*log.interval_table())]
     if log.schedule.HasField("backtest"):
         sections.append(table(*log.backtest_table()))
-    sections.append("\n".join(map(printable, [*log.what_to_run(), *log.how_sure(), NO_PROMISE])))
+    sections.append(
+        "\n".join(
+            map(printable, [*log.what_to_run(), *log.how_sure(), caveat(log.schedule, NO_PROMISE)])
+        )
+    )
     return "\n\n".join(sections)
 
 

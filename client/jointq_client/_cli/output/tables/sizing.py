@@ -6,7 +6,7 @@ from jointq.v1.size_pb2 import PARAMETER_SERVERS, Sizing
 from jointq.v1.solve_pb2 import SolveRequest
 from jointq_client._cli.output.terminal import table
 from jointq_client._results import periods, sampled, station
-from jointq_client._results.notices import exactness, notices_of
+from jointq_client._results.notices import caveat, exactness, notices_of
 from jointq_client._results.objectives import limit_text, result_text
 from jointq_client._timeline import Timeline
 from jointq_client._wording import SAMPLED, printable
@@ -33,7 +33,7 @@ def sizing_text(sizing: Sizing, request: SolveRequest) -> str:
 
 
 def needs_text(sizing: Sizing, timeline: Timeline) -> str:
-    lines = [table(*periods.need_table(sizing, timeline)), periods.NO_PROMISE]
+    lines = [table(*periods.need_table(sizing, timeline)), caveat(sizing, periods.NO_PROMISE)]
     if sizing.HasField("erlang_c"):
         lines.append(f"{periods.baseline_name(sizing, True)} says {sizing.erlang_c.servers:,}.")
     return "\n".join(lines)

@@ -60,7 +60,7 @@ class Counted:
             mean_patience=options.seconds("patience"),
             # The message's origin is that of its earliest start.
             origin=rows.calendar.origin + float(rows.starts[0]),
-            zone=rows.calendar.zone,
+            zone=rows.calendar.zone or "",
         )
 
     def customers(self) -> Requests:
@@ -165,7 +165,8 @@ def _busiest(rows: Intervals, most: int) -> str:
     )
     ends = starts[stops - 1] + rows.step
     rates = (before[stops] - before[:-1]) / (ends - starts)
-    # A period that the end of the counts cuts short would win by being short.
-    best = int(np.where(before[:-1] + most <= before[-1], rates, 0).argmax())
+    # A period that the end of the counts cuts short could win by being short.
+    is_full = (stops < len(starts)) | (np.arange(len(starts)) == np.argmax(stops == len(starts)))
+    best = int(np.where(is_full, rates, 0).argmax())
     since, until = (rows.calendar.written(time) for time in (starts[best], ends[best]))
     return f"--from {since} --until {until} ({time_text(ends[best] - starts[best])})"
