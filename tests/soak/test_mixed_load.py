@@ -79,8 +79,8 @@ def infer(client, rng):
     work, count = rng.uniform(1, 4), rng.randint(20, 200)
     times = np.add.outer(9.0 * np.arange(count), [0, 0.1, 0.2]).ravel()
     ends = times + np.tile([work, work, 2 * work - 0.2], count)
-    stated = {"servers": 1, "slots": 2, "cores": 2, "resolution": 1e-9}
-    inference = client.infer({"times": times.tolist(), "ends": ends.tolist(), **stated})
+    log = {"times": times, "ends": ends}
+    inference = client.infer(log, servers=1, slots=2, cores=2, resolution=1e-9)
     assert inference.services == pytest.approx([work] * len(times))
 
 

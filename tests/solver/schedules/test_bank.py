@@ -26,8 +26,10 @@ def calls():
 
 
 def weeks(first, last):
+    """The data skip two weeks of the calendar, which are not counted."""
     times, services = calls()
-    rows = slice(*times.searchsorted([(first - 1) * WEEK, last * WEEK]))
+    rows = np.isin(times // WEEK, np.unique(times // WEEK)[first - 1 : last])
+    assert len(np.unique(times[rows] // DAY)) == 5 * (last - first + 1)
     return times[rows], services[rows]
 
 
@@ -54,9 +56,11 @@ def test_a_plan_beats_erlang_c_on_unseen_weeks(seen, unseen, by_erlang_c, by_rep
     servers, textbook = [i.servers for i in plan.intervals], erlang_c_plan(*weeks(*seen))
     share, rival = (share_in_time(weeks(*unseen), each) for each in (servers, textbook))
     extra, saving = sum(servers) / sum(textbook) - 1, 1 - plan.server_hours / plan.flat_server_hours
+    busier = len(weeks(*unseen)[0]) / len(weeks(*seen)[0]) - 1
     print(
         f"Weeks {seen} for {unseen}: Erlang C {rival:.1%}, replay {share:.1%} with {extra:.1%} "
-        f"more hours; {saving:.0%} saved, and room for {plan.headroom:.0%} more"
+        f"more hours; {saving:.0%} saved, and room for {plan.headroom:.0%} more traffic, "
+        f"where {busier:+.0%} came"
     )
     assert extra <= 0.11
     assert share > rival
@@ -64,5 +68,5 @@ def test_a_plan_beats_erlang_c_on_unseen_weeks(seen, unseen, by_erlang_c, by_rep
         assert (rival, share) == pytest.approx((by_erlang_c, by_replay), abs=0.03)
     else:
         # The traffic is beyond the room for growth that the plan claims, and it fails.
-        assert len(weeks(*unseen)[0]) / len(weeks(*seen)[0]) > 1 + plan.headroom
+        assert busier > plan.headroom
         assert share < 0.8

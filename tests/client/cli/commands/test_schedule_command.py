@@ -82,7 +82,11 @@ def test_a_replay_judges_a_schedule_written_by_hand(schedule, run):
     assert json.loads(result.stdout)["summary"]["wait"]["mean"] == pytest.approx(2 * 240 / 10)
 
 
-@pytest.mark.parametrize("first", [(2026, 3, 27), (2026, 10, 23)], ids=["spring", "autumn"])
+@pytest.mark.parametrize(
+    "first",
+    [(2026, 3, 27), pytest.param((2026, 10, 23), marks=pytest.mark.slow)],
+    ids=["spring", "autumn"],
+)
 @pytest.mark.parametrize(
     ("stamp", "flags"),
     [
@@ -112,6 +116,23 @@ def test_a_replay_warns_of_those_in_line_while_closed(schedule, run, days, until
     notices = json.loads(result.stdout)["summary"]["notices"]
     counts = [n["fields"]["customers"] for n in notices if n["code"] == "waited_while_closed"]
     assert sum(counts) == stranded
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("Mon,09:00,12:00,2.5", "line 2: the servers must be a whole number"),
+        ("Mon-Fr1,09:00,12:00,2", "line 2: 'Fr1' is not one day of the week"),
+        ("Mon-Fri,09:00,12:00,2\nWed,11:00,13:00,3", "this row overlaps another"),
+        ("Mon,09:00,12:00,2\n,13:00,14:00,3", "give a weekday in every row"),
+        ("Mon,09:00,12:00,0", "are all 0"),
+    ],
+)
+def test_a_fault_in_a_schedule_is_named(schedule, run, rows, cause):
+    Path("rota.csv").write_text(f"Day,From,To,Agents\n{rows}\n")
+    result = run("replay", "desk.yaml", "calls.csv", "--schedule=rota.csv")
+    assert result.exit_code != 0
+    assert cause in result.stderr
 
 
 def test_a_week_starts_on_monday_whenever_the_log_does(schedule):
