@@ -17,7 +17,7 @@ WITH_FIGURES := $(BIN)/python -m pytest --quiet -m '' -p tests.deploy.figures
 # The tests start many processes, and each would compile our modules afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-slow test-oldest test-deploy soak audit benchmark paper lint freeze generate check-generated
+.PHONY: demo install test test-slow test-oldest test-deploy soak audit benchmark real-fleets paper lint freeze generate check-generated
 
 demo: $(RUNNABLE)
 	$(BIN)/jointq solve examples/correlated.yaml
@@ -65,6 +65,10 @@ audit: $(INSTALLED)
 benchmark: $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks.speed
+
+# Needs Debian's nginx-light and gunicorn. Takes half an hour, on a machine that is otherwise idle.
+real-fleets: $(INSTALLED)
+	$(BIN)/python -m benchmarks.real_fleets
 
 paper: $(INSTALLED)
 	$(BIN)/python -m benchmarks.paper

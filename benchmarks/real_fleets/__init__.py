@@ -1,0 +1,1 @@
+"""Predictions for fleets of real nginx and gunicorn, beside runs of them."""
