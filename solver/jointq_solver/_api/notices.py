@@ -85,3 +85,10 @@ def reworded(notice: Notice, text: str) -> Notice:
 def from_warnings(warnings: Iterable[str]) -> tuple[Notice, ...]:
     """A result's `notices`. A plain string that a caller put in has the code "other"."""
     return tuple(text if isinstance(text, Notice) else warning("other", text) for text in warnings)
+
+
+def compared(time: float, other: float) -> str:
+    """Such as "1.4 times". The solver does not know the unit of time, and a ratio needs none."""
+    if time == other:
+        return "equal to"
+    return f"{time / other:,.2f} times" if other else "above"

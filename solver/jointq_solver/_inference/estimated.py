@@ -51,8 +51,7 @@ def estimate(visits: Visits, stated: Stated, is_coarse: bool) -> Generator[None,
     pod = stated.pod(stated.slots or (int(visits.crowds.max()) + 1 if stated.has_speeds else 1))
     dispatches: tuple[Dispatch, ...] = (stated.dispatch,) if stated.dispatch else _DISPATCHES
     if stated.dispatch in (None, "shared"):
-        timeline = Timeline.of(visits)
-        share = float(timeline.starts(servers * pod.slots)[1].mean())
+        share = Timeline.of(visits).share_too_early(servers * pod.slots)
         if stated.dispatch and share > MOST_OUT_OF_TURN:
             raise notices.not_one_line(servers, pod.slots, share)
         if share <= MOST_OUT_OF_TURN:
@@ -73,7 +72,8 @@ def estimate(visits: Visits, stated: Stated, is_coarse: bool) -> Generator[None,
     replayed = figures(outcome.sojourns)
     guessed = best.model.dispatch if len(dispatches) > 1 else None
     said = [notices.work_estimated(visits.resolution if is_coarse else None, guessed)]
-    said += notices.about_estimate(best.quiet_ratio(), logged, replayed)
+    replays = stated.replays(best.model, visits, best.work)
+    said += notices.about_estimate(best.quiet_ratio(), logged, replays)
     model = replace(best.model, observed_concurrency=observed)
     return Explanation(model, best.work, replayed, True, said)
 

@@ -1,6 +1,6 @@
 """A fleet as the caller states it, and as it is then explained."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,11 @@ from jointq_solver._replay.plain import outcome_at
 from .pod import Pod
 from .results import Latencies
 from .visits import Visits
+
+#: One more draw falls within the range of so many nine times in ten.
+_MOST_DRAWS = 19
+#: Together they have at most this many requests. In a longer log, chance moves the figures less.
+_MOST_REPLAYED = 2_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +44,30 @@ class Stated:
 
     def replay(self, model: Model, visits: Visits, work: Floats) -> Outcome:
         return outcome_at(model, visits.arrivals, work, self.limits, self.seed)
+
+    def replays(self, model: Model, visits: Visits, work: Floats) -> "Replays":
+        count = min(_MOST_DRAWS, _MOST_REPLAYED // len(work)) if model.dispatch == "random" else 1
+        seeds = ((self.seed + draw) % 2**64 for draw in range(max(count, 1)))
+        outcomes = (outcome_at(model, visits.arrivals, work, self.limits, seed) for seed in seeds)
+        return Replays([figures(outcome.sojourns) for outcome in outcomes])
+
+
+@dataclass(frozen=True)
+class Replays:
+    """One replay of some work, or several where a dispatch's random choices move the latencies."""
+
+    draws: list[Latencies]
+
+    @property
+    def typical(self) -> Latencies:
+        return sorted(self.draws, key=lambda draw: draw.mean)[len(self.draws) // 2]
+
+    def distance(self, logged: Latencies) -> float:
+        """Returns how far the log's latencies are outside the range of the draws."""
+        means, tails = zip(*((draw.mean, draw.p95) for draw in self.draws), strict=True)
+        mean = min(max(logged.mean, min(means)), max(means))
+        p95 = min(max(logged.p95, min(tails)), max(tails))
+        return distance(replace(logged, mean=mean, p95=p95), logged)
 
 
 class Explanation(NamedTuple):

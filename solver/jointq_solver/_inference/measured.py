@@ -63,10 +63,9 @@ def measure(visits: Visits, stated: Stated) -> Generator[None, None, Explanation
     choices = [choice] if (choice := stated.dispatch or shown) else _OWN_LINES
     logged, replays = figures(visits.latencies), {}
     for dispatch in choices:
-        outcome = stated.replay(as_model(servers, pod, dispatch), visits, work)
-        replays[dispatch] = figures(outcome.sojourns)
+        replays[dispatch] = stated.replays(as_model(servers, pod, dispatch), visits, work)
         yield
-    dispatch = min(replays, key=lambda dispatch: distance(replays[dispatch], logged))
+    dispatch = min(replays, key=lambda dispatch: distance(replays[dispatch].typical, logged))
     observed = observed_concurrency(starts, visits.ends, visits.servers, pod.slots)
     said += notices.about_dispatch(stated.dispatch, shown, dispatch, servers)
     said += notices.about_servers(stated.servers, servers, len(visits.rows_by_server))
@@ -75,7 +74,7 @@ def measure(visits: Visits, stated: Stated) -> Generator[None, None, Explanation
     said += notices.about_replay(logged, replays[dispatch])
     model = as_model(stated.servers or servers, pod, dispatch)
     model = replace(model, observed_concurrency=observed)
-    return Explanation(model, work, replays[dispatch], False, said)
+    return Explanation(model, work, replays[dispatch].typical, False, said)
 
 
 def measure_one_line(visits: Visits, stated: Stated) -> Generator[None, None, Explanation | None]:
@@ -98,10 +97,10 @@ def measure_one_line(visits: Visits, stated: Stated) -> Generator[None, None, Ex
         return None
     yield
     model = as_model(servers, stated.pod(slots), "shared")
-    replayed = figures(stated.replay(model, visits, work).sojourns)
+    replays = stated.replays(model, visits, work)
     said = [notices.work_depends_on_crowd(dependence)] if dependence.is_real else []
-    said += notices.about_replay(figures(visits.latencies), replayed)
-    return Explanation(model, work, replayed, False, said)
+    said += notices.about_replay(figures(visits.latencies), replays)
+    return Explanation(model, work, replays.typical, False, said)
 
 
 def _as_stated(

@@ -8,15 +8,15 @@ from collections.abc import Iterator
 
 from jointq_solver._api.errors import InvalidInputError
 from jointq_solver._api.model import Dispatch
-from jointq_solver._api.notices import Notice, note, warning
+from jointq_solver._api.notices import Notice, compared, note, warning
 from jointq_solver._traffic.columns import invalid
 
 from .crowding import Dependence
-from .fleet import distance, log_ratio
+from .fleet import Replays, log_ratio
 from .pod import Pod
 from .results import Latencies
 
-#: A replay may be this far from the log. A random dispatch alone moves a short log's tail by 10%.
+#: A replay may be this far from the log. On recorded logs of real servers it is within 5%.
 _NEAR = math.log(1.15)
 _OTHER_CAUSES = (
     "servers of unequal speed or weight, a number of them that changed during "
@@ -140,14 +140,15 @@ def about_servers(stated: int | None, at_once: int, named: int) -> Iterator[Noti
         )
 
 
-def about_replay(logged: Latencies, replayed: Latencies) -> Iterator[Notice]:
-    if distance(logged, replayed) > _NEAR:
+def about_replay(logged: Latencies, replays: Replays) -> Iterator[Notice]:
+    if replays.distance(logged) > _NEAR:
+        replayed = replays.typical
         yield warning(
             "replay_misses_log",
-            f"A replay does not give back the log's latencies: its mean is {replayed.mean:.3g} "
-            f"against {logged.mean:.3g}, and its 0.95 quantile {replayed.p95:.3g} against "
-            f"{logged.p95:.3g}. Answers from this station may be as far off. Likely causes "
-            f"are {_OTHER_CAUSES}",
+            f"A replay does not give back the log's latencies: its mean is "
+            f"{compared(replayed.mean, logged.mean)} the log's, and its p95 "
+            f"{compared(replayed.p95, logged.p95)} the log's. Answers from this station may be "
+            f"as far off. Likely causes are {_OTHER_CAUSES}",
             logged_mean=logged.mean,
             replayed_mean=replayed.mean,
             logged_p95=logged.p95,
@@ -193,14 +194,15 @@ def work_estimated(step: float | None, guessed: Dispatch | None) -> Notice:
     )
 
 
-def about_estimate(quiet_ratio: float, logged: Latencies, replayed: Latencies) -> Iterator[Notice]:
-    if max(log_ratio(quiet_ratio, 1), distance(logged, replayed)) > _NEAR:
+def about_estimate(quiet_ratio: float, logged: Latencies, replays: Replays) -> Iterator[Notice]:
+    if max(log_ratio(quiet_ratio, 1), replays.distance(logged)) > _NEAR:
+        replayed = replays.typical
         yield warning(
             "fleet_does_not_explain_log",
             "The stated fleet does not explain the log. With work that gives the log's mean "
             f"latency, the requests that met the fewest others take {quiet_ratio:.2f} times as "
-            f"long as they did, and the 0.95 quantile is {replayed.p95:.3g} against "
-            f"{logged.p95:.3g}. Check the servers, their threads (--slots), whether those share "
+            f"long as they did, and the p95 is {compared(replayed.p95, logged.p95)} the log's. "
+            "Check the servers, their threads (--slots), whether those share "
             f"cores (--cores) and the dispatch (--dispatch). Other causes may be {_OTHER_CAUSES}",
             quiet_ratio=quiet_ratio,
             logged_p95=logged.p95,

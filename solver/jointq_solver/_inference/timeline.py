@@ -117,6 +117,12 @@ class Timeline:
         is_out_of_turn |= starts == self.ends
         return np.where(is_out_of_turn, self.arrivals, starts), is_out_of_turn
 
+    def share_too_early(self, slots: int) -> float:
+        """Returns the share that ended before a slot was free, by more than the clock explains."""
+        freeing = self.times[self.end_events[np.maximum(self.positions - slots, 0)]]
+        is_early = freeing > self.times[self.ends] + self.slack
+        return float(np.mean(is_early & (self.turns >= slots)))
+
     def recover(self, pod: Pod) -> Recovered:
         starts, is_out_of_turn = self.starts(pod.slots)
         speeds = pod.speeds(int(self.present.max()))[self.present]

@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from jointq_solver._api.events import TIMES
+from jointq_solver._api.notices import Notice
 from jointq_solver._arrays import Floats, Ints
+from jointq_solver._replay.concurrency import beyond_the_log
 from jointq_solver._replay.control import Steps
 from jointq_solver._replay.customers import Customers
 from jointq_solver._replay.cycles import CYCLE_LENGTHS
-from jointq_solver._replay.outcome import drive
+from jointq_solver._replay.outcome import drive, serve
 from jointq_solver._replay.timetable import steps_over
 from jointq_solver._station import Station
 
@@ -104,6 +106,12 @@ class Judge:
         )
         amounts, bases = amounts[:, self.cycles] * counts, bases[:, self.cycles] * counts
         return Verdict(wanted, amounts, bases, lost, stranded)
+
+    def concurrency_notices(self, servers: Ints) -> Iterator[Notice]:
+        """Yields a warning if the schedule has a server run more at once than its log showed."""
+        if (observed := self.station.observed_concurrency) is not None:
+            outcome = serve(self.customers, self.station, controller=self._controller(servers))
+            yield from beyond_the_log(outcome, observed)
 
     def _mean_verdict(self, servers: Ints, wanted: Mask | None) -> Work[Verdict]:
         verdicts = []

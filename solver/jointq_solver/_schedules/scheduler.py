@@ -67,6 +67,7 @@ class Scheduler:
         warnings = (
             *impossible_losses(objectives, can_leave, judge.station.room),
             *cautions.about_the_objectives(goals, verdict, planner.is_beyond_reach, customers),
+            *judge.concurrency_notices(with_overtime(needed, judge.has_customers)),
             *cautions.about_the_backtest(tried),
             *cautions.about_the_baseline(erlang_c),
             *cautions.about_the_log(layout, needed, settings.coverage),

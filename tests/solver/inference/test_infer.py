@@ -204,6 +204,12 @@ def test_a_balancer_of_another_kind_is_said_to_be_guessed():
     assert "dispatch_guessed" in codes(infer(served(traffic(3000, 25), 8, 4, "two_choices")))
 
 
+def test_the_luck_of_a_random_dispatch_is_not_taken_for_a_wrong_station():
+    log = served(traffic(3000, 14, sigma=1), 20, 1, "random")
+    results = [infer(log, seed=seed) for seed in (1, 100, 200)]
+    assert [(result.model.dispatch, result.warnings) for result in results] == [("random", ())] * 3
+
+
 def test_pods_that_are_replaced_count_once():
     log = served(traffic(3000, 9), 3, 4, "round_robin")
     renamed = np.char.add(log.served_by, np.where(np.arange(3000) < 1700, "-old", "-new"))
@@ -235,6 +241,14 @@ def test_a_coarse_clock_needs_the_slots_and_gives_an_estimate():
         infer(blurred, resolution=1)
     result = infer(blurred, resolution=1, slots=4, dispatch="round_robin")
     assert (result.estimated, result.model.servers) == (True, 3)
+    assert result.services.mean() == pytest.approx(requests[1].mean(), rel=0.1)
+
+
+def test_a_coarse_clock_does_not_rule_out_the_true_line():
+    requests = traffic(2000, 0.6)
+    log = served(requests, 1, 1, "shared")
+    ends = np.floor(log.ends) + np.random.default_rng(1).random(2000)
+    result = jq.infer(ends - log.latencies, ends, slots=1, dispatch="shared", resolution=1)
     assert result.services.mean() == pytest.approx(requests[1].mean(), rel=0.1)
 
 
