@@ -68,9 +68,17 @@ def time_text(seconds: float, half_width: float = 0.0) -> str:
     """A time in the unit that suits it, such as "250 ms" or "1.52±0.03 s"."""
     if not math.isfinite(seconds) or not (seconds or 0 < half_width < math.inf):
         return estimate(seconds, half_width)
-    scale = abs(seconds) or half_width
+    # Rounded as it will be shown, so that 0.9999 s does not become 1,000 ms.
+    scale = float(f"{abs(seconds) or half_width:.3g}")
     unit, length = next((u, length) for u, length, least in _TIME_UNITS if scale >= least)
     return f"{estimate(seconds / length, half_width / length, _three_digits)} {unit}"
+
+
+def rate_text(per_second: float) -> str:
+    """A rate in the unit that suits it, as a flag takes it: "54.3/s" or "12/min"."""
+    units = (("s", 1), ("min", 60), ("h", 3600), ("d", 86400))
+    unit, length = next((pair for pair in units if per_second * pair[1] >= 1), units[-1])
+    return f"{_three_digits(per_second * length)}/{unit}"
 
 
 def _three_digits(value: float) -> str:

@@ -3,7 +3,7 @@
 from jointq.v1.fit_pb2 import FitReport
 from jointq.v1.size_pb2 import PARAMETER_SERVERS, ObjectiveResult, ReplayedPeriod, Sizing
 from jointq_client._timeline import Timeline
-from jointq_client._wording import figure, number, time_text
+from jointq_client._wording import figure, load, number, time_text
 
 PERIOD_HEADER = ["Period", "rows", "load", "mean wait", "p99", "capacity"]
 PERIOD_NOTE = (
@@ -18,7 +18,8 @@ def period_rows(report: FitReport, timeline: Timeline) -> list[list[str]]:
         [
             timeline.span(each.start, each.end),
             f"{each.customers:,}",
-            *(f"{value:.3g}" for value in (each.utilization, each.replay.mean, each.replay.p99)),
+            load(each.utilization),
+            *map(time_text, (each.replay.mean, each.replay.p99)),
             f"{each.capacity:.2f}",
         ]
         for each in report.periods

@@ -50,7 +50,9 @@ class _Series(NamedTuple):
         return np.asarray(self.values.reshape(PERIODS, _BLOCKS).mean(1))
 
     def describe(self) -> str:
-        return f"{self.label} is {', '.join(f'{mean:.3g}' for mean in self.period_means)}"
+        # The solver does not know the unit of time, and a ratio needs none.
+        ratios = self.period_means / self.values.mean()
+        return f"{self.label} is {', '.join(f'{ratio:.2f}' for ratio in ratios)} times its average"
 
     def drifts(self, significance: float) -> bool:
         """Return whether the periods' means differ both much and significantly."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jointq_solver._api.notices import Notice, warning
+from jointq_solver._api.notices import Notice, compared, warning
 from jointq_solver._traffic.trace import Trace
 
 from .drift import drift_notices
@@ -65,9 +65,10 @@ def _disagreement(trace: Trace, station: FitStation, report: FitReport) -> Itera
         row = min(rows, key=lambda row: abs(row.speed - 1))
         yield warning(
             "model_disagrees_with_replay",
-            f"The model and the replay disagree at load {loads}. At {row.utilization:.2g} the mean "
-            f"wait is {row.model.mean:.3g} against the replay's {row.replay.mean:.3g}, and the "
-            f"0.99 quantile {row.model.p99:.3g} against {row.replay.p99:.3g}.",
+            f"The model and the replay disagree at load {loads}. At {row.utilization:.2g} the "
+            f"model's mean wait is {compared(row.model.mean, row.replay.mean)} the replay's, and "
+            f"its p99 {compared(row.model.p99, row.replay.p99)} the replay's. Check an answer "
+            "against the log itself (size --replay).",
             utilization=row.utilization,
             model_mean=row.model.mean,
             replay_mean=row.replay.mean,

@@ -43,12 +43,12 @@ def command(
 
     A log is an access log, a table, JSON, Parquet or a workbook, perhaps gzipped. Its layout is
     recognised, and what was taken for what is printed. The result is a request for the other
-    commands, and a report on how far to trust it. The model has the servers that wrote the log.
+    commands, after a verdict on how far to trust it. The model has the servers that wrote the log.
     If the log names them, their threads, cores and balancer are found too.
 
     \b
     Examples:
-      jointq fit pods.log --server-column upstream -o model.yaml
+      jointq fit pods.log -o model.yaml
       jointq fit access.log access.log.1.gz --servers 8 -o model.yaml
       jointq fit log.csv --time-column start --class-column route --service 0.02 | jointq solve -
     """
@@ -72,24 +72,33 @@ def command(
 
     with target.client() as client:
         reading = read.with_work(client)
-        tell(*reading.lines)
         servers = reading.servers if reading.station is None else None
-        with (
-            origins.blamed(),
-            explained(reading, reading.warnings),
-            progress_bar(not no_progress) as show,
-        ):
-            for event in client.stream_fit(
-                reading.trace, servers=servers, station=reading.station, phases=phases, seed=seed
+        try:
+            with (
+                origins.blamed(),
+                explained(reading, reading.warnings),
+                progress_bar(not no_progress) as show,
             ):
-                if isinstance(event, Fit):
-                    fit = event
-                else:
-                    show(f"Fitting: {event.stage}, {plural(event.phases, 'phase')}", 0, None, "")
+                for event in client.stream_fit(
+                    reading.trace,
+                    servers=servers,
+                    station=reading.station,
+                    phases=phases,
+                    seed=seed,
+                ):
+                    if isinstance(event, Fit):
+                        fit = event
+                    else:
+                        stage = f"Fitting: {event.stage}, {plural(event.phases, 'phase')}"
+                        show(stage, 0, None, "")
+        except BaseException:
+            # With no verdict to follow, how the log was read may explain the failure.
+            tell(*reading.lines)
+            raise
 
     # The reader's warnings bear on the model, so they are kept with it.
     notices.set_notices(fit, [*reading.warnings, *notices.notices_of(fit)])
-    deliver(fit, reading.calendar.timeline, out, as_json)
+    deliver(fit, reading.lines, reading.calendar.timeline, out, as_json)
     if pictures.paths:
         from jointq_client._report import fit_report
 

@@ -15,6 +15,7 @@ import yaml
 from jointq.v1.fit_pb2 import Fit
 from jointq_client._cli.output.tables.fit import headline
 from jointq_client._files.requests.scalars import MATRICES, enum_choices
+from jointq_client._results.fits import verdict
 from jointq_client._wording import printable
 
 _WIDTH = 100
@@ -27,6 +28,7 @@ _COMMENTS = {
 
 def request_text(fit: Fit) -> str:
     lines = _comment(f"{headline(fit.report)} Rates are per second, and times in seconds.", "")
+    lines += _comment(verdict(fit).judgement, "")
     for warning in fit.warnings:
         lines += _comment(f"Warning: {warning}", "")
     speed = _number(fit.model.speed or 1)

@@ -1,25 +1,50 @@
-"""Made-up access logs of steady searches and bursts of exports."""
+"""Made-up access logs, as nginx writes them."""
 
 import heapq
 import itertools
+import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-_START = datetime(2025, 3, 14, 9, tzinfo=UTC).timestamp()
-_SECONDS = 3600
-#: Requests a second, and seconds of service on average. Exports come only in bursts.
-_PATHS = {"/search": (4.0, 0.5), "/export": (8.0, 1.2)}
-#: Seconds on average.
-_BURST, _PAUSE = 4.0, 30.0
+_HOUR, _DAY = 3600, 86400
+#: Of the gamma law of every path's work.
+_SHAPE = 2.5
+
+#: Requests by their arrival, each with that time in seconds, its path and its mean work.
+_Arrivals = Iterator[tuple[float, str, float]]
+
+
+def _bursty_hour(chance: random.Random) -> _Arrivals:
+    """Steady searches, and exports that come in bursts of 4 s, some 30 s apart."""
+    clock, is_burst = 0.0, False
+    while clock < _HOUR:
+        rates = {"/search": 4.0, "/export": 8.0 * is_burst, "switch": 1 / (4 if is_burst else 30)}
+        clock += chance.expovariate(sum(rates.values()))
+        (event,) = chance.choices(list(rates), list(rates.values()))
+        if event == "switch":
+            is_burst = not is_burst
+        else:
+            yield clock, event, 1.2 if event == "/export" else 0.5
+
+
+def _four_days(chance: random.Random) -> _Arrivals:
+    """Documents to render, six times as many at 14:00 as at night. Slow work keeps a log short."""
+    clock, peak_rate = 0.0, 0.6
+    while (clock := clock + chance.expovariate(peak_rate)) < 4 * _DAY:
+        daylight = math.cos(math.pi * (clock - 14 * _HOUR) / _DAY) ** 6
+        if chance.random() < (1 + 5 * daylight) / 6:
+            yield (clock, "/report", 20) if chance.random() < 0.3 else (clock, "/preview", 6)
 
 
 @dataclass(frozen=True)
 class AccessLog:
-    """An hour at some pods, which take requests in turn. Each has one line for its threads."""
+    """Some pods take requests in turn. Each has one line for its threads."""
 
     title: str
+    start: datetime
+    arrivals: Callable[[random.Random], _Arrivals]
     pods: int
     threads: int
 
@@ -34,29 +59,28 @@ class AccessLog:
 
     def _requests(self) -> Iterator[tuple[float, float, str, int]]:
         """Yields each request's end, latency, path and pod."""
-        chance, clock, is_burst = random.Random(1), 0.0, False
+        chance, start = random.Random(1), self.start.timestamp()
         turns = itertools.cycle(enumerate([[0.0] * self.threads for _ in range(self.pods)]))
-        while clock < _SECONDS:
-            rates = {
-                path: rate for path, (rate, _) in _PATHS.items() if is_burst or path == "/search"
-            }
-            rates["switch"] = 1 / (_BURST if is_burst else _PAUSE)
-            clock += chance.expovariate(sum(rates.values()))
-            (event,) = chance.choices(list(rates), list(rates.values()))
-            if event == "switch":
-                is_burst = not is_burst
-                continue
+        for clock, path, mean_work in self.arrivals(chance):
             pod, free = next(turns)
-            end = max(clock, free[0]) + chance.gammavariate(2.5, _PATHS[event][1] / 2.5)
+            end = max(clock, free[0]) + chance.gammavariate(_SHAPE, mean_work / _SHAPE)
             heapq.heapreplace(free, end)
-            yield _START + end, end - clock, event, pod
+            yield start + end, end - clock, path, pod
 
 
 LOGS = {
     "access-log": AccessLog(
-        "Not a request: an hour of a made-up nginx log, for `jointq fit`.", 1, 8
+        "Not a request: an hour of a made-up nginx log, for `jointq fit`.",
+        datetime(2025, 3, 14, 9, tzinfo=UTC),
+        _bursty_hour,
+        pods=1,
+        threads=8,
     ),
     "pods-log": AccessLog(
-        "Not a request: the same hour at 4 pods of 2 threads, by round robin.", 4, 2
+        "Not a request: four days of a made-up nginx before 4 pods of 2 threads.",
+        datetime(2025, 3, 10, tzinfo=UTC),
+        _four_days,
+        pods=4,
+        threads=2,
     ),
 }

@@ -10,7 +10,7 @@ from jointq_client._files.logs.columns import LogFile
 from jointq_client._files.logs.options import UNIT_NAMES
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.schema import Schema
-from jointq_client._wording import figure, plural
+from jointq_client._wording import load, plural, rate_text, time_text
 
 _LABELS = {"time": "arrival", "start": "start of service", "route": "class", "wrap_up": "wrap-up"}
 _ORDER = (
@@ -85,14 +85,14 @@ def _of_rows(left_out: Counter[str], lost: int, kept: int, timed_out: int) -> It
 
 def of_figures(times: Floats, services: Floats, servers: int | None, top_speed: float = 1) -> str:
     instants = 1 + int(np.count_nonzero(times[1:] > times[:-1]))
-    mean = f"mean service {figure(float(services.mean()))} s"
+    mean = f"mean service {time_text(float(services.mean()))}"
     if instants < 2:
         return f"All arrive at one moment, with {mean}."
     # As the fit has it: up to one mean gap after the last arrival.
     duration = float(times[-1]) * instants / (instants - 1)
-    load = float(services.sum()) / duration / (servers or 1) / top_speed
+    utilization = float(services.sum()) / duration / (servers or 1) / top_speed
     each = f" on each of {servers:,} servers" if (servers or 1) > 1 else ""
     return (
-        f"Rate {figure(len(times) / duration)} a second over {figure(duration)} s, {mean}, "
-        f"load {figure(load)}{each}."
+        f"Rate {rate_text(len(times) / duration)} over {time_text(duration)}, {mean}, "
+        f"load {load(utilization)}{each}."
     )

@@ -19,7 +19,7 @@ from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.schema import Schema
 from jointq_client._files.logs.values.kinds import is_day_number
 from jointq_client._notices import warning
-from jointq_client._wording import figure, plural, quoted
+from jointq_client._wording import figure, plural, quoted, time_text
 
 _HOUR, _DAY = 3600, 86400
 #: Nobody plans capacity at a load outside these, and a slip of unit moves it 60 times or more.
@@ -81,7 +81,7 @@ def about_latency_unit(schema: Schema, latencies: Floats | None) -> Iterator[Not
     if latencies is not None and is_bare and (mean := float(latencies.mean())) > _LONG_LATENCY:
         text = (
             f"With no unit given, {quoted(schema['latency'].name)} was read in seconds, a mean of "
-            f"{figure(mean)} s. If it is in a smaller unit, requests overlap far less than they "
+            f"{time_text(mean)}. If it is in a smaller unit, requests overlap far less than they "
             "seem to; give --service-unit."
         )
         yield warning("log_latency_long", text, column=schema["latency"].name, mean=mean)
@@ -132,7 +132,7 @@ def about_clock(requests: Requests, calendar: Calendar, starts: Ints) -> Iterato
             else f"Keep to the part before it with --until {calendar.written(float(after[0]))}."
         )
         text = (
-            f"The stamps jump back {figure(fall)} s after {calendar.written(float(before[-1]))}, "
+            f"The stamps jump back {time_text(fall)} after {calendar.written(float(before[-1]))}, "
             "which looks like a change of clock. The requests on both sides were laid over each "
             f"other, which doubles the load there. {advice}"
         )
@@ -208,7 +208,7 @@ def about_figures(
     (longest, line), path = max((file.longest, file.path) for file in files)
     if (most := float(services.max())) > work / 2 and most > longest / 2:
         text = (
-            f"One request, on line {line} of {path}, lasts {figure(most)} s and holds "
+            f"One request, on line {line} of {path}, lasts {time_text(most)} and holds "
             f"{most / work:.0%} of all the work. If it is a stuck request, a long-lived connection "
             "or a slip, leave it out with --where."
         )
@@ -251,7 +251,7 @@ def _about_size(
         text = f"A log of {figure(span / _DAY)} days is implausibly long. {advice}"
         yield warning("log_span_implausible", text, seconds=span)
     elif "--service-unit" in assumed and mean > span / 20:
-        text = f"A mean service of {figure(mean)} s is implausible in a log of {figure(span)} s. "
+        text = f"A mean service of {time_text(mean)} is implausible in a log of {time_text(span)}. "
         yield warning("log_service_implausible", text + advice, mean=mean, seconds=span)
 
 
@@ -275,7 +275,7 @@ def _about_gaps(times: Floats, work: float, calendar: Calendar) -> Iterator[Noti
         yield warning("log_closed_hours", text, share=closed / span, utilization=load)
     elif longest > max(0.3, 20 / len(gaps)) * span:
         text = (
-            f"Nothing arrives for {figure(longest)} s, which is {longest / span:.0%} of the log "
+            f"Nothing arrives for {time_text(longest)}, which is {longest / span:.0%} of the log "
             "and lowers its rate as much. If a part is missing or a stamp is wrong, choose a "
             "period with --from and --until."
         )
@@ -284,7 +284,7 @@ def _about_gaps(times: Floats, work: float, calendar: Calendar) -> Iterator[Noti
     gaps = gaps[gaps > 0]
     if len(gaps) > 5 and gaps.std() < _EVEN * gaps.mean():
         text = (
-            f"Arrivals are evenly spaced, about {figure(gaps.mean())} s apart. A fitted chain "
+            f"Arrivals are evenly spaced, about {time_text(gaps.mean())} apart. A fitted chain "
             "cannot be so regular, so the model's waits will be longer than the true ones, which "
             "may be 0. The replay shows those."
         )

@@ -6,7 +6,7 @@ from jointq_client._errors import RequestError
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.sources.stream import MOST_ROWS
-from jointq_client._wording import figure
+from jointq_client._wording import time_text
 
 #: The steps that clocks have, in seconds.
 _STEPS = (86400, 3600, 1800, 900, 600, 300, 60, 30, 15, 10, 5, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
@@ -56,8 +56,9 @@ def spread_ties(requests: Requests, step: float, seed: int) -> None:
         requests.choose(np.lexsort((rng.random(len(requests.times)), requests.times)))
     _scatter(requests, step, rng)
     requests.notes.append(
-        f"The clock moves in steps of {figure(step)} s, so the rows that share a stamp were spread "
-        "at random over their step. Shorter bursts are unseen. --no-spread keeps them as batches."
+        f"The clock moves in steps of {time_text(step)}, so the rows that share a stamp were "
+        "spread at random over their step. Shorter bursts are unseen. --no-spread keeps them as "
+        "batches."
     )
 
 

@@ -38,7 +38,7 @@ from jointq_client._files.logs.serving import serve
 from jointq_client._files.logs.sources.stream import MOST_ROWS, opened
 from jointq_client._files.logs.split import COLUMNS, Split
 from jointq_client._notices import warning
-from jointq_client._wording import figure
+from jointq_client._wording import time_text
 
 Path = str | os.PathLike[str]
 #: With --where, a file may have this many times the lines, since few of them need be kept.
@@ -118,7 +118,7 @@ class Reading:
                 f"higher {limit}."
             )
         return (
-            f"The log has {len(self.times):,} requests over {figure(self.times[-1])} s. Choose a "
+            f"The log has {len(self.times):,} requests over {time_text(self.times[-1])}. Choose a "
             f"shorter period; the busiest of {rows:,} requests is "
             f"{period.busiest(self.times, self.calendar, rows)}. Or choose rows with --where, or "
             f"call a server with a higher {limit}."

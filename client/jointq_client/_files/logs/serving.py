@@ -14,7 +14,7 @@ from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.waits import Overlap
 from jointq_client._notices import warning
-from jointq_client._wording import figure, plural
+from jointq_client._wording import plural, time_text
 
 #: A clock is fine enough if a mean service lasts this many of its steps: rounding then adds at
 #: most 4% of the mean's square to the variance, and nothing to the mean.
@@ -135,7 +135,7 @@ def _from_latencies(requests: Requests, step: float, options: LogOptions) -> int
     _spread(requests, step, options)
     requests.to_arrivals()
     coarse = (
-        f"The clock's steps of {figure(coarsest)} s are too coarse to tell waiting from service"
+        f"The clock's steps of {time_text(coarsest)} are too coarse to tell waiting from service"
     )
     if options.servers is None:
         requests.services = requests.latencies

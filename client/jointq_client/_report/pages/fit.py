@@ -9,10 +9,10 @@ from jointq_client._report.parts import Panel, Table
 from jointq_client._report.plots import charts
 from jointq_client._report.plots.time_axis import time_axis
 from jointq_client._report.report import Report
-from jointq_client._report.words import TIME_UNIT, classes, headings, load
-from jointq_client._results import periods
+from jointq_client._report.words import classes, headings
+from jointq_client._results import fits, periods
 from jointq_client._timeline import NO_CLOCK, Timeline
-from jointq_client._wording import figure, plural
+from jointq_client._wording import load, plural, time_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,12 +45,11 @@ def fit_report(fit: Fit, timeline: Timeline = NO_CLOCK) -> Report:
             )
         )
     lead = (
-        f"{plural(report.customers, 'customer')} in "
-        f"{classes(len(report.classes))}, "
-        f"fitted with {plural(report.phases, 'phase')}. {TIME_UNIT}"
+        f"{fits.verdict(fit)} The model has {classes(len(report.classes))} and "
+        f"{plural(report.phases, 'phase')}."
     )
     if report.calibrated:
-        lead += " The model was adjusted towards the replay, so their agreement is in-sample."
+        lead += " It was adjusted towards the replay, so their agreement is in-sample."
     if report.servers > 1:
         lead += " With several servers, the waits of the model and of Poisson arrivals are sampled."
     return Report(
@@ -58,7 +57,7 @@ def fit_report(fit: Fit, timeline: Timeline = NO_CLOCK) -> Report:
         lead=lead,
         facts=[
             ("Customers", f"{report.customers:,}"),
-            ("Duration", figure(report.duration)),
+            ("Duration", time_text(report.duration)),
             ("Servers", f"{report.servers or 1:,}"),
             ("Load at speed 1", load(report.utilization)),
             ("Phases", str(report.phases)),
@@ -100,7 +99,7 @@ def _three(row: WaitComparison, statistic: str) -> list[float]:
 
 def _waits(report: FitReport, statistic: str) -> Panel:
     def draw(axes: "Axes") -> None:
-        axes.set(xlabel=charts.LOAD, ylabel=_STATISTICS[statistic], xlim=(0, 1))
+        axes.set(xlabel=charts.LOAD, ylabel=f"{_STATISTICS[statistic]} (s)", xlim=(0, 1))
         if not report.waits:
             charts.say(axes, "No waits were compared.")
             return
@@ -134,7 +133,7 @@ def _periods(report: FitReport, timeline: Timeline) -> Panel:
 
 
 def _has_windows(axes: "Axes", rows: Sequence[Dispersion], label: str) -> bool:
-    axes.set(xlabel="Length of the window", ylabel=label)
+    axes.set(xlabel="Length of the window (s)", ylabel=label)
     if rows:
         windows = [row.window for row in rows]
         charts.log_scale(axes, "x", min(windows) / 1.5, max(windows) * 1.5)
@@ -164,32 +163,21 @@ def _wait_table(rows: Sequence[WaitComparison], statistic: str) -> Table:
     for row in rows:
         replay, *answers = figures = _three(row, statistic)
         ratios = [f"{answer / replay:.3g}" if replay > 0 else "–" for answer in answers]
-        cells.append([load(row.utilization), *map(figure, [row.speed, *figures]), *ratios])
+        cells.append([load(row.utilization), f"{row.speed:.3g}", *map(time_text, figures), *ratios])
     header = ["Load", "Speed", "Replay", "Model", "Poisson", "Model ÷ replay", "Poisson ÷ replay"]
     return Table(_STATISTICS[statistic], header, cells)
 
 
 def _class_table(report: FitReport) -> Table:
-    columns = {
-        "Arrival rate": "arrival_rate",
-        "Model's rate": "model_arrival_rate",
-        "Load": "utilization",
-        "Model's load": "model_utilization",
-        "Mean batch": "mean_batch",
-        "Mean service": "mean_service",
-        "Service CV": "service_cv",
-    }
-    rows = [
-        [c.name, f"{c.customers:,}", *(figure(getattr(c, field)) for field in columns.values())]
-        for c in report.classes
-    ]
+    header = ["Class", "Customers", "Arrival rate", "Model's rate", "Load", "Model's load"]
+    header += ["Mean batch", "Mean service", "Service CV"]
     note = "CV is standard deviation over mean."
-    return Table("Classes", ["Class", "Customers", *columns], rows, [note])
+    return Table("Classes", header, fits.class_rows(report), [note])
 
 
 def _dispersion_table(rows: Sequence[Dispersion], has_correlation: bool) -> Table:
     header = ["Window", "Trace's dispersion", "Model's dispersion"]
-    cells = [[figure(row.window), figure(row.trace), figure(row.model)] for row in rows]
+    cells = [[time_text(row.window), f"{row.trace:.2f}", f"{row.model:.2f}"] for row in rows]
     if has_correlation:
         header += ["Trace's correlation", "Model's correlation"]
         for row, line in zip(rows, cells, strict=True):

@@ -14,8 +14,9 @@ from google.protobuf.json_format import Parse
 
 from jointq.v1.fit_pb2 import Fit
 from jointq_client import load_request
+from jointq_client._files.units import seconds
 from jointq_server import Server, Settings
-from tests.client.samples import AWKWARD_NAMES, poisson_log, replayed_waits, words
+from tests.client.samples import AWKWARD_NAMES, poisson_log, replayed_waits
 
 LOG = poisson_log(["café", "no"])
 HEADER, *ROWS = LOG.splitlines(keepends=True)
@@ -43,15 +44,28 @@ def dated(pattern):
 def test_the_report_says_how_far_to_trust_the_model(fit):
     result = fit(LOG, "-o", "model.yaml")
     times, services = np.loadtxt(ROWS, delimiter=",", usecols=(0, 2), unpack=True)
-    (at_speed_1,) = (row for row in words(result.stdout) if len(row) == 8 and row[1] == "1")
-    assert float(at_speed_1[2]) == pytest.approx(replayed_waits(times, services).mean(), rel=0.01)
+    (at_speed_1,) = re.findall(r"^\S+ +1  +(\d.*s)$", result.stdout, re.MULTILINE)
+    replayed, _, poisson, *_ = map(seconds, re.split("  +", at_speed_1))
+    assert replayed == pytest.approx(replayed_waits(times, services).mean(), rel=0.01)
     rate = len(times) / np.ptp(times)
     pollaczek_khinchine = rate * np.mean(services**2) / (2 * (1 - rate * 0.5))
-    assert float(at_speed_1[4]) == pytest.approx(pollaczek_khinchine, rel=0.02)
+    assert poisson == pytest.approx(pollaczek_khinchine, rel=0.02)
+    assert re.match("Use this model with care: .*the log is short", result.output)
     assert "dispersion" in result.stdout
     assert "in-sample" in result.stdout
     assert "Warning: " in result.stderr
     assert "# Warning: " in Path("model.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "verdict"),
+    [([], "This model can be trusted"), (["--service=5"], "Do not trust this model yet")],
+)
+def test_the_verdict_leads_on_the_terminal_and_in_the_report(fit, flags, verdict):
+    result = fit(poisson_log(["a"], 5000), *flags, "-o", "model.yaml", "--report", "page.html")
+    assert result.output.startswith(verdict)
+    assert f"</h1><p>{verdict}" in Path("page.html").read_text()
+    assert re.search(r"Duration</dt><dd>[\d.]+ (min|h)<", Path("page.html").read_text())
 
 
 def test_the_warnings_come_over_grpc_with_codes_and_fields(fit):
@@ -140,8 +154,8 @@ def test_an_access_log_is_accounted_for_and_fitted(run):
     assert (own["name"], own["mean_service"]) == ("/home", pytest.approx(0.41817, rel=1e-3))
     assert "as an Envoy access log" in result.stderr
     assert "latency: 'duration' (milliseconds)" in result.stderr
-    assert f"Rate {own['arrival_rate']:.4g} a second" in result.stderr
-    assert "mean service 0.4182 s, load 0.5373 on each of 2 servers" in result.stderr
+    assert f"Rate {own['arrival_rate']:.3g}/s" in result.stderr
+    assert "mean service 418 ms, load 0.537 on each of 2 servers" in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -50,12 +50,12 @@ def refusal(run, command):
 
 
 def test_fit_writes_a_model_of_pods_and_says_what_it_found(run, files, made_up):
-    fit, said = answer(run, "fit pods.csv --server-column pod --phases 1 -o model.yaml")
+    fit, said = answer(run, "fit pods.csv --phases 1 -o model.yaml")
     assert "Written by 3 servers of 4 slots with a line each, chosen in turn" in said
     assert "Found from the log: servers, slots, dispatch." in said
-    replayed, logged = map(float, re.search(r"mean (\S+) s \((\S+)\)", said).groups())
+    replayed, logged = (int(ms) / 1e3 for ms in re.search(r"mean (\d+) ms \((\d+)", said).groups())
     assert replayed == pytest.approx(logged, rel=0.01)
-    assert logged == pytest.approx(made_up[1].latencies.mean(), rel=0.001)
+    assert logged == pytest.approx(made_up[1].latencies.mean(), abs=0.0006)
     load = made_up[0].sum() / made_up[1].times[-1] / 12
     assert fit["report"]["utilization"] == pytest.approx(load, rel=0.01)
     assert "  servers: 3\n  dispatch: " in Path("model.yaml").read_text()
@@ -64,7 +64,7 @@ def test_fit_writes_a_model_of_pods_and_says_what_it_found(run, files, made_up):
 
 
 def test_a_replay_of_a_real_log_predicts_the_other_run(run, files):
-    replay, _ = answer(run, f"replay pods.yaml {REAL} --server-column upstream --what-if servers=4")
+    replay, _ = answer(run, f"replay pods.yaml {REAL} --what-if servers=4")
     measured = recorded("round-robin-4x4").latencies.mean()
     assert replay["summary"]["sojourn"]["mean"] == pytest.approx(measured, rel=0.1)
 
@@ -89,8 +89,11 @@ def test_size_replays_the_work_and_not_the_latencies(run, files, made_up):
 
 
 def test_counting_threads_as_servers_is_refused_with_advice_that_works(run, files):
-    said = refusal(run, f"fit {REAL} --servers 12 --where status=200")
-    assert not re.search(r"Give --servers (?!3 )|suggests \d+ servers", said)
+    said = refusal(run, f"fit {REAL} --servers 12")
+    assert not re.search(r"suggests \d+ servers", said)
+    (advice,) = re.findall(r"Give (--servers \d+ --slots \d+)", said)
+    fit, _ = answer(run, f"fit {REAL} {advice} --phases 1")
+    assert (fit["model"]["servers"], fit["model"]["slots"]) == (3, 4)
     said = refusal(run, "fit bare.csv --servers 12")
     assert not re.search(r"Give --servers|suggests \d+ servers", said)
     assert all(flag in said for flag in ("--server-column", "--slots", "--dispatch", "--cores"))
@@ -107,6 +110,26 @@ def test_a_model_that_the_log_contradicts_is_blamed(run, files):
     said = refusal(run, "replay three.yaml pods.csv --server-column pod")
     assert re.search(r"model.slots: is 1.*suggests 4 slots", said)
     assert "--slots: is 2" in refusal(run, "fit pods.csv --server-column pod --slots 2")
+
+
+def test_a_slow_database_is_the_verdict(run):
+    Path("slow.csv").write_text(served(traffic(4000, 8), 4, 64, "round_robin", database=10).csv())
+    result = run("fit", "slow.csv", "--phases=1", "-o", "model.yaml")
+    assert result.output.startswith("Do not trust this model yet: something behind all servers")
+    assert "More servers cannot remove that time" in result.stderr
+    assert "# Do not trust this model yet" in Path("model.yaml").read_text()
+
+
+def test_a_schedule_warns_of_concurrency_beyond_the_log_and_takes_the_slots_advised(run):
+    requests = traffic(2000, 6)
+    Path("idle.csv").write_text(served(requests, 4, 32, "round_robin").csv())
+    command = "schedule idle.csv --objective 'wait.p95<=10ms' --every 1h"
+    guessed, _ = answer(run, command)
+    assert "slots_never_filled" in [notice["code"] for notice in guessed["notices"]]
+    told, _ = answer(run, f"{command} --slots 32")
+    assert "concurrency_not_observed" in [notice["code"] for notice in told["notices"]]
+    assert served(requests, 1, 32, "round_robin").latencies == pytest.approx(requests[1])
+    assert (told["peak"], guessed["peak"] > 1) == (1, True)
 
 
 def test_logged_service_times_are_taken_as_the_work(run, made_up):

@@ -2,9 +2,9 @@
 
 from jointq.v1.fit_pb2 import FitReport
 from jointq_client._cli.output.terminal import table
-from jointq_client._results import periods
+from jointq_client._results import fits, periods
 from jointq_client._timeline import Timeline
-from jointq_client._wording import figure, load, plural, time_text
+from jointq_client._wording import load, plural, time_text
 
 
 def headline(report: FitReport) -> str:
@@ -16,26 +16,21 @@ def headline(report: FitReport) -> str:
 
 
 def report_text(report: FitReport, timeline: Timeline) -> str:
-    sections = [headline(report), _classes(report), _dispersion(report), _waits(report)]
-    sections.append(_periods(report, timeline))
+    sections = [headline(report), _classes(report), _waits(report), _periods(report, timeline)]
+    sections.append(_dispersion(report))
     return "\n\n".join(filter(None, sections))
 
 
 def _classes(report: FitReport) -> str:
     header = ["Class", "rows", "rate", "model's", "load", "model's", "batch", "service", "its cv"]
-    rows = []
-    for own in report.classes:
-        figures = [own.arrival_rate, own.model_arrival_rate, own.utilization, own.model_utilization]
-        figures += [own.mean_batch, own.mean_service, own.service_cv]
-        rows.append([own.name, f"{own.customers:,}", *map(figure, figures)])
-    return table(header, rows)
+    return table(header, fits.class_rows(report))
 
 
 def _dispersion(report: FitReport) -> str:
     if not report.dispersion:
         return ""
-    header = ["Window (s)", "dispersion", "model's"]
-    rows = [[figure(d.window), f"{d.trace:.2f}", f"{d.model:.2f}"] for d in report.dispersion]
+    header = ["Window", "dispersion", "model's"]
+    rows = [[time_text(d.window), f"{d.trace:.2f}", f"{d.model:.2f}"] for d in report.dispersion]
     notes = ["Dispersion is variance over mean of the arrivals in a window: 1 for Poisson."]
     if len(report.classes) > 1:
         header += ["correlation", "model's"]
@@ -54,12 +49,12 @@ def _waits(report: FitReport) -> str:
     rows = []
     for row in report.waits:
         answers = (row.replay, row.model, row.poisson)
-        figures = [row.speed, *(each.mean for each in answers), *(each.p99 for each in answers)]
-        rows.append([f"{row.utilization:.3g}", *(f"{each:.3g}" for each in figures)])
-    notes = ["Replay serves the trace itself. Poisson ignores bursts, batches and correlation."]
+        times = [*(waits.mean for waits in answers), *(waits.p99 for waits in answers)]
+        rows.append([load(row.utilization), f"{row.speed:.3g}", *map(time_text, times)])
+    notes = ["Replay serves the log itself. Poisson ignores bursts, batches and correlation."]
     if report.servers > 1:
         notes.append(f"All are on {report.servers:,} servers. Model and Poisson are sampled.")
-    source = "was adjusted towards this replay" if report.calibrated else "comes from this trace"
+    source = "was adjusted towards this replay" if report.calibrated else "comes from this log"
     notes.append(f"The comparison is in-sample: the model {source}.")
     return "\n".join([table(header, rows), *notes])
 

@@ -5,7 +5,7 @@ from jointq.v1.model_pb2 import Model
 from jointq_client._files.logs import account
 from jointq_client._files.logs.cells import Floats
 from jointq_client._results import station
-from jointq_client._wording import figure
+from jointq_client._wording import time_text
 
 
 def fleet_lines(
@@ -25,8 +25,8 @@ def fleet_lines(
 
 def _agreement(inference: Inference) -> str:
     parts = (
-        f"{name} {figure(getattr(inference.replayed, name))} s "
-        f"({figure(getattr(inference.logged, name))})"
+        f"{name} {time_text(getattr(inference.replayed, name))} "
+        f"({time_text(getattr(inference.logged, name))})"
         for name in ("mean", "p95", "p99")
     )
     return f"Latency in a replay (and in the log): {', '.join(parts)}."

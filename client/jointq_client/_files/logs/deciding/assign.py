@@ -16,6 +16,8 @@ from jointq_client._notices import warning
 from jointq_client._wording import listed, quoted
 
 SAMPLING = re.compile(r"sampl(?:e|ing)(?:rate|interval|ratio|probability)|itemcount")
+#: A "server", "host" or "worker" may be a site or one thread, so those must be named.
+_POD = re.compile(r"(?:k8s|kubernetes)?pod(?:name|id|ip)?|upstream(?:addr|host)?|replica")
 _TRACE_ID = re.compile(r"(?:trace|span|operation)id")
 
 
@@ -77,6 +79,9 @@ def _guessed(sample: Sample, layout: Schema, roles: Roles, options: LogOptions) 
         for name in matches(sample.headings, "class")[:1]:
             roles.take("class", name)
             roles.declared.discard("class")
+    if "server" not in roles and roles.timing - {"time"} and "service" not in roles:
+        for name in [name for name in sample.headings if _POD.fullmatch(key(name))][:1]:
+            roles.take("server", name)
     # In any other log, a "sample rate" may be that of a recording.
     is_of_traces = any(_TRACE_ID.search(key(name)) for name in sample.headings)
     if is_of_traces and "sample_rate" not in roles and options.sample_rate is None:
