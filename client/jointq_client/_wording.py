@@ -74,10 +74,11 @@ def time_text(seconds: float, half_width: float = 0.0) -> str:
     return f"{estimate(seconds / length, half_width / length, _three_digits)} {unit}"
 
 
-def rate_text(per_second: float) -> str:
-    """A rate in the unit that suits it, as a flag takes it: "54.3/s" or "12/min"."""
+def rate_text(per_second: float, like: float = 0.0) -> str:
+    """A rate such as "54.3/s" or "12/min", in the unit that suits it or else the rate `like`."""
+    scale = like or per_second
     units = (("s", 1), ("min", 60), ("h", 3600), ("d", 86400))
-    unit, length = next((pair for pair in units if per_second * pair[1] >= 1), units[-1])
+    unit, length = next((pair for pair in units if scale * pair[1] >= 1), units[-1])
     return f"{_three_digits(per_second * length)}/{unit}"
 
 

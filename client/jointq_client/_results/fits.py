@@ -104,11 +104,13 @@ def _agreement(report: FitReport) -> str:
 
 
 def class_rows(report: FitReport) -> list[list[str]]:
+    total = sum(fitted.arrival_rate for fitted in report.classes)
     return [
         [
             fitted.name,
             f"{fitted.customers:,}",
-            *map(rate_text, (fitted.arrival_rate, fitted.model_arrival_rate)),
+            rate_text(fitted.arrival_rate, like=total),
+            rate_text(fitted.model_arrival_rate, like=total),
             *map(load, (fitted.utilization, fitted.model_utilization)),
             f"{fitted.mean_batch:,.2f}",
             time_text(fitted.mean_service),

@@ -108,6 +108,14 @@ def test_the_walk_through_an_autoscaler_shows_what_its_commands_print(follow):
     assert "desiredReplicas" in Path("keda.yaml").read_text()
 
 
+@pytest.mark.slow
+def test_the_walk_through_pods_shows_what_its_commands_print(follow, run):
+    printed = "".join(follow("walks/pods.md"))
+    fit = "fit pods.log --from 12:00 --until 16:00 --each-day -o model.yaml"
+    printed += run(*fit.split()).stderr
+    assert set(shown("docs/walks/pods.md").splitlines()) <= set(printed.splitlines())
+
+
 def test_the_walk_through_the_paper_shows_what_its_commands_print(follow):
     printed = "".join(follow("walks/joint-distribution.md")).splitlines()
     # How many cells meet the tolerance depends on the method that is quickest on this machine.

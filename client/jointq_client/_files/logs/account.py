@@ -62,7 +62,7 @@ def _columns(schema: Schema) -> str:
             terms = (f"{t.factor:g}*{t.name}".removesuffix("*") for t in schema.fields["term"])
             parts.append(f"service: {' + '.join(terms)} ({UNIT_NAMES[schema.service_unit]})")
         elif role == "wrap_up" and schema.wrap_up_time:
-            parts.append(f"wrap-up: {figure(float(schema.wrap_up_time))} s")
+            parts.append(f"wrap-up: {time_text(float(schema.wrap_up_time))}")
     text = "; ".join(parts)
     return f"{text[0].upper()}{text[1:]}."
 

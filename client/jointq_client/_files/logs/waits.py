@@ -176,6 +176,9 @@ def estimated(arrivals: Floats, latencies: Floats, classes: Codes | None, server
 
     The factor makes a replay give the log's mean latency. Latencies come in runs because of the
     queue, and services need not, so they are first shuffled within each class.
+
+    The solver's inference does this for any fleet. This one is for `read_trace`, which has no
+    server to ask.
     """
     rng = np.random.default_rng(0)
     services = latencies.copy()

@@ -88,12 +88,21 @@ def test_size_replays_the_work_and_not_the_latencies(run, files, made_up):
     assert sizing["replay"]["value"] == needed
 
 
+@pytest.mark.slow
+def test_the_advice_on_a_real_log_gives_its_fleet(run):
+    said = refusal(run, f"fit {REAL} --servers 12")
+    (advice,) = re.findall(r"Give (--servers \d+ --slots \d+)", said)
+    answer(run, f"fit {REAL} {advice} -o model.yaml")
+    sizing, _ = answer(run, "size model.yaml --vary servers --objective 'latency.p95<=0.7'")
+    tails = [np.quantile(recorded(f"round-robin-{n}x4").latencies, 0.95) for n in (3, 4)]
+    assert tails[0] > 0.7 > tails[1]
+    assert sizing["value"] == 4
+
+
 def test_counting_threads_as_servers_is_refused_with_advice_that_works(run, files):
     said = refusal(run, f"fit {REAL} --servers 12")
     assert not re.search(r"suggests \d+ servers", said)
-    (advice,) = re.findall(r"Give (--servers \d+ --slots \d+)", said)
-    fit, _ = answer(run, f"fit {REAL} {advice} --phases 1")
-    assert (fit["model"]["servers"], fit["model"]["slots"]) == (3, 4)
+    assert "Give --servers 3 --slots 4," in said
     said = refusal(run, "fit bare.csv --servers 12")
     assert not re.search(r"Give --servers|suggests \d+ servers", said)
     assert all(flag in said for flag in ("--server-column", "--slots", "--dispatch", "--cores"))
@@ -112,6 +121,7 @@ def test_a_model_that_the_log_contradicts_is_blamed(run, files):
     assert "--slots: is 2" in refusal(run, "fit pods.csv --server-column pod --slots 2")
 
 
+@pytest.mark.slow
 def test_a_slow_database_is_the_verdict(run):
     Path("slow.csv").write_text(served(traffic(4000, 8), 4, 64, "round_robin", database=10).csv())
     result = run("fit", "slow.csv", "--phases=1", "-o", "model.yaml")
