@@ -26,6 +26,11 @@ _MOST_SERVICE_VALUES = 12
 _CUTS = (0.25, 0.5, 0.75, 0.9, 0.99, 0.999)
 #: A cut is made only if so many samples lie beyond it, to give that part a mean and a variance.
 _LEAST_IN_PART = 5
+#: A part is two clusters if a cut explains this share of the variance of its logarithms. In a
+#: smooth part the best cut explains at most about 0.75, as it does for a uniform law.
+_CLUSTERED = 0.9
+#: And if one cluster is this many times as long as the other. Nearer ones blur little.
+_LEAST_RATIO = 2
 #: A gamma law with a larger shape than this is written as a constant.
 _LARGEST_SHAPE = 10_000
 
@@ -55,10 +60,29 @@ def service_law(samples: Floats) -> Service:
         return whole
     cuts = {int(cut * len(samples)) for cut in _CUTS if (1 - cut) * len(samples) >= _LEAST_IN_PART}
     parts = [samples[low:high] for low, high in pairwise(sorted({0, *cuts, len(samples)}))]
+    parts = [cluster for part in parts for cluster in _clusters(part)]
     return Mixture(
         [_two_moment_law(part) for part in parts],
         _probabilities(np.array([len(part) for part in parts])),
     )
+
+
+def _clusters(part: Floats) -> list[Floats]:
+    """Return the sorted part, or its two clusters: one gamma law would fill the gap between them.
+
+    That matters when rare slow requests begin near the quantile that an objective limits.
+    """
+    if len(part) < 2 * _LEAST_IN_PART or part[0] <= 0:
+        return [part]
+    logs = np.log(part)
+    lower = np.arange(_LEAST_IN_PART, len(part) - _LEAST_IN_PART + 1)
+    sums, upper = logs.cumsum()[lower - 1], len(part) - lower
+    gaps = (logs.sum() - sums) / upper - sums / lower
+    explained = gaps**2 * lower * upper / len(part) ** 2
+    best = int(np.argmax(explained))
+    if explained[best] > _CLUSTERED * logs.var() and gaps[best] > np.log(_LEAST_RATIO):
+        return np.split(part, [lower[best]])
+    return [part]
 
 
 def _two_moment_law(samples: Floats) -> Deterministic | Gamma:

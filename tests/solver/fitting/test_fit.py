@@ -10,6 +10,7 @@ from scipy import special
 
 import jointq_solver as jq
 from jointq_solver._fitting import Fit, FitProgress, fit, stream_fit, warm_up
+from jointq_solver._fitting.laws import service_law
 from tests.models import third_party_file
 
 RATES = {"a": np.array([0.5, 0.05]), "b": np.array([0.3, 0.1])}
@@ -312,3 +313,12 @@ def test_a_million_rows():
     result = fit(*known_trace(42_000))
     assert result.report.customers > 1_000_000
     assert summary(result.model).mean_number == pytest.approx(summary(KNOWN).mean_number, rel=0.05)
+
+
+def test_the_gap_before_rare_slow_requests_stays_empty():
+    rng = np.random.default_rng(0)
+    samples = rng.lognormal(-2, 0.5, 40_000)
+    samples[:240] = rng.gamma(20, 0.4, 240)
+    law = service_law(samples)
+    tails = [special.gammaincc(part.shape, part.shape / part.mean) for part in law.components]
+    assert np.dot(tails, law.probabilities) == pytest.approx(np.mean(samples > 1), rel=0.05)
