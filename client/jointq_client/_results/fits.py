@@ -75,8 +75,11 @@ def verdict(fit: Fit) -> Verdict:
     doubts = [reason for code, reason in _DOUBTS.items() if code in codes]
     doubts += [_OTHER_DOUBT for code in codes if code not in _DOUBTS]
     judgement = "This model can be trusted for traffic like this log's. Another day may differ."
+    if with_code(fit, "sampled_from_counts"):
+        doubts.insert(0, "the log has only counts, so the single requests were drawn at random")
     if doubts:
-        judgement = f"Use this model with care: {_joined(doubts)}. See the warnings."
+        judgement = f"Use this model with care: {_joined(doubts)}."
+        judgement += " See the warnings." * bool(codes)
     return Verdict(judgement, _agreement(fit.report))
 
 

@@ -68,6 +68,12 @@ def test_the_verdict_leads_on_the_terminal_and_in_the_report(fit, flags, verdict
     assert re.search(r"Duration</dt><dd>[\d.]+ (min|h)<", Path("page.html").read_text())
 
 
+def test_a_model_from_counts_is_not_called_trustworthy(fit):
+    rows = (f"2025-03-14 09:{minute:02}:00,{30 + minute % 3}\n" for minute in range(60))
+    result = fit("time,calls\n" + "".join(rows), "--service=1", "-o", "model.yaml")
+    assert result.output.startswith("Use this model with care: the log has only counts")
+
+
 def test_the_warnings_come_over_grpc_with_codes_and_fields(fit):
     result = Parse(fit(HEADER + "".join(ROWS[:200]), "--json").stdout, Fit())
     assert [notice.text for notice in result.notices] == list(result.warnings)
