@@ -63,6 +63,11 @@ def test_replies_may_be_split_by_part_or_by_time_and_laid_out_by_any_tool(tmp_pa
         for start, end in ((0, 1800), (1800, HOUR)):
             document = json.loads(saved(query=f'{{__name__=~".*{part}"}}', start=start, end=end))
             text = json.dumps(document, indent=2, sort_keys=True)
+            if start:
+                backwards = json.loads(
+                    json.dumps(document), object_pairs_hook=lambda pairs: dict(pairs[::-1])
+                )
+                text = json.dumps(backwards)
             (tmp_path / f"{part}{start}").write_text(text, encoding=("utf-16", "utf-8-sig")[at])
     assert table(read_trace(sorted(tmp_path.iterdir())).counts) == pytest.approx(TRUTH)
 

@@ -23,7 +23,7 @@ MOST_POINTS = 30_000_000
 _TELLING_BYTES = 400
 _SIGN = re.compile(
     rb'[^{\[\w]*\{(?:.*"resultType"\s*:\s*"(?:matrix|vector|scalar)"'
-    rb'|\s*"data"\s*:\s*\{\s*"result"\s*:\s*\[\s*\{\s*"metric"'
+    rb'|\s*"data"\s*:\s*\{\s*"result"\s*:\s*\[\s*\{\s*"(?:metric|values)"'
     rb'|\s*"status"\s*:\s*"error"\s*,\s*"errorType"\s*:\s*"[a-z_]+"\s*,\s*"error")',
     re.DOTALL,
 )
