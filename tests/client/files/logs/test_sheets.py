@@ -101,6 +101,12 @@ def test_a_workbook_with_real_dates(read):
     assert_is_the_sheet(read(content.getvalue()).counts)
 
 
+def test_day_numbers_start_on_the_stroke(read):
+    rows = (f"{46084 + start / 1440:.10f},{calls},{mean}" for start, calls, mean in ROWS)
+    text = "\n".join(["Interval,Calls,AHT", *rows])
+    assert_is_the_sheet(read(text, time_column="Interval", time_unit="d").counts)
+
+
 def test_an_offset_is_not_the_end_of_an_interval(read):
     counts = read(sheet(row="2026-03-03 {start}-05:00,{calls},{mean}")).counts
     assert (counts.zone, counts.origin % 86400) == ("-05:00", 13 * 3600)

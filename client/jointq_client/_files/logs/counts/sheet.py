@@ -1,6 +1,7 @@
 """The rows of a sheet as counts by interval."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from jointq_client._wording import figure, plural, quoted, time_text
 
 #: Few centres handle a call in fewer seconds than this, or take more minutes.
 _SHORT_CALL = 30
+#: Of a second. A spreadsheet's day numbers miss the stroke of an interval by microseconds.
+_DECIMALS = 4
 
 
 def step_of(rows: Requests, options: LogOptions) -> float | None:
@@ -75,13 +78,13 @@ def intervals_of(
             "To keep one queue's rows, give --where."
         )
     found = Intervals(
-        starts=rows.times - step * rows.are_ends,
+        starts=(rows.times - step * rows.are_ends).round(_DECIMALS),
         customers=customers,
         classes=rows.classes,
         mean_services=None if include_waits else means,
         latency_sums=means * customers if include_waits else None,
-        step=step,
-        calendar=calendar,
+        step=round(step, _DECIMALS) or step,
+        calendar=replace(calendar, origin=round(calendar.origin, _DECIMALS)),
         class_names=names,
         account=rows.account,
         notes=rows.notes,
