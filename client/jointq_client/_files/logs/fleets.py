@@ -25,17 +25,24 @@ def is_stated(options: LogOptions) -> bool:
     return options.fleet is not None and options.fleet.has_pods
 
 
-def needs_solver(requests: Requests, options: LogOptions, step: float) -> bool:
-    """Returns whether the work is to be inferred from the latencies, for a fleet."""
+def needs_solver(requests: Requests, options: LogOptions, step: float, at_once: int) -> bool:
+    """Returns whether the work is to be inferred from the latencies, for a fleet.
+
+    `at_once` is the most in service by the log's own waits, if it has any.
+    """
     if options.fleet is None or requests.latencies is None:
         return False
     if options.no_wait:
         return False
     named = named_servers(requests)
     if requests.services is not None:
-        # The log has its own waits, so only slowing is left to find, and only at known servers.
-        return bool(named) and (is_stated(options) or options.server_column is not None)
-    if is_stated(options):
+        if named and (is_stated(options) or options.server_column is not None):
+            return True
+        # Servers that hold one request each leave nothing to find. Those that hold more may have
+        # lines of their own, behind the one whose waits the log gives.
+        if not 0 < named < at_once:
+            return False
+    elif is_stated(options):
         return True
     if _is_coarse(requests, step):
         return False

@@ -34,10 +34,11 @@ def serve(requests: Requests, options: LogOptions) -> int | None:
     step = clock.step_of(requests.times, requests.times[0])
     requests.is_fleet = fleets.is_stated(options)
     servers = fleets.most_in_service(options)
-    if requests.services is not None and requests.is_from_latencies:
-        servers = _with_logged_waits(requests, step, servers)
-    if requests.is_from_latencies and fleets.needs_solver(requests, options, step):
+    at_once = _most_in_service(requests, step) if requests.is_from_latencies else 0
+    if requests.is_from_latencies and fleets.needs_solver(requests, options, step, at_once):
         return fleets.leave_to_solver(requests, options, step)
+    if at_once:
+        servers = _with_logged_waits(requests, at_once, servers)
     if requests.services is None and options.no_wait:
         requests.services = requests.latencies
         requests.account.append("Nothing was taken to have waited, so service is the latency.")
@@ -62,18 +63,22 @@ def serve(requests: Requests, options: LogOptions) -> int | None:
     return servers
 
 
-def _with_logged_waits(requests: Requests, step: float, given: int | None) -> int | None:
-    """For services that are latencies less the log's own waits, which show who was served when."""
+def _most_in_service(requests: Requests, step: float) -> int:
+    """Returns how many were served at once by the log's own waits, or 0 if it has none."""
     latencies, services = requests.latencies, requests.services
-    assert latencies is not None
-    assert services is not None
+    if latencies is None or services is None:
+        return 0
     if np.array_equal(latencies, services):
         # A proxy that never queued says nothing about the queue behind it.
         requests.services = requests.waits = None
-        return given
-    requests.account.append("Service is the latency less the wait that the log gives.")
+        return 0
     ends = requests.times if requests.are_ends else requests.times + latencies
-    count = waits.most_at_once(ends - services, ends, _slack(requests, step))
+    return waits.most_at_once(ends - services, ends, _slack(requests, step))
+
+
+def _with_logged_waits(requests: Requests, count: int, given: int | None) -> int:
+    """For services that are latencies less the log's own waits, which show `count` at once."""
+    requests.account.append("Service is the latency less the wait that the log gives.")
     if count > (given or 1):
         claim = f"contradicts --servers {given}" if given else "shows several servers"
         outcome = "" if given else ", so that many were assumed; see --servers"

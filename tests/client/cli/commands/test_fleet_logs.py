@@ -142,6 +142,21 @@ def test_a_schedule_warns_of_concurrency_beyond_the_log_and_takes_the_slots_advi
     assert (told["peak"], guessed["peak"] > 1) == (1, True)
 
 
+def test_a_proxys_own_short_waits_do_not_hide_the_pods_behind_it(run, made_up):
+    log, lines = made_up[1], []
+    rows = zip(log.times, np.rint(1000 * log.latencies).astype(int), log.served_by, strict=True)
+    for row, (at, took, pod) in enumerate(rows):
+        timers = f"{row % 2}/0/0/{took - row % 2}/{took}"
+        lines.append(
+            f"192.0.2.1:5 [01/Jan/2026:10:00:{at:06.3f}] web be/{pod} {timers} 200 98 - - ---- "
+            '2/2/1/0/0 0/0 "GET /a HTTP/1.1"\n'
+        )
+    Path("haproxy.log").write_text("".join(lines))
+    _, said = answer(run, "schedule haproxy.log --objective 'latency.p95<=2s' --every 1h")
+    assert "Written by 3 servers of 4 slots with a line each, chosen in turn" in said
+    assert "in service on" not in said
+
+
 def test_logged_service_times_are_taken_as_the_work(run, made_up):
     work, log = made_up
     rows = (f"{time:.4f},{size:.4f}\n" for time, size in zip(log.times, work, strict=True))
