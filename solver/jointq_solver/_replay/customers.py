@@ -29,8 +29,8 @@ from jointq_solver._traffic.service import ServiceChecker
 
 #: For each row: the log and its sorting, its record, and the columns of one outcome.
 _ROW_BYTES = 300
-#: For each row of a copy: its time, class and work, and its two draws.
-_COPIED_ROW_BYTES = 40
+#: For each row of a log whose replays are only added up: its sorting, or the log and a draw.
+TALLIED_ROW_BYTES = 40
 #: The engine gets so many rows at a time. Each stop and change of servers costs in proportion.
 _BLOCK_ROWS = 8000
 #: The name of a log's one class, if it has no column for them and the model has several.
@@ -58,10 +58,16 @@ class Customers:
     """
 
     def __init__(
-        self, columns: Columns, problem: Problem, seed: int, field: str, as_modelled: bool = False
+        self,
+        columns: Columns,
+        problem: Problem,
+        seed: int,
+        field: str,
+        as_modelled: bool = False,
+        row_bytes: int = _ROW_BYTES,
     ) -> None:
         features.require_support(problem, SUPPORTED, "to be replayed")
-        self._problem, self._seed = problem, seed
+        self._problem, self._seed, self._row_bytes = problem, seed, row_bytes
         trace = as_trace(columns, field)
         log = _checked(trace, problem.options.limits, seed, field)
         if problem.station.tokens:
@@ -90,13 +96,16 @@ class Customers:
 
     def admit_bytes(self, engine_bytes: int) -> None:
         """Raises `LimitError` if the log and an engine of this size take too much memory."""
-        held = len(self.log.times) * _ROW_BYTES + engine_bytes
+        held = len(self.log.times) * self._row_bytes + engine_bytes
         most = self._problem.options.limits.max_memory_bytes
         enforce(held, most, "Bytes of memory", "max_memory_bytes", "Replay a shorter period.")
 
     def admit_copies(self, factor: float) -> None:
         """Raises `LimitError` if there is no memory for a second log, so many times as long."""
-        self.admit_bytes(int(factor * len(self.log.times) * _COPIED_ROW_BYTES))
+        station, has_patience = self._problem.station, any(self.patience_laws)
+        # A time and a work, a class in a byte or two, and whatever else the engine is given.
+        others = has_patience + (station.dispatch in RANDOM_DISPATCHES) + 2 * bool(station.tokens)
+        self.admit_bytes(int(factor * len(self.log.times) * (18 + 8 * others)))
 
     def with_log(self, log: Log, number: int = 0) -> "Customers":
         """Returns other customers of the same classes, with draws that depend on the `number`."""
@@ -118,13 +127,14 @@ class Customers:
         choices = self._choices if station.dispatch in RANDOM_DISPATCHES else _NOTHING
         tokens = log.details.tokens if station.tokens else None
         counts = (_NO_COUNTS, _NO_COUNTS) if tokens is None else tokens
-        columns = (log.classes, log.logged_services, self._patiences, choices, *counts)
+        columns = (log.logged_services, self._patiences, choices, *counts)
         for first in range(0, len(times), _BLOCK_ROWS):
             block = slice(first, first + _BLOCK_ROWS)
             gaps = np.diff(times[block], prepend=times[first - 1] if first else start)
             sizes = np.ones(len(gaps), np.int64)
             by_customer = (column[rows][block] for column in columns)
-            yield Arrivals._make((gaps, sizes, np.zeros_like(sizes), *by_customer))
+            classes = log.classes[rows][block].astype(np.int64, copy=False)
+            yield Arrivals._make((gaps, sizes, np.zeros_like(sizes), classes, *by_customer))
 
     def notes_on_draws(self, dispatch: str) -> Iterator[Notice]:
         """Yields a note on each thing that the log does not say, and that was drawn instead."""

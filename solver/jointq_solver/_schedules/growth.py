@@ -30,7 +30,7 @@ def grown(layout: Layout, factor: float, mean_service: float, seed: int) -> Log:
     # Each row has the whole part of the factor in copies, and one more by chance.
     capacity = int(len(log.times) * factor + 8 * np.sqrt(len(log.times)) + 8)
     times, services = np.empty((2, capacity))
-    classes, filled = np.empty(capacity, log.classes.dtype), 0
+    classes, filled = np.empty(capacity, np.min_scalar_type(len(log.names))), 0
     logged_tokens = log.details.tokens
     tokens = None if logged_tokens is None else np.empty((2, capacity), np.int64)
     for first_span, end_span in _blocks(layout):

@@ -15,7 +15,7 @@ from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
 from jointq_solver._arrays import Floats, Ints
 
-from .columns import invalid, numbers, refuse_first
+from .columns import invalid, labelled, numbers, refuse_first
 
 #: Seconds from 1970 to about the year 5000, well within the dates that Python can write.
 _LATEST_ORIGIN = 1e11
@@ -41,7 +41,7 @@ class Details:
     first_tokens: Floats | None = None
 
 
-def checked_details(trace: Trace, times: Floats, order: Ints, limits: Limits) -> Details:
+def checked_details(trace: Trace, times: Floats, order: Ints | slice, limits: Limits) -> Details:
     """`times` are the trace's as numbers, in the order given, and `order` sorts them."""
     rows = len(times)
     abandoned = waits = latencies = served_by = None
@@ -67,15 +67,13 @@ def checked_details(trace: Trace, times: Floats, order: Ints, limits: Limits) ->
             moments = first_tokens + times
             refuse_first("first_tokens", moments, is_late, "must not be after the customer's end")
     if trace.served_by is not None:
-        given = _one_a_row("served_by", np.asarray(trace.served_by, dtype=object), rows)
-        labels = ["" if label is None else str(label) for label in given]
-        names = sorted(set(labels) - {""})
+        found, labels = labelled("served_by", trace.served_by, rows, server_name)
+        names = [name for name in found if name]
         if len(names) > limits.max_servers:
             raise LimitError(
                 f"The trace names {len(names):,} servers and the limit is {limits.max_servers:,}."
             )
-        indices = {name: index for index, name in enumerate(["", *names], -1)}
-        served_by = np.array([indices[label] for label in labels], np.int64)[order]
+        served_by = labels[order] - ("" in found)
     return Details(
         abandoned=abandoned,
         waits=None if waits is None else waits[order],
@@ -84,7 +82,7 @@ def checked_details(trace: Trace, times: Floats, order: Ints, limits: Limits) ->
         server_names=tuple(names),
         origin=_first_arrival(trace, times),
         zone=_zone(trace.zone),
-        tokens=_tokens(trace, order),
+        tokens=_tokens(trace, order, rows),
         first_tokens=None if first_tokens is None else first_tokens[order],
     )
 
@@ -98,13 +96,17 @@ def clock_details(counts: Counts, starts: Floats, first: float) -> Details:
     return Details(origin=earliest + first - float(starts.min()), zone=_zone(counts.zone))
 
 
-def _tokens(trace: Trace, order: Ints) -> Ints | None:
+def server_name(label: object) -> str:
+    return "" if label is None else str(label)
+
+
+def _tokens(trace: Trace, order: Ints | slice, rows: int) -> Ints | None:
     columns = {"input_tokens": trace.input_tokens, "output_tokens": trace.output_tokens}
     if all(values is None for values in columns.values()):
         return None
     tokens = []
     for field, values in columns.items():
-        counts = numbers(field, _one_a_row(field, [] if values is None else values, len(order)))
+        counts = numbers(field, _one_a_row(field, [] if values is None else values, rows))
         is_wrong = (counts < 0) | (counts >= 2**32) | (counts != counts.round())
         refuse_first(field, counts, is_wrong, "must be a whole number from 0 to 2³² − 1")
         tokens.append(np.maximum(counts[order], 1))

@@ -14,7 +14,7 @@ from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
 from jointq_solver._arrays import Floats, Ints
 
-from .columns import LARGEST, checked_classes, invalid, numbers, refuse_first
+from .columns import LARGEST, by_time, checked_classes, invalid, numbers, refuse_first
 from .counts import CountedTraffic
 from .details import Details, checked_details
 from .unserved import notes_on_unseen_work, with_unseen_work
@@ -92,13 +92,13 @@ def checked_log(trace: Trace | Counts, limits: Limits, fewest_times: int = 1, se
     if len(instants) > limits.max_samples:
         raise LimitError(
             f"The trace has {len(instants):,} rows and the limit is {limits.max_samples:,}. "
-            "Choose a shorter period."
+            "Choose a shorter period, or raise max_samples in the limits."
         )
     work = _services(trace.services if has_services(trace) else 0.0, len(instants))
     names, labels = checked_classes(trace.classes, len(instants), limits)
-    order = np.argsort(instants, kind="stable")
+    order = by_time(instants)
     instants = _from_first(instants[order])
-    distinct = np.count_nonzero(np.diff(instants, prepend=-1))
+    distinct = np.count_nonzero(instants[1:] != instants[:-1]) + bool(len(instants))
     if distinct < fewest_times:
         needed = f"{fewest_times} different times" if fewest_times > 1 else "one row"
         raise invalid("times", f"a trace needs at least {needed}; there are {distinct}")
@@ -106,12 +106,14 @@ def checked_log(trace: Trace | Counts, limits: Limits, fewest_times: int = 1, se
     if mean_gap < 1 / LARGEST:
         raise invalid("times", "are too close together to compute with; use a smaller unit")
     details = checked_details(trace, given_times, order, limits)
-    work, drawn = with_unseen_work(work[order], labels[order], details.abandoned)
+    labels = labels[order]
+    work, drawn = with_unseen_work(work[order], labels, details.abandoned)
     return Log(
         names=names,
-        times=instants,
-        classes=labels[order],
-        logged_services=work,
+        # Any other kind of array would have the kernels compiled again.
+        times=np.require(instants, requirements="CAWE"),
+        classes=labels,
+        logged_services=np.require(work, requirements="CAWE"),
         duration=mean_gap * distinct,
         details=details,
         notices=tuple(notes_on_unseen_work(drawn)),
@@ -153,8 +155,10 @@ def _from_first(times: Floats) -> Floats:
     Seconds since 1970 are held only to 0.2 µs, so requests that came exactly 0.1 s apart would not
     seem to. If every time is that close to a round decimal, it is taken to be that decimal.
     """
-    shifted = times - times[:1]
-    if not len(times) or abs(times[0]) <= shifted[-1]:
+    if not len(times) or not times[0]:
+        return times
+    shifted = times - times[0]
+    if abs(times[0]) <= shifted[-1]:
         return shifted
     blur = float(np.spacing(np.abs(times[[0, -1]]).max()))
     decimals = -math.ceil(math.log10(4 * blur))

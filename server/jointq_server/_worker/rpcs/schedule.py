@@ -16,8 +16,8 @@ from .trace import check_before_the_log, customers_in, decode_trace
 
 #: For each row of the log, over all its replays. Only the advice on when to retry depends on it.
 _ROW_SECONDS = 5e-6
-#: For each row of the log, and of the copy that growth makes.
-_ROW_BYTES = 300
+#: For each row of the log, and of a copy with more traffic.
+_ROW_BYTES, _COPIED_ROW_BYTES = 40, 18
 
 
 def schedule(request: pb.ScheduleRequest, call: Call) -> Outputs:
@@ -35,7 +35,10 @@ def schedule(request: pb.ScheduleRequest, call: Call) -> Outputs:
 
     with decode_around_solve(request, call, checked, objectives=[]) as (start, _, _):
         grown = rows * max(request.growth, 1)
-        yield rough_forecast(_ROW_SECONDS * grown, int(_ROW_BYTES * grown))
+        # The search for headroom may double the traffic, and growth is a copy of its own.
+        copied = grown * (3 if request.HasField("growth") and request.growth != 1 else 2)
+        memory = _ROW_BYTES * rows + _COPIED_ROW_BYTES * copied
+        yield rough_forecast(_ROW_SECONDS * grown, int(memory))
         for event in start():
             if isinstance(event, jq.Schedule):
                 parts = merged_in_parts(_pieces(event))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sized
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,20 @@ _NAMED = {"classes": "class_names", "served_by": "server_names"}
 _MOST_IN_A_ROW = 1e18
 #: Stands in for the log while the rest of a request is checked.
 _ONE_ROW = ([0.0], [0.0])
+
+
+@dataclass(frozen=True, eq=False)
+class _Names:
+    """Each row's name, in the form that the solver reads without making a string for each."""
+
+    codes: NDArray[Any]
+    categories: list[str]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.categories, dtype or object)[self.codes]
+
+    def __len__(self) -> int:
+        return len(self.codes)
 
 
 def check_before_the_log(start: Callable[[Any], object], log_fields: tuple[str, ...]) -> None:
@@ -69,7 +84,7 @@ def _with_names(columns: dict[str, Any]) -> dict[str, Any]:
     """Returns a log's fields with each row's names in place of positions in lists of them."""
     columns = dict(columns)
     for column, names in _NAMED.items():
-        positions = np.asarray(columns.get(column, []), np.int64)
+        positions = np.asarray(columns.get(column, []))
         columns[column] = _by_name(column, columns.pop(names, []), positions, len(columns["times"]))
     return columns
 
@@ -115,8 +130,8 @@ def _decode_counts(decoder: Decoder, trace: pb.Trace, path: str, call: Call) -> 
 
 
 def _by_name(
-    column: str, names: list[str], positions: NDArray[np.int64], rows: int
-) -> NDArray[np.object_] | None:
+    column: str, names: list[str], positions: NDArray[Any], rows: int
+) -> Any:
     """Returns each row's name."""
     field, shortest, seen = _NAMED[column], int(column == "classes"), set()
     faults = []
@@ -139,4 +154,4 @@ def _by_name(
         faults.append(jq.Violation(f"{column}[{beyond[0]}]", f"{text}, not {positions[beyond[0]]}"))
     if faults:
         raise jq.InvalidInputError(faults)
-    return np.array(names, dtype=object)[positions]
+    return _Names(positions, names)
