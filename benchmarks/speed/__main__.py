@@ -21,6 +21,7 @@ PARTS = (
     "peers",
     "growth",
     "logs",
+    "schedules",
     "stations",
     "sizing",
     "priorities",

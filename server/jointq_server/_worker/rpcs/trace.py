@@ -129,9 +129,7 @@ def _decode_counts(decoder: Decoder, trace: pb.Trace, path: str, call: Call) -> 
     return jq.Counts(**columns)
 
 
-def _by_name(
-    column: str, names: list[str], positions: NDArray[Any], rows: int
-) -> Any:
+def _by_name(column: str, names: list[str], positions: NDArray[Any], rows: int) -> Any:
     """Returns each row's name."""
     field, shortest, seen = _NAMED[column], int(column == "classes"), set()
     faults = []
