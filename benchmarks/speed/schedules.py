@@ -100,9 +100,10 @@ def rows(baseline: float) -> Iterator[Row]:
         long.seconds <= MOST_BASELINES * baseline and long.peak_bytes <= MOST_BYTES,
     )
     slowdown = long.seconds / short.seconds
+    in_processor_time = long.processor_seconds / short.processor_seconds
     yield Row(
         "That, over the same week with a tenth of the rows",
         f"{MOST_SLOWDOWN}×",
-        f"{slowdown:.1f}× ({long.processor_seconds / short.processor_seconds:.1f}× in processor time)",
+        f"{slowdown:.1f}× ({in_processor_time:.1f}× in processor time)",
         slowdown <= MOST_SLOWDOWN,
     )

@@ -51,6 +51,7 @@ class WorkerSettings:
     looks_for_kernels: bool
     max_request_bytes: int
     max_rows: int
+    dask_scheduler: str | None
 
 
 @dataclass(frozen=True)

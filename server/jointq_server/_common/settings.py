@@ -91,7 +91,7 @@ class Settings:
         25.0, "seconds", "After that, how long the calls in hand may take to finish.", zero=True
     )
     dask_scheduler: str | None = _setting(
-        None, "address", "A Dask scheduler, such as tcp://HOST:8786, whose cluster solves sweeps."
+        None, "address", "A Dask scheduler, such as tcp://HOST:8786, for sweeps and long schedules."
     )
 
     max_request_bytes: int = _setting(32 * MIB, "size", "The largest request, or piece of one.")

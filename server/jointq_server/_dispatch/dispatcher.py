@@ -51,6 +51,7 @@ class Dispatcher:
             looks_for_kernels=settings.kernels == "ahead",
             max_request_bytes=settings.max_request_bytes,
             max_rows=settings.max_rows,
+            dask_scheduler=settings.dask_scheduler,
         )
         self.pool = Pool(capacity.workers, capacity.threads, worker_settings, metrics, log)
         #: Calls that are waiting, running or being read.

@@ -2,12 +2,12 @@
 
 import asyncio
 import contextlib
-import logging
 import sys
 import time
 from typing import Any
 
 from .._common import timing
+from .._common.cluster import UNREACHABLE, silence_dask, unavailable
 from .._common.failure import CallError, Failure, StartError
 from .._common.frames import Job, Points
 from .._common.settings import MIB
@@ -17,8 +17,6 @@ _POINTS_PER_THREAD = 2
 _MOST_POINTS = 512
 #: Every point carries the model.
 _MOST_BYTES = 128 * MIB
-
-_UNREACHABLE = "Its scheduler does not answer"
 
 
 def load_dask(address: str) -> None:
@@ -32,10 +30,7 @@ def load_dask(address: str) -> None:
             "--dask-scheduler needs the 'distributed' package: pip install 'jointq[dask]'."
         ) from None
     if is_ours:
-        # It would write tracebacks, which may quote a model, among the lines of our log.
-        for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
-            logging.getLogger(name).handlers[:] = [logging.NullHandler()]
-            logging.getLogger(name).propagate = False
+        silence_dask()
     distributed.versions.get_versions()
     try:
         distributed.comm.addressing.get_address_host_port(address)
@@ -77,7 +72,7 @@ class DaskBackend:
             async with asyncio.timeout(2 * timing.DASK_PATIENCE_SECONDS):
                 await self._client
         except Exception:
-            raise _unavailable(_UNREACHABLE) from None
+            raise unavailable(UNREACHABLE) from None
         await self._wait_for_workers(timing.DASK_PATIENCE_SECONDS)
         self.began = time.monotonic()
 
@@ -96,12 +91,12 @@ class DaskBackend:
             future = self._client.submit(solve_point, job, self._limits, pure=False)
             outcome: bytes | Failure = await future
         except KilledWorker:
-            raise _unavailable(f"Its workers kept dying on row {index}") from None
+            raise unavailable(f"Its workers kept dying on row {index}") from None
         except Exception as error:
             if self._client.status != "running" or (future is not None and future.cancelled()):
-                raise _unavailable(_UNREACHABLE) from None
+                raise unavailable(UNREACHABLE) from None
             cause = f"It cannot run a point ({type(error).__name__})"
-            raise _unavailable(f"{cause}; it needs the server's version of jointq") from None
+            raise unavailable(f"{cause}; it needs the server's version of jointq") from None
         finally:
             if future is not None:
                 future.release()
@@ -121,18 +116,11 @@ class DaskBackend:
                 async with asyncio.timeout(patience):
                     threads = sum((await self._client.nthreads()).values())
             except Exception:
-                raise _unavailable(_UNREACHABLE) from None
+                raise unavailable(UNREACHABLE) from None
             if threads:
                 affordable = max(1, _MOST_BYTES // len(self._points.common))
                 self.width = min(_POINTS_PER_THREAD * threads, _MOST_POINTS, affordable)
                 return
             if time.monotonic() > give_up:
-                raise _unavailable("It has no workers")
+                raise unavailable("It has no workers")
             await asyncio.sleep(timing.SWEEP_POLL_SECONDS)
-
-
-def _unavailable(cause: str) -> CallError:
-    message = f"The server's Dask cluster is unavailable. {cause}."
-    return CallError(
-        Failure("UNAVAILABLE", "NO_CLUSTER", message, retry_after=timing.RETRY_SECONDS)
-    )

@@ -33,6 +33,7 @@ class Call:
     _: KW_ONLY
     max_request_bytes: int = Settings.max_request_bytes
     max_rows: int = Settings.max_rows
+    dask_scheduler: str | None = None
     #: Waits for the client's next message. It returns None at the end of the stream.
     next_message: Callable[[], bytes | None] = lambda: None
     #: Set if the trace comes in pieces. Its columns are there once the forecast has been yielded.

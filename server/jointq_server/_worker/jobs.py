@@ -41,6 +41,7 @@ def run_job(channel: Channel, interrupter: Interrupter, job: Job, settings: Work
                     most,
                     max_request_bytes=settings.max_request_bytes,
                     max_rows=settings.max_rows,
+                    dask_scheduler=settings.dask_scheduler,
                     next_message=partial(_next_message, channel),
                 )
                 _run(channel, job, call, settings)

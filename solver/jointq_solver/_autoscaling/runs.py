@@ -91,7 +91,12 @@ class Run(Controller):
         layout = context.minutes
         self._minutes = minutes or context.all_minutes.stop
         self._rows = int(layout.first_rows[self._minutes])
-        self._tallies = Tallies(context.goals, layout, np.ones(len(layout.starts), np.int64))
+        self._tallies = Tallies(
+            context.goals,
+            layout,
+            np.ones(len(layout.starts), np.int64),
+            context.customers.tolerance,
+        )
         self._tallies.begin(0, 0.0, context.all_minutes)
         #: Of each request, or NaN if it was not served. A trial of a part keeps none.
         self._latencies = np.empty(self._rows) if minutes is None else None

@@ -20,9 +20,11 @@ from jointq_solver._arrays import Floats
 from jointq_solver._checking import features
 from jointq_solver._checking.problem import Problem
 from jointq_solver._engine.arrivals import RANDOM_DISPATCHES, Arrivals
+from jointq_solver._engine.events import tolerance_for
 from jointq_solver._station import Station
 from jointq_solver._station.tokens import require_fit, terms_of, work_weights
 from jointq_solver._traffic.columns import invalid
+from jointq_solver._traffic.details import Details
 from jointq_solver._traffic.log import Columns, Log, as_trace, checked_log, has_services
 from jointq_solver._traffic.patience import Patience, patience_of
 from jointq_solver._traffic.service import ServiceChecker
@@ -75,6 +77,8 @@ class Customers:
         elif not has_services(trace):
             raise invalid(field, "has counts of tokens and no services, so the model needs tokens")
         self.log = log
+        #: Two times that differ by no more than this are equal.
+        self.tolerance = tolerance_for(log.times)
         self.admit_bytes(0)
         is_open = all(problem.classes.is_patient) and not as_modelled
         self._logs_patience = patience_of(log) if is_open else Patience()
@@ -111,9 +115,24 @@ class Customers:
         """Returns other customers of the same classes, with draws that depend on the `number`."""
         others = copy(self)
         others.log, others._seed = log, self._seed + number
+        others.tolerance = tolerance_for(log.times)
         for drawn in ("_choices", "_patiences"):
             vars(others).pop(drawn, None)
         return others
+
+    def part(self, rows: slice, station: Station) -> "Customers":
+        """Returns these rows with their own times and draws, and no more than `arrivals` needs."""
+        log, tokens, part = self.log, self.log.details.tokens, copy(self)
+        part.log = replace(
+            log,
+            times=log.times[rows],
+            classes=log.classes[rows],
+            logged_services=log.logged_services[rows],
+            details=Details(tokens=None if tokens is None else tokens[:, rows]),
+        )
+        part._patiences = self._patiences[rows]
+        part._choices = self._choices[rows] if station.dispatch in RANDOM_DISPATCHES else _NOTHING
+        return part
 
     def ranked(self, station: Station) -> Station:
         """Returns the station with a rank for each of the log's classes, not the model's."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from jointq_solver._api.events import TOKEN_TIMES
 from jointq_solver._arrays import Floats, Ints
-from jointq_solver._engine.events import tolerance_for
 from jointq_solver._engine.history import History
 from jointq_solver._station import Station
 
@@ -64,7 +63,7 @@ def drive(
     engine = Engine(
         replace(customers.ranked(station), servers=servers),
         customers.arrivals(rows, start, station),
-        tolerance=tolerance_for(log.times),
+        tolerance=customers.tolerance,
         keeps_records=True,
         admit_bytes=customers.admit_bytes,
     )
@@ -99,7 +98,7 @@ def serve(
     With no `controller`, the station's own servers are on duty throughout.
     """
     log, duty = customers.log, Duty()
-    times, tolerance = log.times[rows], tolerance_for(log.times)
+    times, tolerance = log.times[rows], customers.tolerance
     controller = controller or Constant(station.servers)
     waits, sojourns = np.empty((2, len(times)))
     fates, servers = np.empty((2, len(times)), np.int64)

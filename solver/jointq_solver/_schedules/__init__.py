@@ -7,6 +7,7 @@
 | How the log falls into cycles and intervals | `layout.py` |
 | How an objective is added up, in bounded memory | `goals.py`, `tallies.py` |
 | Which parts of the log are replayed | `judge.py` |
+| Where they are replayed | `days.py` |
 | The search | `planner.py` |
 | How far to trust it | `backtest.py`, `history.py`, `cautions.py` |
 """

@@ -1,6 +1,7 @@
 """The entry points of a schedule."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Unpack
 
@@ -13,6 +14,7 @@ from jointq_solver._replay.cycles import Clock, Cycle
 from jointq_solver._sizing.objectives import parse_objectives
 from jointq_solver._traffic.log import Columns
 
+from .days import DayTasks
 from .goals import goals_of
 from .judge import Judge
 from .layout import Layout, default_cycle, default_length
@@ -38,6 +40,7 @@ def schedule(
     shrinkage: float = 0.0,
     price: float | None = None,
     seed: int = 0,
+    executor: Executor | None = None,
     **options: Unpack[Options],
 ) -> Schedule:
     """Finds the servers for each interval of a day or a week, by replaying a log.
@@ -67,6 +70,9 @@ def schedule(
         Of one server for an hour.
     seed : int, optional
         For patience, a dispatch's random choices, and the customers that growth adds.
+    executor : concurrent.futures.Executor, optional
+        Takes the trial replays of a long log, one task for each day. The result is the same. A
+        task's first argument holds its day's rows, and is the same object in every trial.
     **options
         See `Options`. Only `limits` has an effect.
 
@@ -99,6 +105,7 @@ def schedule(
         shrinkage=shrinkage,
         price=price,
         seed=seed,
+        executor=executor,
         **options,
     )
     return next(event for event in events if isinstance(event, Schedule))
@@ -117,6 +124,7 @@ def stream_schedule(
     shrinkage: float = 0.0,
     price: float | None = None,
     seed: int = 0,
+    executor: Executor | None = None,
     **options: Unpack[Options],
 ) -> Iterator[ScheduleProgress | Schedule]:
     """As `schedule`, step by step. To cancel, stop iterating.
@@ -125,7 +133,7 @@ def stream_schedule(
     ----------
     trace, objectives, model, every, cycle, coverage, growth, spare, shrinkage, price, seed
         As for `schedule`.
-    **options
+    executor, **options
         As for `schedule`.
 
     Yields
@@ -170,5 +178,6 @@ def stream_schedule(
         layout,
         layout.active_cycles,
         Pace(limits.max_seconds, "The schedule", "Use a shorter log, or longer intervals."),
+        day_tasks=None if executor is None else DayTasks(executor),
     )
     return Scheduler(judge, settings, limits.max_servers).events()

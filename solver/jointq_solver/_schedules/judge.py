@@ -13,10 +13,11 @@ from jointq_solver._replay.concurrency import beyond_the_log
 from jointq_solver._replay.control import Steps
 from jointq_solver._replay.customers import Customers
 from jointq_solver._replay.cycles import CYCLE_LENGTHS
-from jointq_solver._replay.outcome import drive, serve
+from jointq_solver._replay.outcome import serve
 from jointq_solver._replay.timetable import steps_over
 from jointq_solver._station import Station
 
+from .days import DayTasks, Part, Trial
 from .goals import Goal
 from .layout import Layout, Mask
 from .pace import Pace, Work
@@ -70,6 +71,8 @@ class Judge:
     pace: Pace
     #: If there are any, a verdict is the mean over these other customers of the same period.
     draws: Sequence[tuple[Customers, Layout]] = ()
+    #: If given, it takes the replays of parts of the log.
+    day_tasks: DayTasks | None = None
 
     @cached_property
     def mean_service(self) -> float:
@@ -87,13 +90,17 @@ class Judge:
         layout, everywhere = self.layout, np.ones(len(servers), bool)
         if wanted is None or self._rows_in(wanted) >= _NEARLY_ALL * self._rows_in(everywhere):
             wanted = everywhere
-        tallies, controller = Tallies(self.goals, layout, servers), self._controller(servers)
-        for spans, rows, start in self._parts(wanted):
-            tallies.begin(rows.start, start, spans)
-            for history in drive(self.customers, self.station, controller, rows, start):
-                tallies.add(history)
-                yield from self.pace.replayed(len(history.records))
-            tallies.flush()
+        customers, parts = self.customers, list(self._parts(wanted))
+        trial = Trial(self.station, self.goals, servers, self._controller(servers))
+        tallies = Tallies(self.goals, layout, servers, customers.tolerance)
+        if self.day_tasks is None or wanted is everywhere:
+            replayed = trial.replay(customers, parts, tallies)
+        else:
+            replayed = self.day_tasks.replay(
+                trial, customers, layout, parts, self._lead_in, tallies
+            )
+        for count in replayed:
+            yield from self.pace.replayed(count)
         amounts = np.array([layout.by_cell(by_span) for by_span in tallies.amounts])
         bases = np.array([layout.by_cell(by_span) for by_span in tallies.bases])
         for index, work in self._work_for_utilization.items():
@@ -116,7 +123,7 @@ class Judge:
     def _mean_verdict(self, servers: Ints, wanted: Mask | None) -> Work[Verdict]:
         verdicts = []
         for customers, layout in self.draws:
-            judge = replace(self, customers=customers, layout=layout, draws=())
+            judge = replace(self, customers=customers, layout=layout, draws=(), day_tasks=None)
             verdicts.append((yield from judge.verdict(servers, wanted)))
         is_known = np.logical_and.reduce([verdict.is_known for verdict in verdicts])
         amounts, bases, lost, stranded = (
@@ -139,8 +146,7 @@ class Judge:
             np.append(steps.times, spans.edges[-1]), np.append(steps.servers, max(servers))
         )
 
-    def _parts(self, wanted: Mask) -> Iterator[tuple[slice, slice, float]]:
-        """Yields the spans that each replay judges, the rows that it serves, and its start."""
+    def _parts(self, wanted: Mask) -> Iterator[Part]:
         layout, edges, times = self.layout, self.layout.spans.edges, self.layout.log.times
         is_judged = np.isin(layout.spans.cycles, self.cycles) & wanted[layout.spans.intervals]
         spans = np.flatnonzero(is_judged)
@@ -153,7 +159,7 @@ class Judge:
         breaks = np.flatnonzero(firsts[1:] - ends[:-1] > _ROWS_WORTH_SKIPPING)
         for first, last in zip([0, *breaks + 1], [*breaks, len(spans) - 1], strict=True):
             judged = slice(int(spans[first]), int(spans[last]) + 1)
-            yield judged, slice(int(firsts[first]), int(ends[last])), float(starts[first])
+            yield Part(judged, slice(int(firsts[first]), int(ends[last])), float(starts[first]))
 
     def _rows_in(self, wanted: Mask) -> int:
         return sum(rows.stop - rows.start for _, rows, _ in self._parts(wanted))

@@ -6,7 +6,6 @@ import numpy as np
 
 from jointq_solver._api.events import TIMES
 from jointq_solver._arrays import Floats, Ints
-from jointq_solver._engine.events import tolerance_for
 from jointq_solver._engine.history import ABANDONED, SERVED, History
 
 from .goals import Goal
@@ -22,12 +21,16 @@ class Tallies:
     Utilization needs no replay, and is not tallied here.
     """
 
-    def __init__(self, goals: Sequence[Goal], layout: Layout, servers: Ints) -> None:
+    def __init__(
+        self, goals: Sequence[Goal], layout: Layout, servers: Ints, tolerance: float
+    ) -> None:
         self._goals, self._layout = goals, layout
-        self.amounts, self.bases = np.zeros((2, len(goals), len(layout.cells)))
+        #: The next four are views of its rows.
+        self.totals = np.zeros((2 * len(goals) + 2, len(layout.cells)))
+        self.amounts, self.bases = np.split(self.totals[:-2], 2)
         #: For each span, those who were blocked or gave up, and those who stayed through a closure.
-        self.lost, self.stranded = np.zeros((2, len(layout.cells)))
-        self._tolerance = tolerance_for(layout.log.times)
+        self.lost, self.stranded = self.totals[-2:]
+        self._tolerance = tolerance
         self._reopenings = _next_reopenings(layout, servers)
         self._histories: list[History] = []
 

@@ -1,4 +1,4 @@
-"""Sweeps on a real Dask scheduler and worker processes, all on loopback."""
+"""Sweeps and schedules on a real Dask scheduler and worker processes, all on loopback."""
 
 import contextlib
 import os
@@ -14,6 +14,7 @@ from google.rpc.error_details_pb2 import ErrorInfo, RetryInfo
 
 from jointq.v1.solve_pb2 import METHOD_SIMULATION as SAMPLING
 from jointq.v1.sweep_pb2 import ROW_STATUS_UNSTABLE
+from jointq_client import CallError, Client
 from jointq_server import Server, Settings, StartError
 from tests.server.planning import LONG, assert_whole_sweep, server_sweep, speed_sweep
 from tests.server.support import PATIENCE, Served, assert_answers, detail, eventually, mm1, refusal
@@ -158,3 +159,60 @@ def test_a_missing_package_stops_the_start(monkeypatch):
 def test_an_address_that_dask_cannot_use_stops_the_start():
     with pytest.raises(StartError, match="must be like tcp://HOST:8786"):
         start("http://127.0.0.1:8786")
+
+
+def three_days(rows):
+    rng = np.random.default_rng(0)
+    times = 86400 * (rng.integers(3, size=rows) + rng.beta(1.5, 1.5, rows))
+    return np.sort(times), rng.exponential(2, rows)
+
+
+@pytest.mark.slow
+def test_a_schedules_days_go_to_the_cluster_and_none_is_lost_with_a_worker(tmp_path, server):
+    question = three_days(1_500_000), ["wait.p99<=1"]
+    with (
+        Node("scheduler", 0, tmp_path) as scheduler,
+        Node("worker", scheduler.address, tmp_path),
+        Node("worker", scheduler.address, tmp_path) as doomed,
+        serve(scheduler.address) as served,
+        Client(served.address, retries=0) as client,
+        Client(server.address) as without_dask,
+        distributed.Client(scheduler.address, set_as_default=False, timeout=PATIENCE) as observer,
+    ):
+
+        def held():
+            return observer.run_on_scheduler(
+                lambda dask_scheduler: {a: w.nbytes for a, w in dask_scheduler.workers.items()}
+            )
+
+        def until_days_are_held(events):
+            assert any(held()[doomed.address] > 10**6 for _ in events)
+
+        with contextlib.closing(client.stream_schedule(*question)) as events:
+            until_days_are_held(events)
+        eventually(lambda: not any(held().values()))
+        served.settle(1)
+
+        until_days_are_held(events := client.stream_schedule(*question))
+        doomed.kill()
+        *_, schedule = events
+        assert schedule == without_dask.schedule(*question)
+        eventually(lambda: not any(held().values()))
+        assert all(line.startswith("{") for line in served.lines)
+
+
+@pytest.mark.slow
+def test_only_a_long_schedule_needs_the_cluster(tmp_path):
+    with (
+        Node("scheduler", 0, tmp_path) as scheduler,
+        serve(scheduler.address) as served,
+        Client(served.address, retries=0) as client,
+    ):
+        assert client.schedule(three_days(5000), ["wait.p99<=1"]).cycles == 3
+        with pytest.raises(CallError, match=r"cluster is unavailable\. It has no workers"):
+            client.schedule(three_days(1_500_000), ["wait.p99<=1"])
+        scheduler.kill()
+        with pytest.raises(CallError, match=r"cluster is unavailable\. Its scheduler does not"):
+            client.schedule(three_days(1_500_000), ["wait.p99<=1"])
+        assert_answers(served.stub)
+        assert all(line.startswith("{") for line in served.lines)

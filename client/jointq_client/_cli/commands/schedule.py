@@ -1,5 +1,6 @@
 """`jointq schedule`."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -152,6 +153,8 @@ def command(
 
     with target.client() as client:
         reading = read.with_work(client).by_the_clock()
+        # A schedule needs neither column, and in a long log they take much memory.
+        reading = replace(reading, latencies=None, served_by=None, server_names=[])
         if model is None and reading.station is not None:
             request.model.CopyFrom(reading.station)
         tell(*reading.lines)

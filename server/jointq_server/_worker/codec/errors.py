@@ -4,7 +4,7 @@ from google.protobuf.message import DecodeError
 
 import jointq_solver as jq
 
-from ..._common.failure import Failure, internal_failure, shorten
+from ..._common.failure import CallError, Failure, internal_failure, shorten
 from ..._common.settings import MIB
 
 #: More than a status can carry.
@@ -42,6 +42,8 @@ class TooLongLogError(_OverLimitError):
 
 def to_failure(error: Exception) -> Failure:
     match error:
+        case CallError():
+            return error.failure
         case jq.InvalidInputError():
             kept = tuple(
                 (shorten(field, 1000), shorten(description, 1000))

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..call import Call, Outputs
 from ..codec.decode import Decoder, decode_around_solve
 from ..codec.encode import encode, encode_event
 from ..codec.parts import merged_in_parts
+from ..dask_days import DaskDays
 from .forecast import rough_forecast
 from .trace import check_before_the_log, customers_in, decode_trace
 
@@ -24,16 +26,20 @@ def schedule(request: pb.ScheduleRequest, call: Call) -> Outputs:
     rows = customers_in(request.trace, "trace", call)
     trace = decode_trace(Decoder(call.limits), request.trace, "trace", call)
     request.ClearField("trace")
+    days = DaskDays(call.dask_scheduler) if call.dask_scheduler else None
 
     def checked(model: jq.Model, **arguments: Any) -> Callable[[], Iterator[object]]:
         def start(log: Any) -> Iterator[object]:
-            return jq.stream_schedule(log, model=model, **arguments)
+            return jq.stream_schedule(log, model=model, executor=days, **arguments)
 
         # An objective may name a class of the log.
         check_before_the_log(start, ("trace", "objectives["))
         return lambda: start(trace())
 
-    with decode_around_solve(request, call, checked, objectives=[]) as (start, _, _):
+    with (
+        days or nullcontext(),
+        decode_around_solve(request, call, checked, objectives=[]) as (start, _, _),
+    ):
         grown = rows * max(request.growth, 1)
         # The search for headroom may double the traffic, and growth is a copy of its own.
         copied = grown * (3 if request.HasField("growth") and request.growth != 1 else 2)
