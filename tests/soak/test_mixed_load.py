@@ -1,6 +1,7 @@
 """32 clients send 5,000 calls of every kind to one server."""
 
 import collections
+import contextlib
 import random
 import subprocess
 import sys
@@ -84,6 +85,16 @@ def infer(client, rng):
     assert inference.services == pytest.approx([work] * len(times))
 
 
+def in_pieces(client, rng):
+    """As `replay`, with a log too long for one message. Some calls are given up on the way."""
+    service, times = rng.uniform(0.1, 0.9), np.repeat(2.0 * np.arange(300_000), 2)
+    with contextlib.closing(client.stream_replay(mm1(), (times, service))) as events:
+        if rng.random() < 0.5:
+            next(events)
+        else:
+            assert list(events)[-1].summary.wait.mean == pytest.approx(service / 2)
+
+
 def sweep_servers(client, rng):
     erlangs = rng.uniform(1, 1.9)
     grid = [{"parameter": "servers", "values": [2, 3]}]
@@ -137,7 +148,7 @@ def out_of_time(client, rng):
 
 #: Calls of each kind in every hundred.
 MIX = {
-    small: 36,
+    small: 35,
     exact_station: 23,
     sampled_station: 3,
     size_by_servers: 1,
@@ -145,6 +156,7 @@ MIX = {
     replay: 1,
     schedule: 1,
     infer: 1,
+    in_pieces: 1,
     sweep_servers: 1,
     large: 2,
     estimate: 8,

@@ -10,8 +10,8 @@ _SECTIONS = {
     "Kubernetes": "--autoscaler --startup --tune --autoscaler-name --cpu-request --signal "
     "--sync-period --keda --deployment",
     "The servers that wrote the log": "--no-wait",
-    "Which rows of the log count": "--from --until --each-day --where --skip-bad-rows "
-    "--sample-rate",
+    "Which rows of the log count": "--from --until --each-day --busiest --where "
+    "--skip-bad-rows --sample-rate",
     "How to read the log": "--schema --write-schema --format --time-column --service-column "
     "--end-column --no-spread --latency-column --class-column --count-column "
     "--server-column --abandoned-column --wrap-up "

@@ -204,6 +204,7 @@ class AsyncClient:
         *,
         servers: int | None = None,
         station: Model | Mapping[str, Any] | None = None,
+        busiest: float | None = None,
         phases: int | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -212,7 +213,7 @@ class AsyncClient:
 
         Parameters
         ----------
-        times, services, classes, servers, station, phases, seed, timeout
+        times, services, classes, servers, station, busiest, phases, seed, timeout
             As for `Client.fit`, whose errors it also raises.
 
         Returns
@@ -225,6 +226,7 @@ class AsyncClient:
             classes,
             servers=servers,
             station=station,
+            busiest=busiest,
             phases=phases,
             seed=seed,
             timeout=timeout,
@@ -239,6 +241,7 @@ class AsyncClient:
         *,
         servers: int | None = None,
         station: Model | Mapping[str, Any] | None = None,
+        busiest: float | None = None,
         phases: int | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -247,7 +250,7 @@ class AsyncClient:
 
         Parameters
         ----------
-        times, services, classes, servers, station, phases, seed, timeout
+        times, services, classes, servers, station, busiest, phases, seed, timeout
             As for `Client.stream_fit`, whose errors it also raises.
 
         Yields
@@ -256,7 +259,14 @@ class AsyncClient:
         """
         exchange = exchanges.Fit(
             fit_request(
-                times, services, classes, servers=servers, station=station, phases=phases, seed=seed
+                times,
+                services,
+                classes,
+                servers=servers,
+                station=station,
+                busiest=busiest,
+                phases=phases,
+                seed=seed,
             )
         )
         return self._run(exchange, timeout)

@@ -280,6 +280,7 @@ class Client:
         *,
         servers: int | None = None,
         station: Model | Mapping[str, Any] | None = None,
+        busiest: float | None = None,
         phases: int | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -299,6 +300,8 @@ class Client:
             How many served the trace, from one line. The model has as many. Default: 1.
         station : Model or dict, optional
             In place of `servers`, a fleet of pods: a model with no classes, such as `infer` gives.
+        busiest : float, optional
+            A length of time. Only the period of that length which brings the most work is fitted.
         phases : int, optional
             The size of the arrival chain. Default: chosen from the trace.
         seed : int, default 0
@@ -324,6 +327,7 @@ class Client:
             classes,
             servers=servers,
             station=station,
+            busiest=busiest,
             phases=phases,
             seed=seed,
             timeout=timeout,
@@ -338,6 +342,7 @@ class Client:
         *,
         servers: int | None = None,
         station: Model | Mapping[str, Any] | None = None,
+        busiest: float | None = None,
         phases: int | None = None,
         seed: int = 0,
         timeout: float | None = None,
@@ -346,7 +351,7 @@ class Client:
 
         Parameters
         ----------
-        times, services, classes, servers, station, phases, seed, timeout
+        times, services, classes, servers, station, busiest, phases, seed, timeout
             As for `fit`, whose errors it also raises.
 
         Yields
@@ -356,7 +361,14 @@ class Client:
         """
         exchange = exchanges.Fit(
             fit_request(
-                times, services, classes, servers=servers, station=station, phases=phases, seed=seed
+                times,
+                services,
+                classes,
+                servers=servers,
+                station=station,
+                busiest=busiest,
+                phases=phases,
+                seed=seed,
             )
         )
         return self._run(exchange, timeout)

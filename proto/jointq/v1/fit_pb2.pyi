@@ -30,6 +30,7 @@ class FitRequest(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     SERVERS_FIELD_NUMBER: _builtins.int
     STATION_FIELD_NUMBER: _builtins.int
+    BUSIEST_FIELD_NUMBER: _builtins.int
     phases: _builtins.int
     """The size of the arrival chain, from 1 to 32. Default: chosen, at most 12."""
     seed: _builtins.int
@@ -38,6 +39,8 @@ class FitRequest(_message.Message):
     """How many servers wrote the log, serving one line. The model has as many.
     Default: 1.
     """
+    busiest: _builtins.float
+    """A length of time. Only the period of that length which brings the most work is fitted."""
     @_builtins.property
     def trace(self) -> Global___Trace: ...
     @_builtins.property
@@ -54,15 +57,20 @@ class FitRequest(_message.Message):
         seed: _builtins.int = ...,
         servers: _builtins.int | None = ...,
         station: _model_pb2.Model | None = ...,
+        busiest: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_phases", b"_phases", "_servers", b"_servers", "phases", b"phases", "servers", b"servers", "station", b"station", "trace", b"trace"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_busiest", b"_busiest", "_phases", b"_phases", "_servers", b"_servers", "busiest", b"busiest", "phases", b"phases", "servers", b"servers", "station", b"station", "trace", b"trace"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_phases", b"_phases", "_servers", b"_servers", "phases", b"phases", "seed", b"seed", "servers", b"servers", "station", b"station", "trace", b"trace"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_busiest", b"_busiest", "_phases", b"_phases", "_servers", b"_servers", "busiest", b"busiest", "phases", b"phases", "seed", b"seed", "servers", b"servers", "station", b"station", "trace", b"trace"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__busiest: _TypeAlias = _typing.Literal["busiest"]  # noqa: Y015
+    _WhichOneofArgType__busiest: _TypeAlias = _typing.Literal["_busiest", b"_busiest"]  # noqa: Y015
     _WhichOneofReturnType__phases: _TypeAlias = _typing.Literal["phases"]  # noqa: Y015
     _WhichOneofArgType__phases: _TypeAlias = _typing.Literal["_phases", b"_phases"]  # noqa: Y015
     _WhichOneofReturnType__servers: _TypeAlias = _typing.Literal["servers"]  # noqa: Y015
     _WhichOneofArgType__servers: _TypeAlias = _typing.Literal["_servers", b"_servers"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__busiest) -> _WhichOneofReturnType__busiest | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__phases) -> _WhichOneofReturnType__phases | None: ...
     @_typing.overload
@@ -288,6 +296,7 @@ class FitReport(_message.Message):
     WAITS_FIELD_NUMBER: _builtins.int
     SERVERS_FIELD_NUMBER: _builtins.int
     PERIODS_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
     customers: _builtins.int
     duration: _builtins.float
     utilization: _builtins.float
@@ -299,6 +308,10 @@ class FitReport(_message.Message):
     """
     servers: _builtins.int
     """With more than one, the waits of the model and of Poisson arrivals are sampled."""
+    start: _builtins.float
+    """When the `busiest` period begins, from the first arrival of the whole trace. The rest of
+    the report is of that period alone.
+    """
     @_builtins.property
     def classes(self) -> _containers.RepeatedCompositeFieldContainer[Global___FittedClass]: ...
     @_builtins.property
@@ -324,10 +337,11 @@ class FitReport(_message.Message):
         waits: _abc.Iterable[Global___WaitComparison] | None = ...,
         servers: _builtins.int = ...,
         periods: _abc.Iterable[Global___FitPeriod] | None = ...,
+        start: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["calibrated", b"calibrated", "classes", b"classes", "customers", b"customers", "dispersion", b"dispersion", "duration", b"duration", "periods", b"periods", "phases", b"phases", "servers", b"servers", "utilization", b"utilization", "waits", b"waits"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calibrated", b"calibrated", "classes", b"classes", "customers", b"customers", "dispersion", b"dispersion", "duration", b"duration", "periods", b"periods", "phases", b"phases", "servers", b"servers", "start", b"start", "utilization", b"utilization", "waits", b"waits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -48,6 +48,9 @@ class DaskDays(Executor):
         self._is_shut = True
         self._threads.shutdown(wait=False, cancel_futures=True)
         if self._client is not None:
+            # A day that arrived after its client had left would never be freed.
+            if self._sending.acquire(timeout=timing.DASK_PATIENCE_SECONDS):
+                self._sending.release()
             with contextlib.suppress(Exception):
                 self._client.close(timeout=timing.DASK_PATIENCE_SECONDS)
 

@@ -15,9 +15,10 @@ from jointq_solver._api.model import Model
 from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
 from jointq_solver._traffic.columns import invalid
-from jointq_solver._traffic.trace import checked_trace
+from jointq_solver._traffic.trace import checked_trace, given_trace
 
 from . import estimate, waits
+from .busiest import busiest_period
 from .chain import Chain
 from .marks import marks_of
 from .results import Fit, FitProgress
@@ -40,6 +41,7 @@ def fit(
     *,
     servers: int = 1,
     station: Model | None = None,
+    busiest: float | None = None,
     phases: int | None = None,
     seed: int = 0,
     limits: Limits = _DEFAULT_LIMITS,
@@ -61,6 +63,8 @@ def fit(
     station : Model, optional
         In place of `servers`, a fleet of pods: a model with no classes, such as `infer` gives. The
         fitted model gets its servers, slots, speeds and dispatch.
+    busiest : float, optional
+        A length of time. Only the period of that length which brings the most work is fitted.
     phases : int, optional
         From 1 to 32: the size of the arrival chain, which is otherwise chosen and at most 12.
     seed : int, optional
@@ -92,6 +96,7 @@ def fit(
         classes,
         servers=servers,
         station=station,
+        busiest=busiest,
         phases=phases,
         seed=seed,
         limits=limits,
@@ -107,6 +112,7 @@ def stream_fit(
     *,
     servers: int = 1,
     station: Model | None = None,
+    busiest: float | None = None,
     phases: int | None = None,
     seed: int = 0,
     limits: Limits = _DEFAULT_LIMITS,
@@ -115,7 +121,7 @@ def stream_fit(
 
     Parameters
     ----------
-    times, services, classes, servers, station, phases, seed, limits
+    times, services, classes, servers, station, busiest, phases, seed, limits
         As for `fit`, as are the errors.
 
     Yields
@@ -136,12 +142,16 @@ def stream_fit(
     fleet = checked_station(servers, station, limits)
     if not isinstance(seed, Integral) or seed < 0:
         raise invalid("seed", "must be a whole number, 0 or more")
+    period = None
+    if busiest is not None:
+        period = busiest_period(given_trace(times, services, classes), busiest, limits)
+        times, services, classes = period.trace, None, None
     trace = checked_trace(times, services, classes, limits, int(seed))
     memory = len(trace.times) * (_ROW_BYTES + _PHASE_BYTES * (phases or PHASE_COUNTS[-1]))
     if memory > limits.max_memory_bytes:
         raise LimitError(
             f"The fit needs about {memory:,} bytes and the limit is {limits.max_memory_bytes:,}. "
-            "Use fewer rows or fewer phases."
+            "Use fewer rows, such as the busiest period's, or fewer phases."
         )
     steps = fit_steps(trace, fleet, phases, np.random.default_rng(seed), limits)
     while True:
@@ -149,7 +159,7 @@ def stream_fit(
         with threadpool_limits(1):
             step = next(steps)
         if isinstance(step, Fit):
-            yield step
+            yield step if period is None else period.noted_in(step)
             return
         elapsed = time.monotonic() - started
         if elapsed > limits.max_seconds:

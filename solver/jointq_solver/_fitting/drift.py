@@ -71,7 +71,7 @@ def drift_notices(trace: Trace, periods: Sequence[FitPeriod]) -> Iterator[Notice
             "traffic_drifts",
             f"The traffic drifts: over the four quarters of the trace {series.describe()}. The "
             "model treats this as something that recurs; to plan for the peak, fit the busiest "
-            "period alone.",
+            "period alone (--busiest).",
             series=series.key,
             lowest=series.period_means.min(),
             highest=series.period_means.max(),

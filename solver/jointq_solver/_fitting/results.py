@@ -157,6 +157,9 @@ class FitReport:
         With more than one, the waits of the model and of Poisson arrivals are sampled.
     periods : tuple of FitPeriod
         The trace's quarters.
+    start : float
+        When the `busiest` period begins, from the first arrival of the whole trace. The rest of the
+        report is of that period alone.
     """
 
     customers: int
@@ -169,6 +172,7 @@ class FitReport:
     waits: tuple[WaitComparison, ...]
     servers: int = 1
     periods: tuple[FitPeriod, ...] = ()
+    start: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

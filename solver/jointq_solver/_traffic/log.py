@@ -111,9 +111,9 @@ def checked_log(trace: Trace | Counts, limits: Limits, fewest_times: int = 1, se
     return Log(
         names=names,
         # Any other kind of array would have the kernels compiled again.
-        times=np.require(instants, requirements="CAWE"),
+        times=np.require(instants, requirements=["C", "A", "W"]),
         classes=labels,
-        logged_services=np.require(work, requirements="CAWE"),
+        logged_services=np.require(work, requirements=["C", "A", "W"]),
         duration=mean_gap * distinct,
         details=details,
         notices=tuple(notes_on_unseen_work(drawn)),

@@ -32,6 +32,21 @@ class Trace(Log):
     batch_work: Floats
 
 
+def given_trace(
+    times: ArrayLike | api.Trace | Counts,
+    services: ArrayLike | None,
+    classes: Sequence[str] | ArrayLike | None,
+) -> api.Trace | Counts:
+    """Returns a fit's first three arguments as one."""
+    if isinstance(times, api.Trace | Counts):
+        if services is not None or classes is not None:
+            raise invalid("services", "must be left out, as must classes, since a Trace holds both")
+        return times
+    if services is None:
+        raise invalid("services", "must be given: one for each time, or one for all")
+    return api.Trace(times, services, classes)
+
+
 def checked_trace(
     times: ArrayLike | api.Trace | Counts,
     services: ArrayLike | None,
@@ -39,14 +54,7 @@ def checked_trace(
     limits: Limits,
     seed: int = 0,
 ) -> Trace:
-    if isinstance(times, api.Trace | Counts):
-        if services is not None or classes is not None:
-            raise invalid("services", "must be left out, as must classes, since a Trace holds both")
-    elif services is None:
-        raise invalid("services", "must be given: one for each time, or one for all")
-    else:
-        times = api.Trace(times, services, classes)
-    log = checked_log(times, limits, MIN_INSTANTS, seed)
+    log = checked_log(given_trace(times, services, classes), limits, MIN_INSTANTS, seed)
     instants, work, labels = log.times, log.logged_services, log.classes
     instant_numbers = np.cumsum(np.diff(instants, prepend=0) > 0)
     mean_gap = float(instants[-1] / instant_numbers[-1])

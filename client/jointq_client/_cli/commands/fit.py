@@ -50,6 +50,7 @@ def command(
     Examples:
       jointq fit pods.log -o model.yaml
       jointq fit access.log access.log.1.gz --servers 8 -o model.yaml
+      jointq fit week.log --busiest 1h -o peak.yaml
       jointq fit log.csv --time-column start --class-column route --service 0.02 | jointq solve -
     """
     from jointq.v1.fit_pb2 import Fit

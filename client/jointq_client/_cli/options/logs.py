@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jointq_client._cli.options.common import Command, option
+from jointq_client._cli.options.common import Command, length_of_time, option
 from jointq_client._cli.options.counts import COUNT_OPTIONS, FIELD_FLAGS, drop_unmeant
 from jointq_client._cli.output.terminal import warn
 from jointq_client._errors import CallError, JointqError
@@ -144,6 +144,12 @@ _OPTIONS = (
     ),
     option("--until", metavar="TIME", help="Keep arrivals before this time."),
     option("--each-day", is_flag=True, help="Keep the hours from --from to --until of every day."),
+    option(
+        "--busiest",
+        type=length_of_time,
+        metavar="TIME",
+        help="Keep only the period of this length, such as 1h, that brings the most work.",
+    ),
     option(
         "--sample-rate",
         metavar="N",

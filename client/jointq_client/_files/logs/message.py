@@ -39,6 +39,7 @@ def fit_request(
     *,
     servers: int | None = None,
     station: Model | Mapping[str, Any] | None = None,
+    busiest: float | None = None,
     phases: int | None = None,
     seed: int = 0,
 ) -> fit_pb2.FitRequest | Split[fit_pb2.FitRequest]:
@@ -51,7 +52,7 @@ def fit_request(
     else:
         trace = as_trace(times, services, classes)
     fields = {"servers": servers, "station": station, "phases": phases, "seed": seed}
-    return trace.within(filled(fit_pb2.FitRequest(), fields))
+    return trace.within(filled(fit_pb2.FitRequest(), fields | {"busiest": busiest}))
 
 
 def with_replay(request: SizeRequest, log: Log | None) -> SizeRequest | Split[SizeRequest]:

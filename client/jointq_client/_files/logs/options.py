@@ -99,6 +99,7 @@ class LogOptions:
     since: str | float | None = None
     until: str | float | None = None
     each_day: bool = False
+    busiest: float | str | None = None
     sample_rate: float | str | None = None
     keep_classes: int | None = None
     skip_bad_rows: bool = False
@@ -139,6 +140,7 @@ class LogOptions:
             raise RequestError("Give a schema or a format, not both.")
         if self.each_day and None in (self.since, self.until):
             raise RequestError("--each-day needs the hours, as in --from 09:00 --until 17:00.")
+        self.seconds("busiest")
         if self.is_sampled_throughout and not 1e-9 < float(str(self.sample_rate)) < 1e9:
             raise RequestError("The sample rate must be a share such as 0.1, or 10 for one in ten.")
         if isinstance(self.where, str):

@@ -1,4 +1,4 @@
-"""--from and --until, and the busiest period that a server's limits allow."""
+"""--from, --until and --busiest, and the busiest period that a server's limits allow."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -13,10 +13,12 @@ from jointq_client._files.logs.values import numbers, stamps
 from jointq_client._files.logs.values.column import Column, Rows, Spelling
 from jointq_client._files.logs.values.kinds import kind_of, rough_number
 from jointq_client._files.logs.values.zones import offset_of
-from jointq_client._timeline import NO_CLOCK, Timeline
+from jointq_client._timeline import NO_CLOCK, Timeline, offset
 from jointq_client._wording import figure, plural, quoted
 
 _DAY, _QUARTER = 86400, 900
+#: The busiest period may start at any arrival, but only so many are tried, evenly spread.
+_MOST_STARTS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -192,6 +194,30 @@ def choose_hours(
     requests.notes.append(
         f"Kept {len(requests.times):,} of {len(times):,} {noun}s, from {since} to {until} on "
         f"{plural(len(rows), 'day')}. Those hours were joined end to end, and so have no dates."
+    )
+
+
+def choose_busiest(
+    requests: Requests, calendar: Calendar, length: float, noun: str = "request"
+) -> None:
+    """Keeps the period of this length that brings the most work, as a fit's `busiest` does.
+
+    Choosing here spares the rest of the log from being sent, and from having its work inferred.
+    Until it has been, the period is the one with the most requests.
+    """
+    times, services = requests.times, requests.services
+    firsts = times.searchsorted(times[:: -(-len(times) // _MOST_STARTS)])
+    ends = np.maximum(times.searchsorted(times[firsts] + length), firsts + 1)
+    if services is None or requests.awaits_inference or not services.any():
+        services = np.ones(len(times))
+    before = np.zeros(len(times) + 1)
+    np.cumsum(services if requests.weights is None else services * requests.weights, out=before[1:])
+    best = np.argmax(before[ends] - before[firsts])
+    low, high = firsts[best], ends[best]
+    requests.choose(slice(low, high))
+    requests.notes.append(
+        f"Kept the busiest {offset(length, True)}: {high - low:,} of {plural(len(times), noun)}, "
+        f"from {calendar.written(times[low])} to {calendar.written(times[high - 1])}."
     )
 
 

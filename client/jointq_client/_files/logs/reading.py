@@ -164,6 +164,8 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
         calendar = replace(calendar, kind="number", unit="s", zone=None)
     elif options.since is not None or options.until is not None:
         period.choose_period(requests, calendar, options.since, options.until)
+    if length := options.seconds("busiest"):
+        period.choose_busiest(requests, calendar, length)
     names: list[str] = []
     if requests.classes is not None:
         requests.classes, names = classes.merged(

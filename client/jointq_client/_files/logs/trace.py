@@ -93,6 +93,7 @@ def read_trace(
     since: str | float | None = None,
     until: str | float | None = None,
     each_day: bool = False,
+    busiest: float | str | None = None,
     sample_rate: float | str | None = None,
     keep_classes: int | None = None,
     skip_bad_rows: bool = False,
@@ -157,6 +158,8 @@ def read_trace(
         The period to keep, as `--from` and `--until` take it.
     each_day : bool, default False
         Keep the hours from `since` to `until` of every day, joined end to end.
+    busiest : float or str, optional
+        Of what is left, keep the period of this length, such as "1h", that brings the most work.
     sample_rate : float or str, optional
         The share of the requests that was logged, or the N of one in N, or a column of either.
     keep_classes : int, optional

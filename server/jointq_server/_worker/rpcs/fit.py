@@ -14,6 +14,10 @@ _MOST_CHOSEN_PHASES = 12
 _MOST_PHASES = 32
 #: What a fit for several servers adds: its sample of the model, with a replay of it.
 _SAMPLE_BYTES = 100 << 20
+#: The busiest period's size shows only in the log. This is about three hours at 100 a second.
+_USUAL_PERIOD_ROWS = 1_000_000
+#: For a row that is only sorted, to find that period.
+_PASSED_ROW_BYTES = 50
 
 
 def fit(request: pb.FitRequest, call: Call) -> Outputs:
@@ -29,8 +33,10 @@ def fit(request: pb.FitRequest, call: Call) -> Outputs:
         # Before the library's checks, which sort the trace and so are long work themselves.
         width = min(request.phases or _MOST_CHOSEN_PHASES, _MOST_PHASES)
         is_fleet = request.servers > 1 or request.HasField("station")
-        memory = rows * (200 + 16 * width) + _SAMPLE_BYTES * is_fleet
-        yield rough_forecast(5 + 2e-5 * rows, memory)
+        fitted = min(rows, _USUAL_PERIOD_ROWS) if request.HasField("busiest") else rows
+        memory = fitted * (200 + 16 * width) + _SAMPLE_BYTES * is_fleet
+        memory += (rows - fitted) * _PASSED_ROW_BYTES
+        yield rough_forecast(5 + 2e-5 * fitted, memory)
         for event in jq.stream_fit(columns(), **arguments, limits=limits):
             yield from encode_event(event, pb.FitResponse)
 

@@ -13,7 +13,7 @@ import yaml
 from google.protobuf.json_format import Parse
 
 from jointq.v1.fit_pb2 import Fit
-from jointq_client import load_request
+from jointq_client import Client, load_request, read_trace
 from jointq_client._files.units import seconds
 from jointq_server import Server, Settings
 from tests.client.samples import AWKWARD_NAMES, poisson_log, replayed_waits
@@ -189,3 +189,32 @@ def test_a_doubt_about_the_reading_stays_with_the_model(fit):
     result = fit(LOG, "--service-unit=ms", "-o", "model.yaml")
     assert result.stderr.count("is implausible") == 1
     assert "is implausible" in Path("model.yaml").read_text()
+
+
+def test_the_busiest_period_is_the_same_here_and_on_the_server(run, server):
+    rng = np.random.default_rng(0)
+    times = np.sort(np.append(rng.uniform(0, 36_000, 1000), rng.uniform(20_000, 21_800, 500)))
+    services = rng.exponential(1, len(times))
+    rows = (
+        f"{1.7e9 + time:.4f},{service:.4f}\n" for time, service in zip(times, services, strict=True)
+    )
+    Path("log.csv").write_text("time,service\n" + "".join(rows))
+    result = run("fit", "log.csv", "--busiest=30min", "--phases=1", "--json")
+    work = [services[(times >= start) & (times < start + 1800)].sum() for start in times]
+    start = times[np.argmax(work)]
+    count = np.count_nonzero((times >= start) & (times < start + 1800))
+    assert (
+        f"Kept the busiest 30min: {count} of 1,500 requests, from 2023-11-15T03:4" in result.stderr
+    )
+    assert int(json.loads(result.stdout)["report"]["customers"]) == count
+    with Client(server.address) as client:
+        report = client.fit(times, services, busiest=1800, phases=1).report
+    assert (report.customers, report.start) == (count, pytest.approx(start - times[0]))
+
+
+def test_the_busiest_period_of_a_sheet_has_the_most_work(tmp_path):
+    calls, handling = [10, 90, 80, 60, 70, 10], [60, 60, 60, 200, 200, 60]
+    rows = (f"2025-03-03 {9 + n:02}:00:00,{calls[n]},{handling[n]}\n" for n in range(6))
+    (tmp_path / "sheet.csv").write_text("time,calls,service\n" + "".join(rows))
+    trace = read_trace(tmp_path / "sheet.csv", count_column="calls", step="1h", busiest="2h")
+    assert trace.services.tolist() == [200] * 130

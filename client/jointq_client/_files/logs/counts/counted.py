@@ -103,6 +103,8 @@ def counted(rows: Intervals, options: LogOptions) -> Counted:
     is_chosen: Mask = np.ones(len(rows.starts), bool)
     if options.each_day or options.since is not None or options.until is not None:
         rows, is_chosen = _in_period(rows, options)
+    if length := options.seconds("busiest"):
+        is_chosen = _in_busiest(rows, is_chosen, length)
     total = rows.customers[is_chosen].sum()
     if total < 1:
         raise RequestError(f"The counts add up to {figure(total)}, which is less than a customer.")
@@ -136,6 +138,17 @@ def _in_period(rows: Intervals, options: LogOptions) -> tuple[Intervals, Mask]:
     calendar = replace(calendar, kind="number", unit="s", zone=None)
     joined = replace(rows.part(positions), starts=kept.times, calendar=calendar)
     return joined, np.ones(len(positions), bool)
+
+
+def _in_busiest(rows: Intervals, is_chosen: Mask, length: float) -> Mask:
+    """Says which of the chosen intervals start in the busiest period of this length."""
+    work = rows.customers if rows.mean_services is None else rows.customers * rows.mean_services
+    kept = Requests(rows.starts[is_chosen], False, services=work[is_chosen])
+    if not len(kept.times):
+        return is_chosen
+    period.choose_busiest(kept, rows.calendar, length, "row")
+    rows.notes.extend(kept.notes)
+    return (rows.starts >= kept.times[0]) & (rows.starts <= kept.times[-1])
 
 
 def _means(rows: Intervals) -> Floats:
