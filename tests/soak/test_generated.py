@@ -180,4 +180,6 @@ def test_generated_requests(record_property):
     # A run in which some call is always refused shows nothing about that call.
     answered = {call for call, tally in tallies.items() if tally[OK.name] or tally[CONFIRMED.name]}
     assert all(tallies["Solve"][outcome.name] for outcome in (CONFIRMED, SAMPLED, WITHIN))
-    assert answered == set(DESCRIPTOR.services_by_name["QueueService"].methods_by_name)
+    # These two have no work of their own.
+    carriers = {"InPieces", "GetLimits"}
+    assert answered == set(DESCRIPTOR.services_by_name["QueueService"].methods_by_name) - carriers

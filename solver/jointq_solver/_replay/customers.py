@@ -32,7 +32,9 @@ from jointq_solver._traffic.service import ServiceChecker
 #: For each row: the log and its sorting, its record, and the columns of one outcome.
 _ROW_BYTES = 300
 #: For each row of a log whose replays are only added up: its sorting, or the log and a draw.
-TALLIED_ROW_BYTES = 40
+_TALLIED_ROW_BYTES = 40
+#: For each row of a copy: its time and work, and its class in a byte or two.
+_COPIED_ROW_BYTES = 18
 #: The engine gets so many rows at a time. Each stop and change of servers costs in proportion.
 _BLOCK_ROWS = 8000
 #: The name of a log's one class, if it has no column for them and the model has several.
@@ -56,7 +58,7 @@ class Customers:
 
     The log's classes are the model's by name. If the model has one class, that stands for them all.
     If none of them has a patience, the customers have that which the log shows, unless
-    `as_modelled` is set.
+    `as_modelled` is set. `is_tallied` says that no replay will keep a record of each customer.
     """
 
     def __init__(
@@ -66,10 +68,11 @@ class Customers:
         seed: int,
         field: str,
         as_modelled: bool = False,
-        row_bytes: int = _ROW_BYTES,
+        is_tallied: bool = False,
     ) -> None:
         features.require_support(problem, SUPPORTED, "to be replayed")
-        self._problem, self._seed, self._row_bytes = problem, seed, row_bytes
+        self._problem, self._seed = problem, seed
+        self._row_bytes = _TALLIED_ROW_BYTES if is_tallied else _ROW_BYTES
         trace = as_trace(columns, field)
         log = _checked(trace, problem.options.limits, seed, field)
         if problem.station.tokens:
@@ -107,9 +110,8 @@ class Customers:
     def admit_copies(self, factor: float) -> None:
         """Raises `LimitError` if there is no memory for a second log, so many times as long."""
         station, has_patience = self._problem.station, any(self.patience_laws)
-        # A time and a work, a class in a byte or two, and whatever else the engine is given.
         others = has_patience + (station.dispatch in RANDOM_DISPATCHES) + 2 * bool(station.tokens)
-        self.admit_bytes(int(factor * len(self.log.times) * (18 + 8 * others)))
+        self.admit_bytes(int(factor * len(self.log.times) * (_COPIED_ROW_BYTES + 8 * others)))
 
     def with_log(self, log: Log, number: int = 0) -> "Customers":
         """Returns other customers of the same classes, with draws that depend on the `number`."""

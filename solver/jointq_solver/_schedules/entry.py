@@ -9,7 +9,7 @@ from jointq_solver._api.faults import Faults, enforce
 from jointq_solver._api.model import Model
 from jointq_solver._api.options import Options
 from jointq_solver._checking.problem import check_request
-from jointq_solver._replay.customers import TALLIED_ROW_BYTES, Customers, with_a_class
+from jointq_solver._replay.customers import Customers, with_a_class
 from jointq_solver._replay.cycles import Clock, Cycle
 from jointq_solver._sizing.objectives import parse_objectives
 from jointq_solver._traffic.log import Columns
@@ -161,7 +161,9 @@ def stream_schedule(
     )
     settings.check(faults, limits)
     faults.raise_any()
-    customers = Customers(trace, problem, int(seed), "trace", row_bytes=TALLIED_ROW_BYTES)
+    # Only the check of how many a server ran at once keeps each customer's record.
+    is_tallied = problem.station.observed_concurrency is None
+    customers = Customers(trace, problem, int(seed), "trace", is_tallied=is_tallied)
     log = customers.log
     parsed = parse_objectives(faults, objectives, log.names, limits, bool(problem.station.tokens))
     enforce(len(parsed), _MOST_OBJECTIVES, "Objectives", "of a schedule")

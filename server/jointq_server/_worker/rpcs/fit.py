@@ -17,7 +17,7 @@ _SAMPLE_BYTES = 100 << 20
 #: The busiest period's size shows only in the log. This is about three hours at 100 a second.
 _USUAL_PERIOD_ROWS = 1_000_000
 #: For a row that is only sorted, to find that period.
-_PASSED_ROW_BYTES = 50
+_PASSED_ROW_BYTES = 60
 
 
 def fit(request: pb.FitRequest, call: Call) -> Outputs:

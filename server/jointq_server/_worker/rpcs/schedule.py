@@ -20,6 +20,8 @@ from .trace import check_before_the_log, customers_in, decode_trace
 _ROW_SECONDS = 5e-6
 #: For each row of the log, and of a copy with more traffic.
 _ROW_BYTES, _COPIED_ROW_BYTES = 40, 18
+#: For each row of a replay that keeps its records, to check an `observed_concurrency`.
+_RECORDED_ROW_BYTES = 260
 
 
 def schedule(request: pb.ScheduleRequest, call: Call) -> Outputs:
@@ -44,6 +46,8 @@ def schedule(request: pb.ScheduleRequest, call: Call) -> Outputs:
         # The search for headroom may double the traffic, and growth is a copy of its own.
         copied = grown * (3 if request.HasField("growth") and request.growth != 1 else 2)
         memory = _ROW_BYTES * rows + _COPIED_ROW_BYTES * copied
+        if request.solve.model.observed_concurrency:
+            memory += _RECORDED_ROW_BYTES * grown
         yield rough_forecast(_ROW_SECONDS * grown, int(memory))
         for event in start():
             if isinstance(event, jq.Schedule):
