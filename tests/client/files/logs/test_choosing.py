@@ -85,7 +85,7 @@ def test_counts_are_spread_over_their_hour(read):
     assert np.ptp(trace.times[firsts[2] : firsts[3]]) == pytest.approx(3600, rel=0.15)
     assert trace.times[firsts[2]] - trace.times[firsts[2] - 1] > 3600
     assert said(trace, "Shorter bursts are unseen")
-    assert read(text, service=20).counts == trace.counts
+    assert read(text, service=20).counts.customers == trace.counts.customers
     assert said(read(text, service=20, no_spread=True), "--count-column 'requests'")
     assert said(read(text.replace("requests", "x"), service=20), "--count-column")
 
@@ -223,3 +223,12 @@ def test_the_parts_of_a_call_are_added_as_advised(read):
 def test_shuffled_rows_are_not_taken_for_gaps(read):
     header, *rows = PLAIN.splitlines()
     assert read("\n".join([header, *np.random.default_rng(0).permutation(rows)])).notes == ()
+
+
+def test_counts_with_a_stated_service_keep_that_time_unless_given_a_spread(read):
+    text = "time,n\n" + "".join(f"2026-01-01 {hour:02}:00,{40 + hour}\n" for hour in range(9))
+    trace = read(text, count_column="n", service=20)
+    assert trace.counts.HasField("service_cv")
+    assert trace.counts.service_cv == 0
+    assert said(trace, "--service-cv 1")
+    assert read(text, count_column="n", service=20, service_cv=1).counts.service_cv == 1

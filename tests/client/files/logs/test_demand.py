@@ -309,3 +309,11 @@ def test_a_blank_service_gets_advice_that_keeps_the_row_as_demand(blank, read):
         read(text)
     trace = read(text, **keywords(re.search("--abandoned-column '.*'", str(refusal.value))[0]))
     assert trace.abandoned.tolist() == list(map(is_odd, CALLS))
+
+
+@pytest.mark.parametrize("service", ["talk + 10", 200])
+def test_a_stated_service_leaves_the_losses_as_they_are(service, read):
+    text = log("time,abandoned,wait,talk", call("N,{wait},{talk}", "Y,{wait},0"), CALLS)
+    trace = read(text, service=service)
+    assert trace.abandoned.tolist() == list(map(is_odd, CALLS))
+    assert trace.waits == pytest.approx([r.wait for r in CALLS], abs=0.5)

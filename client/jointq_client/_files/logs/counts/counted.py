@@ -100,6 +100,13 @@ class Counted:
 
 def counted(rows: Intervals, options: LogOptions) -> Counted:
     rows = rows.part(rows.customers > 0)
+    if options.count_column and options.service is not None and options.service_cv is None:
+        # Programs rely on these two flags giving every request just that time.
+        options = replace(options, service_cv=0.0)
+        rows.notes.append(
+            "Every request takes exactly the time of --service. If that is only a mean, add "
+            "--service-cv 1 for exponential times."
+        )
     is_chosen: Mask = np.ones(len(rows.starts), bool)
     if options.each_day or options.since is not None or options.until is not None:
         rows, is_chosen = _in_period(rows, options)

@@ -43,7 +43,7 @@ def decide(stream: Stream, options: LogOptions) -> Decision:
     roles = assign(sample, declared, options)
     if not options.schema:
         if not (schema.abandoned or roles.is_declared or "count" in roles):
-            schema = replace(schema, abandoned=guessed_losses(sample, roles))
+            schema = replace(schema, abandoned=guessed_losses(sample, roles, options))
         compare.with_spare_columns(sample, roles, options)
         wrap_up.take_if_plain(sample, roles, options)
         if schema.abandoned and not (roles.is_declared or roles.columns.keys() & {"wait", "start"}):

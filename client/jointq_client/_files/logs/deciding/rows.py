@@ -144,8 +144,10 @@ def _says_served(column: str) -> bool:
     return not {"answered", "served", "handled"}.isdisjoint(heading(column).words)
 
 
-def guessed_losses(sample: Sample, roles: Roles) -> tuple[Rule, ...]:
+def guessed_losses(sample: Sample, roles: Roles, options: LogOptions) -> tuple[Rule, ...]:
     """Returns a rule from a column that says who left, if those rows indeed show no service."""
+    terms = (sample.column_called(name) for _, name in options.formula() if name)
+    shown = next(terms, None) or roles.get("service") or roles.get("start") or roles.get("latency")
     for name in sample.headings:
         words = heading(name).words
         says_left = any(re.fullmatch(_LEFT, word) for word in words)
@@ -160,9 +162,7 @@ def guessed_losses(sample: Sample, roles: Roles) -> tuple[Rule, ...]:
         else:
             continue
         lost = picked(sample.block, [rule])
-        shown = roles.get("service") or roles.get("start") or roles.get("latency")
-        if shown and not lost.all():
-            is_blank = picked(sample.block, [Rule({shown: r"[^1-9]*"})])
-            if is_blank[lost].all() or (says_left and "service" not in roles):
-                return (rule,)
+        is_blank = shown and picked(sample.block, [Rule({shown: r"[^1-9]*"})])[lost].all()
+        if not lost.all() and (is_blank or (says_left and "service" not in roles)):
+            return (rule,)
     return ()
