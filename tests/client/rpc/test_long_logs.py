@@ -51,7 +51,15 @@ def every_log_is_long(monkeypatch):
     monkeypatch.setattr(split, "_PIECE_BYTES", 4000)
 
 
-@pytest.mark.parametrize("method", CALLS)
+@pytest.mark.parametrize(
+    "method",
+    [
+        "infer",
+        "replay",
+        "schedule",
+        *(pytest.param(m, marks=pytest.mark.slow) for m in ("fit", "size")),
+    ],
+)
 def test_pieces_give_the_answer_of_one_message(call, server, method, request):
     arguments, keywords = CALLS[method]
     sent = metric(server.metrics_address, "jointq_piece_bytes_total")
