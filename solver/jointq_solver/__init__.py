@@ -90,7 +90,15 @@ if TYPE_CHECKING:
         fit,
         stream_fit,
     )
-    from ._inference import Inference, InferProgress, Latencies, infer, stream_infer
+    from ._inference import (
+        Inference,
+        InferProgress,
+        Latencies,
+        LoadLevel,
+        Match,
+        infer,
+        stream_infer,
+    )
     from ._replay import (
         Replay,
         ReplayComparison,
@@ -174,7 +182,9 @@ __all__ = [
     "Latencies",
     "LimitError",
     "Limits",
+    "LoadLevel",
     "Lognormal",
+    "Match",
     "Method",
     "Mixture",
     "Model",

@@ -9,9 +9,10 @@
 | Which pod it was | `likelihood.py`, `search.py` |
 | Which dispatch it was | `balancer.py` |
 | Whether any station of ours explains the log | `crowding.py`, `notices.py` |
+| The same for token servers, from a log or a load test | `tokens/` |
 """
 
 from .entry import infer, stream_infer
-from .results import Inference, InferProgress, Latencies
+from .results import Inference, InferProgress, Latencies, LoadLevel, Match
 
-__all__ = ["InferProgress", "Inference", "Latencies", "infer", "stream_infer"]
+__all__ = ["InferProgress", "Inference", "Latencies", "LoadLevel", "Match", "infer", "stream_infer"]

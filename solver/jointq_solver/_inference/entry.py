@@ -1,7 +1,7 @@
 """The public functions: they check the arguments, choose the steps and enforce the limits."""
 
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from jointq_solver._api.errors import InvalidInputError, LimitError
 from jointq_solver._api.faults import Faults
-from jointq_solver._api.model import Dispatch, Model
+from jointq_solver._api.model import Dispatch, Model, Tokens
 from jointq_solver._api.options import Limits
+from jointq_solver._api.trace import Trace
 from jointq_solver._checking.seed import check_seed
 from jointq_solver._checking.station import check_station
 from jointq_solver._traffic.columns import invalid
@@ -19,8 +20,10 @@ from . import balancer, notices
 from .estimated import estimate, quiet_rows
 from .fleet import Explanation, Stated, figures
 from .measured import measure, measure_one_line
-from .results import Inference, InferProgress
+from .results import Inference, InferProgress, LoadLevel
 from .rows import Names, Rows
+from .tokens.costs import has_costs
+from .tokens.entry import from_load_test, from_log
 
 _DEFAULT_LIMITS = Limits()
 #: A clock shows who waited for whom if a request that did not wait lasts this many of its steps.
@@ -28,8 +31,8 @@ _STEPS_IN_A_SERVICE = 2
 
 
 def infer(
-    times: ArrayLike,
-    ends: ArrayLike,
+    times: ArrayLike = (),
+    ends: ArrayLike = (),
     classes: Names = None,
     *,
     served_by: Names = None,
@@ -39,6 +42,11 @@ def infer(
     cores: float | None = None,
     throughput: ArrayLike = (),
     dispatch: Dispatch | None = None,
+    input_tokens: ArrayLike | None = None,
+    output_tokens: ArrayLike | None = None,
+    first_tokens: ArrayLike | None = None,
+    load_test: Sequence[LoadLevel] = (),
+    tokens: Tokens | None = None,
     resolution: float | None = None,
     seed: int = 0,
     limits: Limits = _DEFAULT_LIMITS,
@@ -58,6 +66,13 @@ def infer(
     servers, slots, cores, throughput, dispatch : optional
         As in a `Model`: what is known of the fleet. It is checked against the log. The rest is
         found if `served_by` is given or there is one server.
+    input_tokens, output_tokens, first_tokens : array_like, optional
+        As in a `Trace`. With them, the servers are token servers, whose costs are found.
+    load_test : sequence of LoadLevel, optional
+        In place of a log: means that were measured at one token server.
+    tokens : Tokens, optional
+        What is known of token servers: the budget and the memory. If it has costs too, nothing is
+        fitted, and the result says how well they match.
     resolution : float, optional
         The step of the log's clock. By default, the power of ten that the times are rounded to.
     seed : int, optional
@@ -89,8 +104,8 @@ def infer(
 
 
 def stream_infer(
-    times: ArrayLike,
-    ends: ArrayLike,
+    times: ArrayLike = (),
+    ends: ArrayLike = (),
     classes: Names = None,
     *,
     served_by: Names = None,
@@ -100,6 +115,11 @@ def stream_infer(
     cores: float | None = None,
     throughput: ArrayLike = (),
     dispatch: Dispatch | None = None,
+    input_tokens: ArrayLike | None = None,
+    output_tokens: ArrayLike | None = None,
+    first_tokens: ArrayLike | None = None,
+    load_test: Sequence[LoadLevel] = (),
+    tokens: Tokens | None = None,
     resolution: float | None = None,
     seed: int = 0,
     limits: Limits = _DEFAULT_LIMITS,
@@ -110,7 +130,7 @@ def stream_infer(
     ----------
     times, ends, classes, served_by, abandoned, servers, slots, cores, throughput, dispatch
         As for `infer`, as are the errors.
-    resolution, seed, limits
+    input_tokens, output_tokens, first_tokens, load_test, tokens, resolution, seed, limits
         Likewise.
 
     Yields
@@ -121,7 +141,13 @@ def stream_infer(
     started = time.monotonic()
     given = {"servers": servers, "slots": slots, "cores": cores, "dispatch": dispatch}
     known = {name: value for name, value in given.items() if value is not None}
-    _check(Model([], throughput=throughput, **known), resolution, seed, limits)  # type: ignore[arg-type]
+    if tokens is None and (len(load_test) or input_tokens is not None or output_tokens is not None):
+        tokens = Tokens()
+    # Costs that are yet to be found must pass the checks.
+    costed = (
+        replace(tokens, step=1) if isinstance(tokens, Tokens) and not has_costs(tokens) else tokens
+    )
+    _check(Model([], throughput=throughput, tokens=costed, **known), resolution, seed, limits)  # type: ignore[arg-type]
     stated = Stated(
         servers=servers and int(servers),
         slots=slots and int(slots),
@@ -131,8 +157,17 @@ def stream_infer(
         seed=int(seed),
         limits=limits,
     )
-    rows = Rows(times, ends, classes, served_by, abandoned, resolution, limits)
-    steps = _steps(rows, stated)
+    if tokens is not None and len(load_test):
+        if np.size(times):
+            raise invalid("times", "must be left out, since a load test is given")
+        steps = from_load_test(load_test, stated, tokens)
+    else:
+        rows = Rows(times, ends, classes, served_by, abandoned, resolution, limits)
+        steps = _from_latencies(rows, stated)
+        if tokens is not None:
+            counts = {"input_tokens": input_tokens, "output_tokens": output_tokens}
+            trace = Trace(times, 0.0, first_tokens=first_tokens, **counts)  # type: ignore[arg-type]
+            steps = from_log(rows, trace, stated, tokens)
     while True:
         elapsed = time.monotonic() - started
         if elapsed > limits.max_seconds:
@@ -144,7 +179,7 @@ def stream_infer(
         try:
             next(steps)
         except StopIteration as stop:
-            yield _result(rows, stated, stop.value)
+            yield stop.value
             return
 
 
@@ -182,7 +217,8 @@ def _steps(rows: Rows, stated: Stated) -> Generator[None, None, Explanation]:
     return (yield from estimate(visits, stated, is_coarse=False))
 
 
-def _result(rows: Rows, stated: Stated, explanation: Explanation) -> Inference:
+def _from_latencies(rows: Rows, stated: Stated) -> Generator[None, None, Inference]:
+    explanation = yield from _steps(rows, stated)
     model, said = explanation.model, explanation.notices
     if rows.without_server:
         said.append(notices.rows_without_server(rows.without_server))

@@ -10,9 +10,10 @@ from jointq_solver._api.options import Limits
 from jointq_solver._api.trace import Trace
 from jointq_solver._arrays import Floats, Ints
 from jointq_solver._traffic.columns import invalid
-from jointq_solver._traffic.log import checked_log
+from jointq_solver._traffic.log import Log, checked_log
 
 from .estimated import drawn_like
+from .tokens.pieces import Requests
 from .visits import Visits, rows_by_label
 
 #: Working memory for one row: its two events, their sorting, and a replay.
@@ -71,6 +72,19 @@ class Rows:
         """How many were served, but name no server though others do."""
         return int(self._lacks_server.sum())
 
+    def requests(self, log: Log) -> Requests:
+        """Returns the visits with the tokens that a `log` of the same rows has."""
+        tokens, firsts = log.details.tokens, log.details.first_tokens
+        assert tokens is not None
+        firsts = np.full(len(self._kept), np.nan) if firsts is None else firsts[self._kept]
+        return Requests(self.visits, tokens[:, self._kept], firsts)
+
+    def as_given(self, column: Floats) -> Floats:
+        """Returns a column that is by rising time in the order of the given rows."""
+        given = np.empty_like(column)
+        given[self._order] = column
+        return given
+
     def services(self, work: Floats, seed: int) -> Floats:
         """Returns the work of every given row, from that of the visits."""
         services, rng = (
@@ -81,9 +95,7 @@ class Rows:
         for rows in rows_by_label(self._classes) if self._is_lost.any() else ():
             lost, served = rows[self._is_lost[rows]], rows[~self._is_lost[rows]]
             services[lost] = drawn_like(services[served] if len(served) else work, len(lost), rng)
-        given = np.empty_like(services)
-        given[self._order] = services
-        return given
+        return self.as_given(services)
 
 
 def _flags(abandoned: ArrayLike | None, count: int) -> np.ndarray:
