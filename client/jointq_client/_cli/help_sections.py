@@ -10,6 +10,8 @@ _SECTIONS = {
     "Kubernetes": "--autoscaler --startup --tune --autoscaler-name --cpu-request --signal "
     "--sync-period --keda --deployment",
     "The servers that wrote the log": "--no-wait",
+    "A language model's servers and log": "--tokens --budget --memory --input-tokens-column "
+    "--output-tokens-column --first-token-column",
     "Which rows of the log count": "--from --until --each-day --busiest --where "
     "--skip-bad-rows --sample-rate",
     "How to read the log": "--schema --write-schema --format --time-column --service-column "

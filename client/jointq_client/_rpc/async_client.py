@@ -176,6 +176,7 @@ class AsyncClient:
         cores: float | None = None,
         throughput: Sequence[float] = (),
         dispatch: str | None = None,
+        tokens: Mapping[str, float] | None = None,
         resolution: float | None = None,
         seed: int | None = None,
         timeout: float | None = None,
@@ -184,7 +185,7 @@ class AsyncClient:
 
         Parameters
         ----------
-        log, servers, slots, cores, throughput, dispatch, resolution, seed, timeout
+        log, servers, slots, cores, throughput, dispatch, tokens, resolution, seed, timeout
             As for `Client.infer`, whose errors it also raises.
 
         Returns
@@ -192,7 +193,12 @@ class AsyncClient:
         Inference
         """
         fleet = {"servers": servers, "slots": slots, "cores": cores, "dispatch": dispatch}
-        others = {"throughput": list(throughput), "resolution": resolution, "seed": seed}
+        others: dict[str, Any] = {
+            "throughput": list(throughput),
+            "resolution": resolution,
+            "seed": seed,
+        }
+        others["tokens"] = tokens
         events = self._run(exchanges.Infer(infer_request(log, fleet | others)), timeout)
         return exchanges.result(Inference, [event async for event in events])
 

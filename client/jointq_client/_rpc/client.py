@@ -234,6 +234,7 @@ class Client:
         cores: float | None = None,
         throughput: Sequence[float] = (),
         dispatch: str | None = None,
+        tokens: Mapping[str, float] | None = None,
         resolution: float | None = None,
         seed: int | None = None,
         timeout: float | None = None,
@@ -244,10 +245,15 @@ class Client:
         ----------
         log : Trace, dict or jointq.v1.infer_pb2.InferRequest
             What `read_trace` gives with `no_wait=True`; or a dict of the columns "times", "ends"
-            and perhaps "classes", "served_by" and "abandoned".
+            and perhaps "classes", "served_by" and "abandoned". A language model's log also has
+            "input_tokens", "output_tokens" and perhaps "first_tokens". Or a dict with only
+            "load_test", a list of the rows of one.
         servers, slots, cores, throughput, dispatch : optional
             As in a model: what is known of the fleet. It is checked against the log. The rest is
             found if the log names each request's server, and otherwise the work is estimated.
+        tokens : dict, optional
+            As in a model: the budget and memory of token servers. If it has costs too, they are
+            only compared with the measurements.
         resolution : float, optional
             The step of the log's clock. Default: the power of ten that its times are rounded to.
         seed : int, default 0
@@ -268,7 +274,12 @@ class Client:
             If the server refuses, cannot be reached, or misses the deadline.
         """
         fleet = {"servers": servers, "slots": slots, "cores": cores, "dispatch": dispatch}
-        others = {"throughput": list(throughput), "resolution": resolution, "seed": seed}
+        others: dict[str, Any] = {
+            "throughput": list(throughput),
+            "resolution": resolution,
+            "seed": seed,
+        }
+        others["tokens"] = tokens
         events = self._run(exchanges.Infer(infer_request(log, fleet | others)), timeout)
         return exchanges.result(Inference, events)
 

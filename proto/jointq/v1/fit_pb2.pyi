@@ -296,6 +296,7 @@ class FitReport(_message.Message):
     WAITS_FIELD_NUMBER: _builtins.int
     SERVERS_FIELD_NUMBER: _builtins.int
     PERIODS_FIELD_NUMBER: _builtins.int
+    PER_TOKEN_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     customers: _builtins.int
     duration: _builtins.float
@@ -324,6 +325,12 @@ class FitReport(_message.Message):
     def periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___FitPeriod]:
         """The trace's quarters."""
 
+    @_builtins.property
+    def per_token(self) -> _containers.RepeatedCompositeFieldContainer[Global___WaitComparison]:
+        """Only at token servers, where `waits` has the time to the first token: the same
+        rows for the time between tokens.
+        """
+
     def __init__(
         self,
         *,
@@ -337,11 +344,12 @@ class FitReport(_message.Message):
         waits: _abc.Iterable[Global___WaitComparison] | None = ...,
         servers: _builtins.int = ...,
         periods: _abc.Iterable[Global___FitPeriod] | None = ...,
+        per_token: _abc.Iterable[Global___WaitComparison] | None = ...,
         start: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["calibrated", b"calibrated", "classes", b"classes", "customers", b"customers", "dispersion", b"dispersion", "duration", b"duration", "periods", b"periods", "phases", b"phases", "servers", b"servers", "start", b"start", "utilization", b"utilization", "waits", b"waits"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calibrated", b"calibrated", "classes", b"classes", "customers", b"customers", "dispersion", b"dispersion", "duration", b"duration", "per_token", b"per_token", "periods", b"periods", "phases", b"phases", "servers", b"servers", "start", b"start", "utilization", b"utilization", "waits", b"waits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

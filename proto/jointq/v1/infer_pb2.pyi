@@ -42,6 +42,11 @@ class InferRequest(_message.Message):
     DISPATCH_FIELD_NUMBER: _builtins.int
     RESOLUTION_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    INPUT_TOKENS_FIELD_NUMBER: _builtins.int
+    OUTPUT_TOKENS_FIELD_NUMBER: _builtins.int
+    FIRST_TOKENS_FIELD_NUMBER: _builtins.int
+    LOAD_TEST_FIELD_NUMBER: _builtins.int
+    TOKENS_FIELD_NUMBER: _builtins.int
     servers: _builtins.int
     """As in a `Model`. What is given is checked against the log. The rest is found, if the
     log has `served_by` or one server.
@@ -77,6 +82,24 @@ class InferRequest(_message.Message):
 
     @_builtins.property
     def throughput(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def input_tokens(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """As in a `Trace`. With these, the servers are token servers, whose costs are found."""
+
+    @_builtins.property
+    def output_tokens(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def first_tokens(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def load_test(self) -> _containers.RepeatedCompositeFieldContainer[Global___LoadLevel]:
+        """In place of a log: means that were measured at one token server."""
+
+    @_builtins.property
+    def tokens(self) -> _model_pb2.Tokens:
+        """What is known of token servers: the budget and the memory. If it has costs too,
+        nothing is fitted, and the result says how well they match.
+        """
+
     def __init__(
         self,
         *,
@@ -94,10 +117,15 @@ class InferRequest(_message.Message):
         dispatch: _model_pb2.Dispatch.ValueType = ...,
         resolution: _builtins.float | None = ...,
         seed: _builtins.int = ...,
+        input_tokens: _abc.Iterable[_builtins.int] | None = ...,
+        output_tokens: _abc.Iterable[_builtins.int] | None = ...,
+        first_tokens: _abc.Iterable[_builtins.float] | None = ...,
+        load_test: _abc.Iterable[Global___LoadLevel] | None = ...,
+        tokens: _model_pb2.Tokens | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_resolution", b"_resolution", "_servers", b"_servers", "_slots", b"_slots", "cores", b"cores", "resolution", b"resolution", "servers", b"servers", "slots", b"slots"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_resolution", b"_resolution", "_servers", b"_servers", "_slots", b"_slots", "cores", b"cores", "resolution", b"resolution", "servers", b"servers", "slots", b"slots", "tokens", b"tokens"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_resolution", b"_resolution", "_servers", b"_servers", "_slots", b"_slots", "abandoned", b"abandoned", "class_names", b"class_names", "classes", b"classes", "cores", b"cores", "dispatch", b"dispatch", "ends", b"ends", "resolution", b"resolution", "seed", b"seed", "served_by", b"served_by", "server_names", b"server_names", "servers", b"servers", "slots", b"slots", "throughput", b"throughput", "times", b"times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "_resolution", b"_resolution", "_servers", b"_servers", "_slots", b"_slots", "abandoned", b"abandoned", "class_names", b"class_names", "classes", b"classes", "cores", b"cores", "dispatch", b"dispatch", "ends", b"ends", "first_tokens", b"first_tokens", "input_tokens", b"input_tokens", "load_test", b"load_test", "output_tokens", b"output_tokens", "resolution", b"resolution", "seed", b"seed", "served_by", b"served_by", "server_names", b"server_names", "servers", b"servers", "slots", b"slots", "throughput", b"throughput", "times", b"times", "tokens", b"tokens"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cores: _TypeAlias = _typing.Literal["cores"]  # noqa: Y015
     _WhichOneofArgType__cores: _TypeAlias = _typing.Literal["_cores", b"_cores"]  # noqa: Y015
@@ -117,6 +145,79 @@ class InferRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__slots) -> _WhichOneofReturnType__slots | None: ...
 
 Global___InferRequest: _TypeAlias = InferRequest  # noqa: Y015
+
+@_typing.final
+class LoadLevel(_message.Message):
+    """One row of a load test. Give a `rate` or a `concurrency`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INPUT_TOKENS_FIELD_NUMBER: _builtins.int
+    OUTPUT_TOKENS_FIELD_NUMBER: _builtins.int
+    RATE_FIELD_NUMBER: _builtins.int
+    CONCURRENCY_FIELD_NUMBER: _builtins.int
+    FIRST_TOKEN_FIELD_NUMBER: _builtins.int
+    PER_TOKEN_FIELD_NUMBER: _builtins.int
+    LATENCY_FIELD_NUMBER: _builtins.int
+    POISSON_FIELD_NUMBER: _builtins.int
+    SPREAD_FIELD_NUMBER: _builtins.int
+    input_tokens: _builtins.float
+    """The means for a request."""
+    output_tokens: _builtins.float
+    rate: _builtins.float
+    """Requests in a unit of time, evenly spaced unless `poisson` is set."""
+    concurrency: _builtins.int
+    """The number of users, each of whom sends a request when its last has ended."""
+    first_token: _builtins.float
+    """The measured means. One of the last two is needed."""
+    per_token: _builtins.float
+    latency: _builtins.float
+    poisson: _builtins.bool
+    spread: _builtins.float
+    """The counts of tokens are uniform, within this share of their means. Default: 0.5."""
+    def __init__(
+        self,
+        *,
+        input_tokens: _builtins.float = ...,
+        output_tokens: _builtins.float = ...,
+        rate: _builtins.float | None = ...,
+        concurrency: _builtins.int | None = ...,
+        first_token: _builtins.float | None = ...,
+        per_token: _builtins.float | None = ...,
+        latency: _builtins.float | None = ...,
+        poisson: _builtins.bool = ...,
+        spread: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_concurrency", b"_concurrency", "_first_token", b"_first_token", "_latency", b"_latency", "_per_token", b"_per_token", "_rate", b"_rate", "_spread", b"_spread", "concurrency", b"concurrency", "first_token", b"first_token", "latency", b"latency", "per_token", b"per_token", "rate", b"rate", "spread", b"spread"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_concurrency", b"_concurrency", "_first_token", b"_first_token", "_latency", b"_latency", "_per_token", b"_per_token", "_rate", b"_rate", "_spread", b"_spread", "concurrency", b"concurrency", "first_token", b"first_token", "input_tokens", b"input_tokens", "latency", b"latency", "output_tokens", b"output_tokens", "per_token", b"per_token", "poisson", b"poisson", "rate", b"rate", "spread", b"spread"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__concurrency: _TypeAlias = _typing.Literal["concurrency"]  # noqa: Y015
+    _WhichOneofArgType__concurrency: _TypeAlias = _typing.Literal["_concurrency", b"_concurrency"]  # noqa: Y015
+    _WhichOneofReturnType__first_token: _TypeAlias = _typing.Literal["first_token"]  # noqa: Y015
+    _WhichOneofArgType__first_token: _TypeAlias = _typing.Literal["_first_token", b"_first_token"]  # noqa: Y015
+    _WhichOneofReturnType__latency: _TypeAlias = _typing.Literal["latency"]  # noqa: Y015
+    _WhichOneofArgType__latency: _TypeAlias = _typing.Literal["_latency", b"_latency"]  # noqa: Y015
+    _WhichOneofReturnType__per_token: _TypeAlias = _typing.Literal["per_token"]  # noqa: Y015
+    _WhichOneofArgType__per_token: _TypeAlias = _typing.Literal["_per_token", b"_per_token"]  # noqa: Y015
+    _WhichOneofReturnType__rate: _TypeAlias = _typing.Literal["rate"]  # noqa: Y015
+    _WhichOneofArgType__rate: _TypeAlias = _typing.Literal["_rate", b"_rate"]  # noqa: Y015
+    _WhichOneofReturnType__spread: _TypeAlias = _typing.Literal["spread"]  # noqa: Y015
+    _WhichOneofArgType__spread: _TypeAlias = _typing.Literal["_spread", b"_spread"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__concurrency) -> _WhichOneofReturnType__concurrency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_token) -> _WhichOneofReturnType__first_token | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latency) -> _WhichOneofReturnType__latency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_token) -> _WhichOneofReturnType__per_token | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rate) -> _WhichOneofReturnType__rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__spread) -> _WhichOneofReturnType__spread | None: ...
+
+Global___LoadLevel: _TypeAlias = LoadLevel  # noqa: Y015
 
 @_typing.final
 class InferResponse(_message.Message):
@@ -180,6 +281,7 @@ class Inference(_message.Message):
     REPLAYED_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     NOTICES_FIELD_NUMBER: _builtins.int
+    MATCHES_FIELD_NUMBER: _builtins.int
     estimated: _builtins.bool
     """Whether `services` are draws from an estimated law. Otherwise each is its row's own."""
     utilization: _builtins.float
@@ -190,7 +292,9 @@ class Inference(_message.Message):
 
     @_builtins.property
     def services(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Each row's work: how long it would take alone at a server of speed 1."""
+        """Each row's work: how long it would take alone at a server of speed 1. At token
+        servers it is the time in one slot of a full server, and a load test has none.
+        """
 
     @_builtins.property
     def found(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -210,6 +314,10 @@ class Inference(_message.Message):
     def notices(self) -> _containers.RepeatedCompositeFieldContainer[_notice_pb2.Notice]:
         """The warnings again, each with a code, a severity and fields."""
 
+    @_builtins.property
+    def matches(self) -> _containers.RepeatedCompositeFieldContainer[Global___Match]:
+        """For token servers: one for each kind of time that was measured."""
+
     def __init__(
         self,
         *,
@@ -222,14 +330,51 @@ class Inference(_message.Message):
         replayed: Global___Latencies | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         notices: _abc.Iterable[_notice_pb2.Notice] | None = ...,
+        matches: _abc.Iterable[Global___Match] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["logged", b"logged", "model", b"model", "replayed", b"replayed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimated", b"estimated", "found", b"found", "logged", b"logged", "model", b"model", "notices", b"notices", "replayed", b"replayed", "services", b"services", "utilization", b"utilization", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimated", b"estimated", "found", b"found", "logged", b"logged", "matches", b"matches", "model", b"model", "notices", b"notices", "replayed", b"replayed", "services", b"services", "utilization", b"utilization", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Inference: _TypeAlias = Inference  # noqa: Y015
+
+@_typing.final
+class Match(_message.Message):
+    """One kind of time at token servers, as it was measured and in a replay."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEASURE_FIELD_NUMBER: _builtins.int
+    MEASURED_FIELD_NUMBER: _builtins.int
+    REPLAYED_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    measure: _builtins.str
+    """"first_token", "per_token" or "latency"."""
+    error: _builtins.float
+    """The mean absolute error of one request or row, over the measured mean."""
+    @_builtins.property
+    def measured(self) -> Global___Latencies:
+        """Over a log's requests, or over a load test's rows."""
+
+    @_builtins.property
+    def replayed(self) -> Global___Latencies: ...
+    def __init__(
+        self,
+        *,
+        measure: _builtins.str = ...,
+        measured: Global___Latencies | None = ...,
+        replayed: Global___Latencies | None = ...,
+        error: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["measured", b"measured", "replayed", b"replayed"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "measure", b"measure", "measured", b"measured", "replayed", b"replayed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Match: _TypeAlias = Match  # noqa: Y015
 
 @_typing.final
 class Latencies(_message.Message):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -24,6 +25,7 @@ from .marks import marks_of
 from .results import Fit, FitProgress
 from .station import checked_station
 from .steps import PHASE_COUNTS, fit_steps
+from .tokens import for_token_servers, with_plain_work
 
 #: The most phases that a caller may ask for.
 _MOST_PHASES = 32
@@ -62,7 +64,8 @@ def fit(
         calibrated for sizing by servers, and the report's figures for it are sampled.
     station : Model, optional
         In place of `servers`, a fleet of pods: a model with no classes, such as `infer` gives. The
-        fitted model gets its servers, slots, speeds and dispatch.
+        fitted model gets its servers, slots, speeds and dispatch. For token servers, give a `Trace`
+        with counts of tokens.
     busiest : float, optional
         A length of time. Only the period of that length which brings the most work is fitted.
     phases : int, optional
@@ -146,7 +149,11 @@ def stream_fit(
     if busiest is not None:
         period = busiest_period(given_trace(times, services, classes), busiest, limits)
         times, services, classes = period.trace, None, None
-    trace = checked_trace(times, services, classes, limits, int(seed))
+    token_servers = with_work = None
+    if fleet.checked.tokens:
+        token_servers, fleet = fleet, checked_station(fleet.checked.servers, None, limits)
+        with_work = partial(with_plain_work, station=token_servers)
+    trace = checked_trace(times, services, classes, limits, int(seed), with_work)
     memory = len(trace.times) * (_ROW_BYTES + _PHASE_BYTES * (phases or PHASE_COUNTS[-1]))
     if memory > limits.max_memory_bytes:
         raise LimitError(
@@ -159,6 +166,7 @@ def stream_fit(
         with threadpool_limits(1):
             step = next(steps)
         if isinstance(step, Fit):
+            step = for_token_servers(step, trace, token_servers) if token_servers else step
             yield step if period is None else period.noted_in(step)
             return
         elapsed = time.monotonic() - started

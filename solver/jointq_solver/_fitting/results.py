@@ -160,6 +160,9 @@ class FitReport:
     start : float
         When the `busiest` period begins, from the first arrival of the whole trace. The rest of the
         report is of that period alone.
+    per_token : tuple of WaitComparison
+        Only at token servers, where `waits` has the time to the first token: the same rows for the
+        time between tokens.
     """
 
     customers: int
@@ -173,6 +176,7 @@ class FitReport:
     servers: int = 1
     periods: tuple[FitPeriod, ...] = ()
     start: float = 0.0
+    per_token: tuple[WaitComparison, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """A log prepared for fitting: its customers are also grouped into batches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Floats, Ints
 
 from .columns import LARGEST, invalid
-from .log import Log, checked_log
+from .log import Log, checked_log, has_services
 
 #: With fewer different times than this, nothing can be said about their gaps.
 MIN_INSTANTS = 10
@@ -53,8 +53,15 @@ def checked_trace(
     classes: Sequence[str] | ArrayLike | None,
     limits: Limits,
     seed: int = 0,
+    with_work: Callable[[Log], Log] | None = None,
 ) -> Trace:
-    log = checked_log(given_trace(times, services, classes), limits, MIN_INSTANTS, seed)
+    """`with_work` gives the log its services, where they follow from its tokens."""
+    given = given_trace(times, services, classes)
+    log = checked_log(given, limits, MIN_INSTANTS, seed)
+    if with_work:
+        log = with_work(log)
+    elif not has_services(given):
+        raise invalid("services", "must be given, unless the station is one of token servers")
     instants, work, labels = log.times, log.logged_services, log.classes
     instant_numbers = np.cumsum(np.diff(instants, prepend=0) > 0)
     mean_gap = float(instants[-1] / instant_numbers[-1])

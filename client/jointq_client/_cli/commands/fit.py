@@ -10,12 +10,19 @@ from jointq_client._cli.output.files import check_apart, check_writable
 from jointq_client._cli.output.progress import progress_bar
 from jointq_client._cli.output.terminal import tell
 from jointq_client._files.logs.options import LogOptions
+from jointq_client._timeline import NO_CLOCK
 from jointq_client._wording import plural
 
 
 @click.command("fit")
 @click.argument("logs", metavar="LOG...", nargs=-1)
 @option("--out", "-o", metavar="FILE", help="Write the request here. Default: print it.")
+@option(
+    "--model",
+    "model_file",
+    metavar="FILE",
+    help="Take token servers and their costs from this request, and fit only the traffic.",
+)
 @log_options
 @option(
     "--phases",
@@ -31,6 +38,7 @@ from jointq_client._wording import plural
 def command(
     logs: tuple[str, ...],
     out: str | None,
+    model_file: str | None,
     log_options: LogOptions,
     phases: int | None,
     seed: int,
@@ -44,7 +52,8 @@ def command(
     A log is an access log, a table, JSON, Parquet or a workbook, perhaps gzipped. Its layout is
     recognised, and what was taken for what is printed. The result is a request for the other
     commands, after a verdict on how far to trust it. The model has the servers that wrote the log.
-    If the log names them, their threads, cores and balancer are found too.
+    If the log names them, their threads, cores and balancer are found too. A language model's log
+    gives token servers, as does a load test's table of means.
 
     \b
     Examples:
@@ -54,9 +63,11 @@ def command(
       jointq fit log.csv --time-column start --class-column route --service 0.02 | jointq solve -
     """
     from jointq.v1.fit_pb2 import Fit
+    from jointq_client._cli.commands.fit_tokens import fit_load_test, token_model
     from jointq_client._cli.options.origins import Origins
     from jointq_client._cli.options.station_log import read_logs
     from jointq_client._cli.output.fit_result import deliver
+    from jointq_client._files.logs.load_test import LoadTestError
     from jointq_client._results import notices
 
     files = sources(logs, log_options)
@@ -65,10 +76,20 @@ def command(
         check_writable(out, "--out")
     for file in logs:
         check_apart(file, out, *pictures.paths)
-    read = read_logs(logs, log_options)
+    model = None if model_file is None else token_model(model_file, logs, log_options)
+    try:
+        read = read_logs(logs, log_options, model)
+    except LoadTestError as found:
+        if len(files) > 1:
+            raise
+        if pictures.paths:
+            raise click.UsageError("A load test has no traffic to draw or report on.") from None
+        deliver(*fit_load_test(found, log_options, model, target), NO_CLOCK, out, as_json)
+        return
     columns = column_names("trace", files) | {"model.classes": f"{files[0]}, a class"}
     flags = {f"station.{name}": f"--{name}" for name in ("servers", "slots", "cores")}
     flags["servers"] = "--servers"
+    flags["model.tokens.memory"] = "The servers' memory"
     origins = Origins(names={"phases": "--phases", **flags, **columns})
 
     with target.client() as client:

@@ -31,6 +31,7 @@ _LOG_LIMITS = {
     "grpc.max_receive_message_length": ("--max-request-bytes", 0.45),
 }
 POD_FLAGS = ("slots", "cores", "dispatch")
+_FLEET_FLAGS = (*POD_FLAGS, "budget", "memory")
 _UNIT = click.Choice(list(SECONDS), case_sensitive=False)
 
 
@@ -72,6 +73,19 @@ _OPTIONS = (
         type=_Dispatch(["shared", "random", "round_robin", "least_loaded"], case_sensitive=False),
         help="How each request's server was chosen. Default: the model's, or as the log shows.",
     ),
+    option(
+        "--budget",
+        type=click.IntRange(1, 2**32 - 1),
+        metavar="N",
+        help="The most tokens that a language model's server takes in one step, such as vLLM's "
+        "max_num_batched_tokens.",
+    ),
+    option(
+        "--memory",
+        type=click.IntRange(1, 2**32 - 1),
+        metavar="N",
+        help="The most tokens that such a server holds in its cache.",
+    ),
     option("--no-wait", is_flag=True, help="Nothing waited: each latency is all service."),
     option("--schema", metavar="FILE", help="Read the log as this file says, and guess nothing."),
     option("--write-schema", metavar="FILE", help="Save how the log was read, for --schema."),
@@ -101,6 +115,19 @@ _OPTIONS = (
         "--abandoned-column",
         metavar="NAME",
         help="Says yes or no to whether a request left unserved. Or a condition, as for --where.",
+    ),
+    option(
+        "--tokens/--no-tokens",
+        default=None,
+        help="Whether a language model's servers wrote the log. Default: as the model says, or if "
+        "it has counts of tokens and no service times.",
+    ),
+    option("--input-tokens-column", metavar="NAME", help="The column of counts of input tokens."),
+    option("--output-tokens-column", metavar="NAME", help="The column of counts of output tokens."),
+    option(
+        "--first-token-column",
+        metavar="NAME",
+        help="The column of times to the first token, or of the moments at which it came.",
     ),
     option(
         "--service",
@@ -181,8 +208,8 @@ def log_options(command: Command) -> Command:
     def with_options(**others: Any) -> None:
         own = {name: others.pop(name) for name in LOG_OPTION_NAMES}
         drop_unmeant(own, bool(others["logs"]))
-        fleet = StatedFleet(**{name: others.pop(name) for name in POD_FLAGS})
-        own |= {"fleet": fleet if fleet.has_pods else None, "seed": others.get("seed", 0)}
+        fleet = StatedFleet(**{name: others.pop(name) for name in _FLEET_FLAGS})
+        own |= {"fleet": None if fleet == StatedFleet() else fleet, "seed": others.get("seed", 0)}
         command(log_options=LogOptions(**own), **others)
 
     decorated: Command = with_options
@@ -201,7 +228,7 @@ def sources(logs: Sequence[str], options: LogOptions) -> list[str]:
 def station_flags(options: LogOptions) -> dict[str, Any]:
     """Returns the flags that describe the servers of a log, which also replace a model's fields."""
     fleet = options.fleet or StatedFleet()
-    return {"servers": options.servers, **{name: getattr(fleet, name) for name in POD_FLAGS}}
+    return {"servers": options.servers, **{name: getattr(fleet, name) for name in _FLEET_FLAGS}}
 
 
 @contextmanager

@@ -21,6 +21,8 @@ FIELDS = {
     "slots": "model.slots",
     "cores": "model.cores",
     "dispatch": "model.dispatch",
+    "budget": "model.tokens.budget",
+    "memory": "model.tokens.memory",
     "epsilon": "accuracy.epsilon",
     "method": "method",
     "relative_half_width": "accuracy.relative_half_width",

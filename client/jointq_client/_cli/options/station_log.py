@@ -18,6 +18,7 @@ from jointq.v1.model_pb2 import DISPATCH_SHARED, Model
 from jointq.v1.notice_pb2 import Notice
 from jointq_client._cli.options.logs import POD_FLAGS, explained, sources
 from jointq_client._cli.options.origins import Origins
+from jointq_client._cli.options.token_log import explained_log
 from jointq_client._cli.output.tables.inference import fleet_lines
 from jointq_client._errors import RequestError
 from jointq_client._files.logs.options import LogOptions, StatedFleet
@@ -72,6 +73,8 @@ class Logs:
         """
         columns = {field.name: getattr(self._reading, field.name) for field in fields(Reading)}
         log = StationReading(**columns, station=None)
+        if log.input_tokens is not None:
+            return self._of_token_servers(log, client)
         if log.awaits_inference:
             log = self._inferred(log, client)
         elif log.is_fleet:
@@ -92,6 +95,15 @@ class Logs:
                 "Give a pod's threads as --slots, and the balancer as --dispatch."
             )
             yield warning("metrics_fleet_assumed", text)
+
+    def _of_token_servers(self, log: StationReading, client: "Client") -> StationReading:
+        if self._model is not None and not self._model.HasField("tokens"):
+            raise RequestError("The log was read for token servers, but the model has no `tokens`.")
+        with explained(log, log.warnings):
+            said, fleet = explained_log(log, self._name, self._options, self._model, client)
+        left_out = _ONLY_FOR_A_FIT if self._is_replay else set()
+        warnings = [each for each in said.warnings if each.code not in left_out]
+        return replace(log, account=said.account, warnings=warnings, station=fleet)
 
     def _stated(self) -> InferRequest:
         """Returns what the flags say of the fleet, and the model where they say nothing."""
@@ -162,6 +174,8 @@ def read_logs(
     no number of servers means that one wrote the logs, and not that they are to show the number.
     """
     fleet, servers = options.fleet or StatedFleet(), options.servers
+    if options.tokens is None and (model is not None or fleet.budget or fleet.memory):
+        options = replace(options, tokens=model is None or model.HasField("tokens"))
     if model is not None:
         if to_replay or model.servers > 1:
             servers = servers or model.servers or (1 if is_one_server else None)

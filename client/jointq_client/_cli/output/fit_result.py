@@ -11,6 +11,7 @@ from jointq_client._cli.output import json_output
 from jointq_client._cli.output.files import write_file
 from jointq_client._cli.output.model_text import request_text
 from jointq_client._cli.output.tables.fit import report_text
+from jointq_client._cli.output.tables.tokens import fit_text
 from jointq_client._cli.output.terminal import tell, warn
 from jointq_client._results.fits import verdict
 from jointq_client._results.notices import notices_of
@@ -22,7 +23,8 @@ def deliver(
     fit: Fit, account: Sequence[str], timeline: Timeline, out: str | None, as_json: bool
 ) -> None:
     """Prints the verdict, the `account` of how the log was read, the tables and the warnings."""
-    report, written = report_text(fit.report, timeline), False
+    report = fit_text(fit) if fit.model.HasField("tokens") else report_text(fit.report, timeline)
+    written = False
     try:
         if out is not None:
             text = request_text(fit)

@@ -14,6 +14,7 @@ import yaml
 
 from jointq.v1.fit_pb2 import Fit
 from jointq_client._cli.output.tables.fit import headline
+from jointq_client._cli.output.tables.tokens import NO_TRAFFIC
 from jointq_client._files.requests.scalars import MATRICES, enum_choices
 from jointq_client._results.fits import verdict
 from jointq_client._wording import printable
@@ -27,7 +28,8 @@ _COMMENTS = {
 
 
 def request_text(fit: Fit) -> str:
-    lines = _comment(f"{headline(fit.report)} Rates are per second, and times in seconds.", "")
+    about = headline(fit.report) if fit.model.classes else NO_TRAFFIC
+    lines = _comment(f"{about} Rates are per second, and times in seconds.", "")
     lines += _comment(verdict(fit).judgement, "")
     for warning in fit.warnings:
         lines += _comment(f"Warning: {warning}", "")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib import resources
 from typing import NamedTuple
 
-from jointq_client._files.examples import access_log, call_log, day_log
+from jointq_client._files.examples import access_log, call_log, day_log, token_log
 
 
 class OtherFile(NamedTuple):
@@ -21,6 +21,8 @@ def other_files() -> dict[str, OtherFile]:
         **{name: OtherFile(log.title, log.text) for name, log in access_log.LOGS.items()},
         "call-log": OtherFile(call_log.TITLE, call_log.text),
         "day-log": OtherFile(day_log.TITLE, day_log.text),
+        "tokens-log": OtherFile(token_log.LOG_TITLE, token_log.log_text),
+        "load-test": OtherFile(token_log.TEST_TITLE, token_log.load_test_text),
         "hpa": OtherFile(manifest.split("\n")[0].removeprefix("# "), lambda: manifest),
     }
 

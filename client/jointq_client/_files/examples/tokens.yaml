@@ -2,6 +2,7 @@
 # How many are needed?
 #   jointq size tokens.yaml --vary servers \
 #     --objective 'first_token.p99<=0.5' --objective 'per_token.p99<=0.025'
+in_seconds: true
 model:
   servers: 6
   slots: 256  # the most requests in a batch

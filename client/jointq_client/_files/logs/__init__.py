@@ -5,6 +5,7 @@
     columns    one file as arrays, by its schema alone, through `selection`, `fields` and `values/`
     joining    the files as one table of `requests`
     serving    each request's service, which takes the waits out of latencies
+    tokens     in place of that, for a language model's log; `load_test` reads its tables of means
     counts/    instead, a sheet's counts by interval, or those of a histogram from `prometheus/`
     reading    these steps in order, and then `period`, `classes` and `checks`, which only warn
 

@@ -7,13 +7,15 @@ import numpy as np
 
 from jointq_client._files.logs.cells import Floats
 from jointq_client._files.logs.columns import LogFile
+from jointq_client._files.logs.fields import FIRST_TOKENS, TOKEN_COUNTS
 from jointq_client._files.logs.options import UNIT_NAMES
 from jointq_client._files.logs.requests import Requests
 from jointq_client._files.logs.schema import Schema
 from jointq_client._wording import load, plural, rate_text, time_text
 
 _LABELS = {"time": "arrival", "start": "start of service", "route": "class", "wrap_up": "wrap-up"}
-_ORDER = (
+_LABELS |= {role: role.replace("_", " ") for role in (*TOKEN_COUNTS, *FIRST_TOKENS)}
+_ORDER: tuple[str, ...] = (
     "time",
     "start",
     "end",
@@ -26,6 +28,7 @@ _ORDER = (
     "route",
     "server",
 )
+_ORDER += (*TOKEN_COUNTS, *FIRST_TOKENS)
 
 
 def of_files(files: Sequence[LogFile], requests: Requests, repeats: int) -> None:

@@ -213,6 +213,7 @@ class LogFile:
         stamps = durations.stamps(block, rows)
         lacks_time = bool(rows.bad[-1])
         found: dict[str, Any] = dict(self._other_columns(block, rows))
+        lost: Mask | bool = False
         if schema.abandoned or schema.timed_out:
             timed_out = picked(block, schema.timed_out)
             lost = timed_out | picked(block, schema.abandoned)
@@ -229,6 +230,8 @@ class LogFile:
                 stamps.fractions, stamps.decimals = stamps.fractions + added, 9
         summed = next(found[name] for name in ("count", "service", "latency") if name in found)
         self._closing = summed[-1] if lacks_time else None
+        if "input_tokens" in schema:
+            found.update(durations.of_tokens(block, rows, stamps, found.get("latency"), lost))
 
         good = ~rows.bad
         if self.origin is None and good.any():

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jointq_client._files.logs.cells import Floats, Mask
-from jointq_client._files.logs.fields import STAMPS, Field
+from jointq_client._files.logs.fields import FIRST_TOKENS, STAMPS, TOKEN_COUNTS, Field
 from jointq_client._files.logs.options import SECONDS
 from jointq_client._files.logs.schema import Schema
 from jointq_client._files.logs.sources.table import Block
@@ -75,6 +75,31 @@ class Durations:
             found[name] = found[name] + added
         return added
 
+    def of_tokens(
+        self, block: Block, rows: Rows, stamps: Stamps, latencies: Floats | None, lost: Mask | bool
+    ) -> dict[str, Any]:
+        """Returns the counts, with −1 where a lost row has none, and any "first_token"."""
+        schema, found = self._schema, dict[str, Any]()
+        for role in TOKEN_COUNTS:
+            column = Column(role, block.column(schema[role].name), rows)
+            with rows.excusing(lost) as missing:
+                counts = numbers.numbers(column)
+                column.refuse(np.flatnonzero(counts % 1), "which is not a whole number")
+                column.refuse(np.flatnonzero(counts >= 2**32), "which is too many")
+            found[role] = np.where(
+                missing | (lost & (counts == 0)), -1, counts.clip(max=2**32)
+            ).astype(np.int64)
+        if latencies is None or schema.fields.keys().isdisjoint(FIRST_TOKENS):
+            return found
+        with rows.excusing(True) as missing:
+            if "first_token" in schema:
+                firsts = schema["first_token"].durations(block, rows)
+            elif schema.stamp.role == "end":
+                firsts = latencies + schema["first_token_at"].stamps(block, rows).since(stamps)
+            else:
+                firsts = self._after(schema["first_token_at"], block, rows, stamps)
+        return found | {"first_token": np.where(missing | lost | (firsts <= 0), np.nan, firsts)}
+
     def _logged(
         self, block: Block, rows: Rows, stamps: Stamps, excused: Mask | bool
     ) -> dict[str, Floats]:
@@ -95,7 +120,8 @@ class Durations:
         if self._terms:
             with rows.excusing(excused):
                 found["service"] = self._computed(block, rows)
-        return found
+        # Only a log of tokens may have no duration at all.
+        return found or {"service": np.zeros(len(block.lines))}
 
     def _completed(
         self, found: dict[str, Floats], block: Block, rows: Rows, excused: Mask | bool

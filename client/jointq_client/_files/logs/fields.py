@@ -14,6 +14,9 @@ from jointq_client._wording import quoted
 
 STAMPS = ("time", "start", "end")
 DURATIONS = ("latency", "wait", "service")
+TOKEN_COUNTS = ("input_tokens", "output_tokens")
+#: A duration from the arrival, or a moment.
+FIRST_TOKENS = ("first_token", "first_token_at")
 #: A spreadsheet's number for 1 January 1970.
 _DAYS_TO_1970 = 25_569
 _MIDNIGHT = (b" 00:00:00", b"T00:00:00")
@@ -59,7 +62,7 @@ class Field:
     def form(self) -> str:
         if self.kind in ("number", "epoch"):
             return UNIT_NAMES[self.number_unit]
-        if self.role in STAMPS and self.kind != "duration":
+        if self.role in (*STAMPS, "first_token_at") and self.kind != "duration":
             return "dates" if self.is_dated else "times of day"
         return "its own units"
 

@@ -23,6 +23,9 @@ _COLUMNS = {
     "wait": "waits",
     "server": "served_by",
     "count": "counts",
+    "input_tokens": "input_tokens",
+    "output_tokens": "output_tokens",
+    "first_token": "first_tokens",
     "sample_rate": "weights",
 }
 #: In so many places within a file, where its stamps fall the most, a repeat is looked for.

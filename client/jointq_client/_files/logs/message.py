@@ -30,6 +30,7 @@ AnyAutoscaler = Autoscaler | Mapping[str, Any]
 
 #: What `read_trace` gives, the message, or the columns by name.
 LatencyLog = Trace | InferRequest | Split[InferRequest] | Mapping[str, Any]
+_OF_TOKENS = ("input_tokens", "output_tokens", "first_tokens")
 
 
 def fit_request(
@@ -119,8 +120,10 @@ def infer_request(log: LatencyLog, fleet: Mapping[str, Any]) -> InferRequest | S
         split = Split.of(log)
     elif isinstance(log, Split):
         split = log
+    elif isinstance(log, Mapping) and log.keys() == {"load_test"}:
+        split = Split(filled(InferRequest(), log), {})
     else:
-        names = ("times", "ends", "classes", "served_by", "abandoned")
+        names = ("times", "ends", "classes", "served_by", "abandoned", *_OF_TOKENS)
         columns = {name: getattr(log, name) for name in names} if isinstance(log, Trace) else log
         if unknown := sorted(columns.keys() - set(names)):
             raise RequestError(f"A log's columns are {', '.join(names)}; not {unknown[0]!r}.")
@@ -138,9 +141,12 @@ def _arrivals_and_ends(
     classes: Iterable[str] | None = None,
     served_by: Iterable[str] | None = None,
     abandoned: ArrayLike | None = None,
+    **of_tokens: ArrayLike | None,
 ) -> Split[InferRequest]:
     if (dates := np.asarray(times)).dtype.kind == "M" == np.asarray(ends).dtype.kind:
         times, ends = dates - dates.min(), np.asarray(ends) - dates.min()
+        if (firsts := np.asarray(of_tokens.get("first_tokens"))).dtype.kind == "M":
+            of_tokens["first_tokens"] = _column("first_tokens", firsts - dates.min())
     head = InferRequest()
     columns = {
         "times": _column("times", times),
@@ -148,6 +154,7 @@ def _arrivals_and_ends(
         "classes": _positions(classes, head.class_names),
         "served_by": _positions(served_by, head.server_names),
         "abandoned": abandoned,
+        **of_tokens,
     }
     return Split(head, columns)
 

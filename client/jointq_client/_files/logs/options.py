@@ -62,6 +62,9 @@ class StatedFleet:
     slots: int | None = None
     cores: float | None = None
     dispatch: str | None = None
+    #: Of token servers.
+    budget: int | None = None
+    memory: int | None = None
     #: Whether to take the servers to have a line each, should one line not explain the log.
     may_be_split: bool = False
 
@@ -86,6 +89,10 @@ class LogOptions:
     count_column: str | None = None
     server_column: str | None = None
     abandoned_column: str | None = None
+    tokens: bool | None = None
+    input_tokens_column: str | None = None
+    output_tokens_column: str | None = None
+    first_token_column: str | None = None
     service: float | str | None = None
     wrap_up: float | str | None = None
     time_unit: TimeUnit | None = None

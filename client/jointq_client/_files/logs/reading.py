@@ -20,8 +20,9 @@ from jointq_client._files.logs import (
     losses,
     period,
     schema_file,
+    tokens,
 )
-from jointq_client._files.logs.cells import Codes, Floats, Mask
+from jointq_client._files.logs.cells import Codes, Floats, Ints, Mask
 from jointq_client._files.logs.classes import Classes, Servers
 from jointq_client._files.logs.columns import LogFile, weights
 from jointq_client._files.logs.counts import sheet
@@ -61,6 +62,10 @@ class Reading:
     latencies: Floats | None
     served_by: Codes | None
     server_names: list[str]
+    #: Only in a language model's log, whose `services` are then no more than its latencies.
+    input_tokens: Ints | None
+    output_tokens: Ints | None
+    first_tokens: Floats | None
     #: As given, or as the overlap of latencies suggested; None if neither.
     servers: int | None
     #: Whether `services` were worked out from latencies, and not given as such.
@@ -92,7 +97,10 @@ class Reading:
             origin=self.calendar.moment,
             zone=self.calendar.zone or "",
         )
-        return Split(head, {name: getattr(self, name, None) for name in COLUMNS})
+        unused = () if self.input_tokens is None else ("services", "first_tokens")
+        return Split(
+            head, {name: getattr(self, name, None) for name in COLUMNS if name not in unused}
+        )
 
     @property
     def trace_by_the_clock(self) -> Split[fit_pb2.Trace]:
@@ -157,8 +165,14 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
         clock.expand(requests, options.no_spread)
 
     requests.server_names = list(server_names.names)
+    servers, has_tokens = options.servers, "input_tokens" in schema
+    if has_tokens:
+        tokens.fill_counts(requests, options.seed)
     with losses.set_aside(requests, options.seed):
-        servers = _served(requests, schema, options)
+        if has_tokens:
+            tokens.prepare(requests, options)
+        else:
+            servers = _served(requests, schema, options)
     if options.each_day:
         period.choose_hours(requests, calendar, str(options.since), str(options.until))
         calendar = replace(calendar, kind="number", unit="s", zone=None)
@@ -177,7 +191,8 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
     times, services, first = requests.times, requests.services, float(requests.times[0])
     times -= first
     calendar = replace(calendar, origin=calendar.origin + first)
-    requests.warnings += checks.about_figures(files, times, services, servers or 1, calendar)
+    if not has_tokens:
+        requests.warnings += checks.about_figures(files, times, services, servers or 1, calendar)
     if not requests.is_fleet:
         requests.account.append(account.of_figures(times, services, servers))
     return Reading(
@@ -190,6 +205,9 @@ def read_log(paths: Sequence[Path], options: LogOptions) -> Reading:
         latencies=requests.latencies,
         served_by=requests.served_by,
         server_names=[] if requests.served_by is None else requests.server_names,
+        input_tokens=requests.input_tokens,
+        output_tokens=requests.output_tokens,
+        first_tokens=None if requests.first_tokens is None else times + requests.first_tokens,
         servers=servers,
         is_from_latencies=requests.is_from_latencies,
         assumes_one_line=requests.assumes_one_line,
@@ -217,6 +235,9 @@ def _of_counts(rows: Intervals, options: LogOptions) -> Reading:
         latencies=None,
         served_by=None,
         server_names=[],
+        input_tokens=None,
+        output_tokens=None,
+        first_tokens=None,
         servers=options.servers,
         is_from_latencies=rows.mean_services is None,
         assumes_one_line=False,
@@ -300,7 +321,9 @@ def _as_requests(
         requests.warnings += [*file.table.warnings, *decision.warnings]
         if not decision.roles.is_declared:
             requests.notes += checks.units_assumed(file.schema, requests)
-    requests.warnings += checks.about_bare_times(first, requests, options.servers or 1)
+    # A token server runs many requests at once, so their latencies say nothing of its load.
+    servers_at_most = len(requests.times) if "input_tokens" in schema else options.servers or 1
+    requests.warnings += checks.about_bare_times(first, requests, servers_at_most)
     requests.warnings += checks.about_clock(requests, calendar, starts)
     requests.warnings += checks.about_counts(first, requests)
     return requests, calendar

@@ -27,6 +27,10 @@ class Requests:
     #: As logged, and NaN where a row does not say.
     waits: Floats | None = None
     served_by: Codes | None = None
+    #: In a language model's log. The time to the first token is NaN where a row does not say.
+    input_tokens: Ints | None = None
+    output_tokens: Ints | None = None
+    first_tokens: Floats | None = None
     #: How many requests a row counts, and how many it stands for as a sample.
     counts: Floats | None = None
     weights: Floats | None = None

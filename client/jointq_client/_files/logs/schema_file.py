@@ -34,6 +34,10 @@ _ROLES = {
     "route": "Its class, as an address less its query and identifiers. The rarest are merged.",
     "count": "How many requests the row stands for.",
     "server": "The server that took it.",
+    "input_tokens": "Its count of input tokens, at a language model's server.",
+    "output_tokens": "Its count of output tokens.",
+    "first_token": "From its arrival to its first output token.",
+    "first_token_at": "When its first output token came.",
     "sample_rate": "The share of such requests that was logged, or the N of one in N.",
 }
 #: What is written, in this order, and the comment above each.

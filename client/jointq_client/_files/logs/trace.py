@@ -80,6 +80,10 @@ def read_trace(
     count_column: str | None = None,
     server_column: str | None = None,
     abandoned_column: str | None = None,
+    tokens: bool | None = False,
+    input_tokens_column: str | None = None,
+    output_tokens_column: str | None = None,
+    first_token_column: str | None = None,
     service: float | str | None = None,
     wrap_up: float | str | None = None,
     time_unit: TimeUnit | None = None,
@@ -136,6 +140,11 @@ def read_trace(
     abandoned_column : str, optional
         A column that says yes or no to whether a request left unserved, or a condition such as
         "outcome=hangup".
+    tokens : bool or None, default False
+        Read a language model's log, for token servers; with None, if its headings suggest one. Its
+        `services` are then only its latencies, or 0.
+    input_tokens_column, output_tokens_column, first_token_column : str, optional
+        The counts of tokens, and the time or moment of the first. Naming one implies `tokens`.
     service : float or str, optional
         One service time for every row, or a sum such as "0.01 + 0.02*output_length".
     wrap_up : float or str, optional
@@ -233,6 +242,9 @@ def read_trace(
         origin=log.calendar.moment,
         zone=log.calendar.zone,
         counts=log.counted.message() if log.counted else None,
+        input_tokens=log.input_tokens,
+        output_tokens=log.output_tokens,
+        first_tokens=log.first_tokens,
     )
 
 

@@ -19,6 +19,8 @@ from .trace import log_fields, rows_of
 _ROW_SECONDS = 1e-5
 #: For each row of the log.
 _ROW_BYTES = 600
+#: What the search for a token server's costs adds, however long the log.
+_TOKEN_SECONDS = 3
 #: So many services take 256 KiB.
 _SERVICES_IN_A_PIECE = 1 << 15
 
@@ -29,7 +31,8 @@ def infer(request: pb.InferRequest, call: Call) -> Outputs:
     arguments = log_fields(given, call)
     if decoder.faults:
         raise jq.InvalidInputError(decoder.faults)
-    yield rough_forecast(1 + _ROW_SECONDS * rows, _ROW_BYTES * rows)
+    has_tokens = bool(request.input_tokens or request.load_test) or request.HasField("tokens")
+    yield rough_forecast(1 + _ROW_SECONDS * rows + _TOKEN_SECONDS * has_tokens, _ROW_BYTES * rows)
     for event in jq.stream_infer(**arguments(), limits=call.limits):
         if isinstance(event, jq.Inference):
             parts = merged_in_parts(_pieces(event))

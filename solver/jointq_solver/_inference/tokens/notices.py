@@ -40,7 +40,10 @@ def about_load_test(matches: Sequence[Match], is_fitted: bool) -> Iterator[Notic
 
 
 def _miss(how: str, measure: str, error: float, is_fitted: bool) -> Notice:
-    advice = "Fit the costs to these measurements, with `jointq fit` and no model."
+    advice = (
+        "Check that the model's servers are those that were measured. If so, find their costs "
+        "with `jointq fit` and no --model."
+    )
     if is_fitted:
         advice = (
             "Check the servers, --slots, --budget and --memory. If they are right, the server does "

@@ -3,7 +3,7 @@
 import re
 
 from jointq_client._errors import FileError
-from jointq_client._files.logs.deciding import guess, sheets
+from jointq_client._files.logs.deciding import guess, sheets, tokens
 from jointq_client._files.logs.deciding.questions import likeliest_unit, question
 from jointq_client._files.logs.deciding.roles import Roles
 from jointq_client._files.logs.deciding.sample import Sample
@@ -33,6 +33,7 @@ def assign(sample: Sample, layout: Schema, options: LogOptions) -> Roles:
             roles.named.add(role)
     _declared(sample, layout, roles, options)
     sheets.show_interval_starts(sample, roles)
+    tokens.take(sample, roles, options)
     if not options.schema:
         _guessed(sample, layout, roles, options)
     _check(sample, roles, options)
@@ -115,8 +116,8 @@ def _check(sample: Sample, roles: Roles, options: LogOptions) -> None:
             "of log with --format."
         )
         raise question(sample, roles, options, reason)
-    has_both = "time" in roles and "end" in roles
-    if options.service is None and not (has_both or roles.timing & {"service", "latency"}):
+    is_timed = ("time" in roles and "end" in roles) or "input_tokens" in roles
+    if options.service is None and not (is_timed or roles.timing & {"service", "latency"}):
         for name in matches(sample.headings, "service")[:1]:
             if sample.kind(name) != "text" or len(sample.headings) < 4:
                 roles.take("service", name)  # So that the message is about its cells.

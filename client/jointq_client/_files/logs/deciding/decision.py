@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 from jointq.v1.notice_pb2 import Notice
 from jointq_client._errors import FileError
-from jointq_client._files.logs.deciding import compare, doubts, guess, wrap_up
+from jointq_client._files.logs.deciding import compare, doubts, guess, tokens, wrap_up
 from jointq_client._files.logs.deciding.assign import assign, drop_the_needless
 from jointq_client._files.logs.deciding.recognise import recognise
-from jointq_client._files.logs.deciding.roles import Roles, fields_by_role
+from jointq_client._files.logs.deciding.roles import TAKEN_AS_ARRIVALS, Roles, fields_by_role
 from jointq_client._files.logs.deciding.rows import guessed_losses, with_rules
 from jointq_client._files.logs.deciding.sample import Sample
 from jointq_client._files.logs.fields import Field
 from jointq_client._files.logs.headings import heading
+from jointq_client._files.logs.load_test import refuse_load_test
 from jointq_client._files.logs.options import LogOptions
 from jointq_client._files.logs.schema import Schema
 from jointq_client._files.logs.selection import columns_read
@@ -40,6 +41,8 @@ def decide(stream: Stream, options: LogOptions) -> Decision:
         raise sample.first_fault or FileError(stream.name, reason)
     declared = layout or Schema()
     sample, schema = with_rules(sample, declared, options)
+    if layout is None:
+        refuse_load_test(sample, options)
     roles = assign(sample, declared, options)
     if not options.schema:
         if not (schema.abandoned or roles.is_declared or "count" in roles):
@@ -49,6 +52,7 @@ def decide(stream: Stream, options: LogOptions) -> Decision:
         if schema.abandoned and not (roles.is_declared or roles.columns.keys() & {"wait", "start"}):
             for name in guess.duration_candidates(sample, roles).get("wait", [])[:1]:
                 roles.take("wait", name)
+    tokens.settle(sample, roles)
     drop_the_needless(roles, options.service is not None, bool(schema.abandoned))
     fields = fields_by_role(sample, roles.columns, declared, options)
     terms = fields.get("term", ())
@@ -67,10 +71,13 @@ def decide(stream: Stream, options: LogOptions) -> Decision:
         skip_bad_rows=options.skip_bad_rows,
         note=declared.note,
     )
-    may_be_end = roles.may_be_end and "count" not in roles
+    # The test for ends takes the servers to be plain ones.
+    may_be_end = roles.may_be_end and "count" not in roles and "input_tokens" not in roles
     if may_be_end and not options.schema and compare.are_ends(sample, schema, roles, options):
         roles.columns["end"] = roles.columns.pop("time")
         schema = replace(schema, fields=fields_by_role(sample, roles.columns, declared, options))
+    if roles.may_be_end and "input_tokens" in roles and "latency" in roles and not options.schema:
+        roles.notes.append(TAKEN_AS_ARRIVALS)
     if "route" in declared and "class" in roles.declared:
         fields = {"route" if role == "class" else role: f for role, f in schema.fields.items()}
         schema = replace(schema, fields=fields)

@@ -62,8 +62,8 @@ def fields_by_role(
     stated = {sample.first_of(f.name): f for parts in layout.fields.values() for f in parts}
     fields = {}
     for role, names in columns.items():
-        make = stamp_field if role in (*STAMPS, "since") else _plain_field
-        make = duration_field if role in (*DURATIONS, "wrap_up") else make
+        make = stamp_field if role in (*STAMPS, "since", "first_token_at") else _plain_field
+        make = duration_field if role in (*DURATIONS, "wrap_up", "first_token") else make
         fields[role] = tuple(make(sample, role, name, stated.get(name), options) for name in names)
     # No flag gives the unit of these, so a bare one has that of the duration beside it.
     beside = fields.get("latency") or fields.get("service")
