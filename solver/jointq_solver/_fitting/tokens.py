@@ -32,6 +32,8 @@ _SAMPLE = 60_000
 _SPEED_TOLERANCE = 0.1
 #: or has them within this share.
 _TOLERANCE = 0.25
+#: These warnings would be about the plain servers that stand in.
+_OF_PLAIN_SERVERS = ("model_disagrees_with_replay", "trace_overloaded")
 
 
 def with_plain_work(log: Log, station: FitStation) -> Log:
@@ -75,11 +77,11 @@ def for_token_servers(plain: Fit, trace: Trace, station: FitStation) -> Fit:
         firsts.append(first)
         gaps.append(gap)
     periods = tuple(_replayed(period, trace, tokens, station) for period in report.periods)
-    kept = (each for each in plain.notices if each.code != "model_disagrees_with_replay")
+    kept = [each for each in plain.notices if each.code not in _OF_PLAIN_SERVERS]
     return Fit(
         model=model,
         report=replace(report, waits=tuple(firsts), per_token=tuple(gaps), periods=periods),
-        warnings=(*_disagreement(misses), *kept),
+        warnings=(*_overload(own, station.checked.servers), *_disagreement(misses), *kept),
     )
 
 
@@ -108,6 +110,18 @@ def _is_near(row: WaitComparison, slow: Waits, fast: Waits) -> bool:
         <= max(getattr(slow, name), (1 + _TOLERANCE) * getattr(row.replay, name))
         for name in ("mean", "p99")
     )
+
+
+def _overload(load: float, servers: int) -> Iterator[Notice]:
+    if load >= 1:
+        least = int(load * servers) + 1
+        yield warning(
+            "trace_overloaded",
+            f"The log's load is {load:.3g}, so the model has no steady state with fewer than "
+            f"{least:,} servers. A sizing finds how many are needed.",
+            utilization=load,
+            least_servers=least,
+        )
 
 
 def _disagreement(misses: list[tuple[str, WaitComparison]]) -> Iterator[Notice]:

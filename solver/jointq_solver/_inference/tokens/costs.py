@@ -18,15 +18,17 @@ _NAMES = ("step", "per_token", "per_cached_token", "overhead")
 #: Each cost's order of size, over the time between tokens at a quiet server, in published
 #: measurements of GPUs. It only scales the search.
 _SIZES = np.array([1, 3e-3, 1e-5, 1])
-#: A slope is taken over this share of a cost, and at least of its size. A replay moves in whole
-#: steps, so over less it would show mostly chance.
-_NUDGE, _LEAST_NUDGE = 0.05, 0.02
+#: A slope is taken over a change of the cost that moves some kind of time by this share. A replay
+#: moves in whole steps, so over less it would show mostly chance.
+_EFFECT = 0.05
 #: A step's formula is no truer than about this. Without such a floor, the search would match one
 #: kind of time ever more closely and give up the other.
 _MODEL_ERROR = 0.05
-#: The search ends after so many steps in a row that lower the errors by less than this share.
-_PATIENCE, _LEAST_GAIN = 2, 5e-4
-_MOST_STEPS = 25
+#: That chance also moves the misfit by about this much, so a step that loses less is still taken.
+_CHANCE = 0.02
+#: The search ends when a step would move the times by less than this share.
+_SETTLED = 1e-3
+_MOST_STEPS = 15
 
 #: The times that these costs give: a row for each kind, laid out as the measured ones are.
 Replayer = Callable[[Tokens], Floats]
@@ -74,35 +76,38 @@ def fit_costs(
     def errors_at(costs: Floats) -> Floats:
         return np.log(replay(_with_costs(start, costs * sizes))[is_known] / measured[is_known])
 
+    def by_kind(values: Floats) -> Floats:
+        return np.bincount(kinds, values) / np.bincount(kinds).clip(1)
+
     def scales_of(errors: Floats) -> Floats:
-        means = np.bincount(kinds, np.abs(errors)) / np.bincount(kinds).clip(1)
-        return np.hypot(means, _MODEL_ERROR)[kinds]
+        return np.hypot(by_kind(np.abs(errors)), _MODEL_ERROR)[kinds]
 
     def misfit_of(errors: Floats) -> float:
         return float(np.log(scales_of(errors)).mean())
 
     costs = _costs(start) / sizes
     errors = errors_at(costs)
-    best, idle = Fitted(start, misfit_of(errors)), 0
+    misfit, nudges = misfit_of(errors), np.full(len(costs), _EFFECT)
     for _ in range(0 if is_fixed else _MOST_STEPS):
-        nudges = np.diag(np.maximum(_NUDGE * costs, _LEAST_NUDGE))
-        slopes = np.array([(errors_at(costs + nudge) - errors) / nudge.sum() for nudge in nudges]).T
-        scales = scales_of(errors)
+        changes = np.array([errors_at(costs + nudge) - errors for nudge in np.diag(nudges)])
+        slopes, scales = changes.T / nudges, scales_of(errors)
+        effects = np.array([np.abs(by_kind(change)).max() for change in changes])
+        factors = _EFFECT / effects.clip(_EFFECT / 5, _EFFECT * 5)
+        nudges = nudges * factors
         weights = (scales * np.maximum(np.abs(errors), 2 * scales)) ** -0.5
         proposal = nnls(slopes * weights[:, None], (slopes @ costs - errors) * weights)[0]
         proposal[0] = max(proposal[0], costs[0] / 10)  # A step must take some time.
-        # If no share of the step helps, the last is taken all the same, to leave a chance dip.
+        move = 0.0
         for share in (1, 0.5, 0.2):
             tried = costs + share * (proposal - costs)
-            if (misfit := misfit_of(errors := errors_at(tried))) < best.misfit:
+            if (rated := misfit_of(missed := errors_at(tried))) < misfit + _CHANCE:
+                move = float(np.median(np.abs(slopes @ (tried - costs))))
+                costs, errors, misfit = tried, missed, rated
                 break
-        costs, idle = tried, 0 if misfit < best.misfit - _LEAST_GAIN else idle + 1
-        if misfit < best.misfit:
-            best = Fitted(_with_costs(start, costs * sizes), misfit)
         yield
-        if idle == _PATIENCE:
+        if move < _SETTLED and (np.abs(np.log(factors)) < 1).all():
             break
-    return best
+    return Fitted(_with_costs(start, costs * sizes), misfit)
 
 
 def _costs(tokens: Tokens) -> Floats:
