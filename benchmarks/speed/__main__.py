@@ -24,6 +24,7 @@ PARTS = (
     "schedules",
     "stations",
     "sizing",
+    "tokens",
     "priorities",
     "simulation",
     "autoscalers",
