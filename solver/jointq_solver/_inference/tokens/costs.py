@@ -18,9 +18,9 @@ _NAMES = ("step", "per_token", "per_cached_token", "overhead")
 #: Each cost's order of size, over the time between tokens at a quiet server, in published
 #: measurements of GPUs. It only scales the search.
 _SIZES = np.array([1, 3e-3, 1e-5, 1])
-#: A slope is taken over a change of the cost that moves some kind of time by this share. A replay
-#: moves in whole steps, so over less it would show mostly chance.
-_EFFECT = 0.05
+#: A slope is taken over a change of the cost that moves some kind of time by this share, each
+#: way. A replay moves in whole steps, so over less it would show mostly chance.
+_EFFECT = 0.1
 #: A step's formula is no truer than about this. Without such a floor, the search would match one
 #: kind of time ever more closely and give up the other.
 _MODEL_ERROR = 0.05
@@ -89,9 +89,14 @@ def fit_costs(
     errors = errors_at(costs)
     misfit, nudges = misfit_of(errors), np.full(len(costs), _EFFECT)
     for _ in range(0 if is_fixed else _MOST_STEPS):
-        changes = np.array([errors_at(costs + nudge) - errors for nudge in np.diag(nudges)])
-        slopes, scales = changes.T / nudges, scales_of(errors)
-        effects = np.array([np.abs(by_kind(change)).max() for change in changes])
+        # Neither end is the point itself, whose own chance would then be in every slope.
+        ups, downs = np.diag(nudges), np.diag(np.minimum(nudges, 0.9 * costs))
+        changes = [
+            errors_at(costs + up) - errors_at(costs - down)
+            for up, down in zip(ups, downs, strict=True)
+        ]
+        slopes, scales = np.transpose(changes) / np.diag(ups + downs), scales_of(errors)
+        effects = nudges * [np.abs(by_kind(slope)).max() for slope in slopes.T]
         factors = _EFFECT / effects.clip(_EFFECT / 5, _EFFECT * 5)
         nudges = nudges * factors
         weights = (scales * np.maximum(np.abs(errors), 2 * scales)) ** -0.5

@@ -88,7 +88,7 @@ def explain(
         tokens = rounded(fitted.tokens)
     matches = matches_of(measured, replayed(tokens))
     yield
-    observed = max(_concurrency(run.outcome(slots, tokens), slots) for run in runs)
+    observed = max(run.concurrency(slots, tokens) for run in runs)
     said = list(notices.about_load_test(matches, fits))
     if fits:
         assumed = None if stated.slots else slots, None if given.budget else tokens.budget
@@ -132,6 +132,12 @@ class _Run:
         slots = min(slots, self._level.concurrency or slots)
         return self._replays.at(Model([], slots=slots, tokens=tokens))
 
+    def concurrency(self, slots: int, tokens: Tokens) -> int:
+        outcome = self.outcome(slots, tokens)
+        starts, ends = outcome.arrivals + outcome.waits, outcome.arrivals + outcome.sojourns
+        slots = min(slots, self._level.concurrency or slots)
+        return observed_concurrency(starts, ends, outcome.servers, slots) or slots
+
     def means(self, slots: int, tokens: Tokens) -> Floats:
         outcome = self.outcome(slots, tokens)
         times = times_in(outcome)[:, self._judged]
@@ -145,8 +151,3 @@ class _Run:
 
 def _latency(level: LoadLevel) -> float:
     return level.latency or (level.first_token or 0) + (level.per_token or 0) * level.output_tokens
-
-
-def _concurrency(outcome: Outcome, slots: int) -> int:
-    starts, ends = outcome.arrivals + outcome.waits, outcome.arrivals + outcome.sojourns
-    return observed_concurrency(starts, ends, outcome.servers, slots) or slots

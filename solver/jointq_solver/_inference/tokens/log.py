@@ -49,8 +49,6 @@ class _Trial(NamedTuple):
     model: Model
     continued: float
     misfit: float = np.inf
-    #: Whether requests that came after the log's end may well have slowed its own.
-    may_be_cut: bool = False
 
     def changed(self, **fields: object) -> "_Trial":
         """Takes the fields of a `Model` and of its `Tokens`."""
@@ -87,14 +85,12 @@ def explain(
         said.append(notices.servers_not_named(model.dispatch))
     yield
     outcome = whole.outcome(model)
-    is_own = has_servers and servers > 1
-    # One request can be compared with its replay only at the server that really took it.
-    paired = Pieces(stretches(requests), best.continued, stated) if is_own else None
-    matches = matches_of(
-        whole.measured,
-        times_in(outcome)[:, whole.is_judged],
-        paired and (paired.measured, paired.replayed(replace(model, servers=1))),
-    )
+    pairs = None
+    if has_servers and servers > 1:
+        # One request can be compared with its replay only at the server that really took it.
+        own = Pieces(stretches(requests), best.continued, stated)
+        pairs = own.measured, own.replayed(replace(model, servers=1))
+    matches = matches_of(whole.measured, times_in(outcome)[:, whole.is_judged], pairs)
     logged = outcome.part(slice(len(visits.arrivals)))
     starts, ends = logged.arrivals + logged.waits, logged.arrivals + logged.sojourns
     observed = observed_concurrency(starts, ends, logged.servers, model.slots)
@@ -104,7 +100,7 @@ def explain(
         said += fleet_notices.about_servers(stated.servers, servers, len(visits.rows_by_server))
     if stated.slots and most and most.requests > _JITTER * stated.slots + 1:
         said.append(notices.slots_contradicted(stated.slots, most.requests, has_servers))
-    if best.continued or (fits and best.may_be_cut):
+    if best.continued or (fits and whole.is_short):
         said.append(notices.short_log(bool(best.continued), fits))
     is_filled = model.slots < _ample_slots(requests, together)
     names = ["servers"] * (has_servers and not stated.servers)
@@ -180,8 +176,7 @@ def _search(
         # Traffic that is not in the log can pass for a limit, so the two are tried together.
         longer = [one._replace(continued=c) for one in (first, *limited) for c in _CONTINUATIONS]
         cut = yield from best_of(first, longer)
-        may_be_cut = cut.misfit < best.misfit + _CLEAR_GAIN
-        best = min(best, cut, key=lambda trial: trial.misfit)._replace(may_be_cut=may_be_cut)
+        best = min(best, cut, key=lambda trial: trial.misfit)
     if fits and not given.budget:
         budgets = [budget for budget in _OTHER_BUDGETS if budget >= best.model.slots]
         best = yield from best_of(best, [best.changed(budget=budget) for budget in budgets])

@@ -71,12 +71,12 @@ def slots_contradicted(slots: int, most: int, has_servers: bool) -> Notice:
 
 
 def short_log(is_continued: bool, is_fitted: bool) -> Notice:
-    taken = "They were taken to be like its own." if is_continued else "None were assumed."
+    taken = "It seems to have, so more like its own" if is_continued else "It seems not to have, so none"
     doubt = " The costs rest on that guess, so fit a longer log if you can." * is_fitted
     return warning(
         "token_log_short",
-        "The log is short, and its requests may have been slowed by later ones that are not in "
-        f"it. {taken}{doubt}",
+        "The log is short. If traffic went on after it, its requests were slowed by others that "
+        f"are not in it. {taken} were assumed.{doubt}",
     )
 
 

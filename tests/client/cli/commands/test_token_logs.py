@@ -43,7 +43,7 @@ def files(run, text):
 def test_a_replay_gives_back_the_log_and_says_so(run, files):
     replay, said = answer(run, "replay round_robin.yaml log.csv")
     firsts, latencies = np.loadtxt("log.csv", delimiter=",", skiprows=1, usecols=(4, 5)).T / 1000
-    assert replay["summary"]["firstToken"]["mean"] == pytest.approx(firsts.mean(), rel=0.01)
+    assert replay["summary"]["first_token"]["mean"] == pytest.approx(firsts.mean(), rel=0.01)
     assert replay["summary"]["sojourn"]["mean"] == pytest.approx(latencies.mean(), rel=0.002)
     assert "A replay matches the log. The costs are the model's." in said
     assert "Warning" not in said
@@ -57,14 +57,14 @@ def test_counts_alone_need_a_model(run, files):
     fit, said = answer(run, "fit counts.csv --model round_robin.yaml --phases 1")
     (entry,) = fit["model"]["classes"]
     assert fit["model"]["tokens"]["step"] == made_up.STEP
-    assert entry["inputTokens"]["gamma"]["mean"] == pytest.approx(1000, rel=0.03)
+    assert entry["input_tokens"]["gamma"]["mean"] == pytest.approx(1000, rel=0.03)
     assert "nothing to compare" in said
 
 
 def test_a_load_test_gives_the_costs(run):
     Path("test.csv").write_text(made_up.load_test_text())
     fit, said = answer(run, "fit test.csv --slots 64 --budget 2048")
-    found = [fit["model"]["tokens"][name] for name in ("step", "perToken", "perCachedToken")]
+    found = [fit["model"]["tokens"][name] for name in ("step", "per_token", "per_cached_token")]
     assert found == pytest.approx(list(COSTS.values())[:3], rel=0.05)
     assert "A replay matches the load test" in said
 
@@ -103,7 +103,7 @@ def test_the_client_compares_costs_with_a_log_or_a_load_test(server, files):
 def test_a_fit_finds_the_costs_and_sizes_as_the_true_ones_do(run, files):
     flags = "--server-column pod --slots 64 --budget 2048"
     fit, _ = answer(run, f"fit log.csv {flags} -o fitted.yaml")
-    found = [fit["model"]["tokens"][name] for name in ("step", "perToken", "perCachedToken")]
+    found = [fit["model"]["tokens"][name] for name in ("step", "per_token", "per_cached_token")]
     assert found == pytest.approx(list(COSTS.values())[:3], rel=0.1)
     size = f"--vary servers {OBJECTIVES} --replay counts.csv"
     fitted, true = (
@@ -118,10 +118,10 @@ def test_schedules_autoscalers_and_sweeps(run, files, dispatch):
     model = f"{dispatch}.yaml"
     plan = f"schedule counts.csv --model {model} {OBJECTIVES} --every 5min --cycle none"
     plain, grown = (answer(run, f"{plan} --growth {growth}")[0] for growth in (1, 2))
-    assert grown["serverHours"] > 1.4 * plain["serverHours"]
+    assert grown["server_hours"] > 1.4 * plain["server_hours"]
     for servers, is_met in ((plain["flat"], True), (1, False)):
         summary = answer(run, f"replay {model} counts.csv --servers {servers}")[0]["summary"]
-        assert (summary["perToken"]["quantiles"][2] <= 0.025) == is_met
+        assert (summary["per_token"]["quantiles"][2] <= 0.025) == is_met
 
     Path("hpa.yaml").write_text(
         "{apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler, spec: {minReplicas: 1, "
@@ -131,8 +131,8 @@ def test_schedules_autoscalers_and_sweeps(run, files, dispatch):
     scaled, _ = answer(
         run, f"replay {model} counts.csv --autoscaler hpa.yaml --startup 20s {OBJECTIVES}"
     )
-    assert scaled["summary"]["perToken"]["mean"] < summary["perToken"]["mean"]
-    assert scaled["serverHours"] > 1
+    assert scaled["summary"]["per_token"]["mean"] < summary["per_token"]["mean"]
+    assert scaled["server_hours"] > 1
 
     swept = run(*shlex.split(f"sweep {model} --servers 1:2 --measure per_token.mean --out -"))
     one, two = (line.split(",") for line in swept.stdout.splitlines()[1:])

@@ -30,7 +30,7 @@ _ANY_FIRST_TOKEN = re.compile(f"{FIRST_TOKEN}(?:time|latency|at|ts|timestamp)?")
 
 def count_columns(sample: Sample, takes_lengths: bool) -> dict[str, str]:
     """Returns the columns of `TOKEN_COUNTS` that the headings show."""
-    found = {}
+    found: dict[str, str] = {}
     for role, words in _SIDES.items():
         patterns = [_COUNT, *[_LENGTH] * takes_lengths]
         for name in (n for p in patterns for n in columns_like(sample, p.format(*words))):
@@ -88,7 +88,10 @@ def settle(sample: Sample, roles: Roles) -> None:
     if "latency" in roles or ("time" in roles and "end" in roles):
         return
     if service:
-        roles.columns["latency"] = [*roles.columns.get("wait", ()), *service]
+        spare = guess.duration_candidates(sample, roles)
+        whole = spare.get("latency") or spare.get("duration")
+        waits = roles.columns.get("wait") or spare.get("wait", [])[:1]
+        roles.columns["latency"] = whole[:1] if whole else [*waits, *service]
     for role in ("wait", "start", *(() if service else FIRST_TOKENS)):
         roles.columns.pop(role, None)
 
