@@ -13,11 +13,10 @@ from .measure import Row, best_of, require, timed_row
 _REQUESTS, _OUTPUT, _SERVERS = 30_000, 200, 8
 _OBJECTIVES = ("first_token.p99<=1", "per_token.p99<=0.05")
 _COSTS = jq.Tokens(0.015, 1e-4, 1e-7, 0.01, budget=2048, memory=400_000)
-#: Two thirds of the requests come in bursts, of 20 s in every 80 s on average.
-_STEADY, _BURSTY = jq.Poisson(25 / 9), jq.OnOff(200 / 9, mean_on=20, mean_off=60)
 
 
 def _hour() -> jq.Trace:
+    """Bursts last 20 s in every 80 s on average, and have nine times the rate."""
     rng = np.random.default_rng(0)
     edges = rng.exponential([60, 20], (200, 2)).cumsum()
     times = rng.uniform(0, 3600, 10 * _REQUESTS)
@@ -28,10 +27,9 @@ def _hour() -> jq.Trace:
 
 
 def rows(baseline: float) -> Iterator[Row]:
-    laws = {"input_tokens": jq.Gamma(2000, 2), "output_tokens": jq.Deterministic(_OUTPUT)}
-    classes = [jq.TrafficClass(arrivals, **laws) for arrivals in (_STEADY, _BURSTY)]
-    model = jq.Model(classes, servers=_SERVERS, slots=128, dispatch="least_loaded", tokens=_COSTS)
+    station = jq.Model([], servers=_SERVERS, slots=128, dispatch="least_loaded", tokens=_COSTS)
     trace = _hour()
+    model = jq.fit(trace, station=station).model
 
     seconds, replay = best_of(5, lambda: jq.replay(model, trace))
     summary = replay.summary
@@ -45,5 +43,7 @@ def rows(baseline: float) -> Iterator[Row]:
         at = jq.replay(replace(model, servers=servers), trace, quantiles=[0.99]).summary
         is_met = at.first_token.quantiles[0] <= 1 and at.per_token.quantiles[0] <= 0.05
         require(is_met == (servers == needed), "the hour's need is the fewest that pass")
-    require(abs(sizing.value - needed) <= 1, "the model needs what its hour does")
-    yield timed_row(f"Sized by its model and by replay: {needed} servers", seconds, 3, baseline)
+    require(abs(sizing.value - needed) <= 1, f"the model needs {sizing.value}, its hour {needed}")
+    yield timed_row(
+        f"Sized by its fitted model and by replay: {needed} servers", seconds, 3, baseline
+    )

@@ -99,7 +99,8 @@ class Scheduler:
         if factor == 1:
             return judge
         judge.customers.admit_copies(factor)
-        log = grown(judge.layout, factor, judge.mean_service, self._settings.seed)
+        felt = judge.mean_service * judge.station.felt_share_of_service
+        log = grown(judge.layout, factor, felt, self._settings.seed)
         layout = judge.layout.with_log(log)
         customers = judge.customers.with_log(log)
         return replace(judge, customers=customers, layout=layout, cycles=layout.active_cycles)

@@ -54,6 +54,14 @@ class Station:
         return min(self.top_speed / self.throughput[0], len(self.throughput))
 
     @property
+    def felt_share_of_service(self) -> float:
+        """The briefest burst that its customers feel, as a share of their mean service.
+
+        A token server reads each input with all its speed, and not with that of one slot.
+        """
+        return 1 / self.slots if self.tokens else 1.0
+
+    @property
     def has_contention(self) -> bool:
         """Whether a customer in service may be served at a speed other than 1."""
         return bool(self.throughput or self.tokens) or self.discipline == "processor_sharing"

@@ -71,7 +71,11 @@ def slots_contradicted(slots: int, most: int, has_servers: bool) -> Notice:
 
 
 def short_log(is_continued: bool, is_fitted: bool) -> Notice:
-    taken = "It seems to have, so more like its own" if is_continued else "It seems not to have, so none"
+    taken = (
+        "It seems to have, so more like its own"
+        if is_continued
+        else "It seems not to have, so none"
+    )
     doubt = " The costs rest on that guess, so fit a longer log if you can." * is_fitted
     return warning(
         "token_log_short",

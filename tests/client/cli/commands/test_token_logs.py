@@ -20,7 +20,7 @@ COSTS = {
 LAWS = (
     "input_tokens: {gamma: {mean: 1000, shape: 2}}, output_tokens: {gamma: {mean: 210, shape: 3}}"
 )
-OBJECTIVES = "--objective 'first_token.p99<=1s' --objective 'per_token.p99<=25ms'"
+OBJECTIVES = "--objective 'first_token.p99<=1s' --objective 'per_token.p99<=22ms'"
 TEST = "isl,osl,concurrency,ttft_ms,itl_ms\n"
 
 
@@ -118,10 +118,11 @@ def test_schedules_autoscalers_and_sweeps(run, files, dispatch):
     model = f"{dispatch}.yaml"
     plan = f"schedule counts.csv --model {model} {OBJECTIVES} --every 5min --cycle none"
     plain, grown = (answer(run, f"{plan} --growth {growth}")[0] for growth in (1, 2))
-    assert grown["server_hours"] > 1.4 * plain["server_hours"]
+    # Twice the traffic on twice the servers is about the same for each of them.
+    assert grown["flat"] == pytest.approx(2 * plain["flat"], rel=0.25)
     for servers, is_met in ((plain["flat"], True), (1, False)):
         summary = answer(run, f"replay {model} counts.csv --servers {servers}")[0]["summary"]
-        assert (summary["per_token"]["quantiles"][2] <= 0.025) == is_met
+        assert (summary["per_token"]["quantiles"][2] <= 0.022) == is_met
 
     Path("hpa.yaml").write_text(
         "{apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler, spec: {minReplicas: 1, "
@@ -134,7 +135,11 @@ def test_schedules_autoscalers_and_sweeps(run, files, dispatch):
     assert scaled["summary"]["per_token"]["mean"] < summary["per_token"]["mean"]
     assert scaled["server_hours"] > 1
 
-    swept = run(*shlex.split(f"sweep {model} --servers 1:2 --measure per_token.mean --out -"))
+    swept = run(
+        *shlex.split(
+            f"sweep {model} --servers 1:2 --measure per_token.mean --simulation-seconds 2 --out -"
+        )
+    )
     one, two = (line.split(",") for line in swept.stdout.splitlines()[1:])
-    at = swept.stdout.splitlines()[0].split(",").index("per_token.mean")
+    at = swept.stdout.splitlines()[0].split(",").index('"per_token.mean"')
     assert float(one[at]) > float(two[at]) > made_up.STEP
