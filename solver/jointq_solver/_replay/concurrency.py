@@ -38,9 +38,7 @@ def beyond_the_log(outcome: Outcome, observed: int | None) -> Iterator[Notice]:
     if observed is None:
         return
     served = outcome.part(outcome.fates == SERVED)
-    starts = served.arrivals + served.waits
-    ends = served.arrivals + served.sojourns - outcome.tolerance
-    running = running_at_start(starts, ends, served.servers)
+    running = running_at_start(*served.in_service, served.servers)
     if len(running) and (share := float(np.mean(running > observed))) > _NEEDED_SHARE:
         needed = int(np.quantile(running, 1 - _NEEDED_SHARE, method="higher"))
         yield notices.warning(

@@ -35,12 +35,20 @@ class Outcome:
     tolerance: float
     #: Over the whole replay.
     duty: Duty
+    #: The part of each sojourn that does not hold a slot.
+    overhead: float = 0.0
+
+    @property
+    def in_service(self) -> tuple[Floats, Floats]:
+        """When each took its slot, and when it left it, less the tolerance."""
+        ends = self.arrivals + self.sojourns - self.overhead - self.tolerance
+        return self.arrivals + self.waits, ends
 
     def part(self, rows: slice | np.ndarray) -> "Outcome":
         """Returns the outcome of some of the customers."""
-        whole = ("tolerance", "duty")
+        whole = ("tolerance", "duty", "overhead")
         columns = {name: value[rows] for name, value in vars(self).items() if name not in whole}
-        return Outcome(**columns, tolerance=self.tolerance, duty=self.duty)
+        return replace(self, **columns)
 
 
 def drive(
@@ -121,4 +129,5 @@ def serve(
         token_times=token_times,
         tolerance=tolerance,
         duty=duty,
+        overhead=station.tokens.overhead / station.speed if station.tokens else 0.0,
     )

@@ -25,7 +25,8 @@ from .verdicts import Judgement, Verdict, verdict_on
 _FIRST_RUN = 1 << 18
 #: Each extension makes the run this many times longer, which halves its intervals.
 _GROWTH = 4
-#: By default, a run this long is the last. It takes a few seconds.
+#: By default, a run this long is the last. It takes a few seconds. Customers who cost more to
+#: simulate count for more towards this and the next.
 _LONG_RUN = 1 << 24
 #: From this length on, `_ROUGH_ERROR` is enough by default.
 _MEDIUM_RUN = 1 << 22
@@ -76,6 +77,7 @@ def judge_by_sampling(
     """Raises `OutOfTimeError` if even the first run does not fit, or `UnstableError`."""
     from jointq_solver._analyses.simulation.cautions import FEWEST_MEMORIES
     from jointq_solver._analyses.simulation.fixed_length import FixedLengthSimulation
+    from jointq_solver._analyses.simulation.forecast import relative_cost
 
     model, options = question.model, question.for_sampling
     problem = prepare(model, options)
@@ -96,7 +98,8 @@ def judge_by_sampling(
             can_confirm = not codes & _TOO_SHORT or customers >= _LONG_RUN
             if can_confirm and _is_close(verdicts) and not scales.approximation_error:
                 verdicts = _with_controls(question, verdicts, measured, customers)
-            is_settled = _is_settled(verdicts, can_confirm, precision, customers)
+            effort = customers * relative_cost(problem)
+            is_settled = _is_settled(verdicts, can_confirm, precision, effort)
             # A mean that is infinite gets no interval however long the run is.
             is_settled |= "heavy_tail" in codes and customers >= _LONG_RUN
             # A run has no intervals until it is several times as long as the model's memory.

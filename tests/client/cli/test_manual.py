@@ -116,6 +116,27 @@ def test_the_walk_through_pods_shows_what_its_commands_print(follow, run):
     assert set(shown("docs/walks/pods.md").splitlines()) <= set(printed.splitlines())
 
 
+@pytest.mark.slow
+def test_the_walk_through_a_language_model_shows_what_its_commands_print(follow):
+    """A replay moves in whole steps, so another machine's rounding shifts its last digits."""
+    page, number = "walks/language-models.md", r"\d[\d,]*(?:\.\d+)?"
+    printed = "".join([*follow(page), Path("stderr.txt").read_text()]).splitlines()
+
+    def parts(line):
+        line = " ".join(re.sub(f"±{number}", "", line).split())
+        figures = [float(text.replace(",", "")) for text in re.findall(number, line)]
+        return re.sub(number, "N", line), figures
+
+    for line in filter(None, shown(f"docs/{page}").splitlines()):
+        words, figures = parts(line)
+        assert (words, pytest.approx(figures, rel=0.1, abs=0.1)) in map(parts, printed), line
+
+
+@pytest.mark.slow
+def test_the_commands_on_language_models_run(follow):
+    assert all(follow("language-models.md"))
+
+
 def test_the_walk_through_the_paper_shows_what_its_commands_print(follow):
     printed = "".join(follow("walks/joint-distribution.md")).splitlines()
     # How many cells meet the tolerance depends on the method that is quickest on this machine.

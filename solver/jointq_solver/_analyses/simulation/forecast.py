@@ -22,6 +22,8 @@ _CLASS = 2e-9
 _DISTRIBUTION = 3e-8
 #: For each customer and doubling of the servers.
 _DOUBLING = 1e-8
+#: A request at token servers has several events, and takes so many times as long.
+_TOKENS = 4
 
 #: In M/M/c queues, a mean wait's squared relative half-width is about this many memories over the
 #: run's length.
@@ -45,6 +47,11 @@ def half_width(scales: Scales, customers: float) -> float:
     )
 
 
+def relative_cost(problem: Problem) -> int:
+    """Returns about how many plain customers take as long to simulate as one of these."""
+    return _TOKENS if problem.station.tokens else 1
+
+
 def seconds(problem: Problem, scales: Scales) -> float:
     options, classes = problem.options, problem.classes
     memory = (scales.queue + scales.phases) * (_QUANTILE_FACTOR if len(options.quantiles) else 1)
@@ -58,7 +65,7 @@ def seconds(problem: Problem, scales: Scales) -> float:
     per_customer = _CUSTOMER + _MOVE * moves / scales.rate * math.log2(1 + len(classes.chains))
     per_customer += _CLASS * len(classes.names) + _DISTRIBUTION * len(options.targets)
     per_customer += _DOUBLING * math.log2(problem.station.servers)
-    return float(_START + customers * per_customer)
+    return float(_START + customers * per_customer * relative_cost(problem))
 
 
 def memory_bytes(problem: Problem, scales: Scales) -> int:

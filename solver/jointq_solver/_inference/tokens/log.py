@@ -92,8 +92,7 @@ def explain(
         pairs = own.measured, own.replayed(replace(model, servers=1))
     matches = matches_of(whole.measured, times_in(outcome)[:, whole.is_judged], pairs)
     logged = outcome.part(slice(len(visits.arrivals)))
-    starts, ends = logged.arrivals + logged.waits, logged.arrivals + logged.sojourns
-    observed = observed_concurrency(starts, ends, logged.servers, model.slots)
+    observed = observed_concurrency(*logged.in_service, logged.servers, model.slots)
 
     said += notices.about_log(matches, fits)
     if has_servers:

@@ -114,12 +114,12 @@ def about_limits(slots: int | None, budget: int | None, lacks_memory: bool) -> I
     """`slots` and `budget` are None unless they were assumed."""
     taken = [f"{slots:,} slots (--slots)"] if slots else []
     taken += [f"a budget of {budget:,} tokens (--budget)"] if budget else []
-    taken += ["no limit on memory (--memory)"] * lacks_memory
     if taken:
-        # Memory alone matters only beyond the measured batches, which has its own warning.
-        say = warning if slots or budget else note
-        yield say(
+        yield warning(
             "token_limits_assumed",
-            f"The model was given {', '.join(taken)}. The measurements do not settle that, so give "
-            "the server's own settings.",
+            f"The model was given {' and '.join(taken)}. The measurements do not settle that, so "
+            "give the server's own settings.",
         )
+    # Memory matters only beyond the measured batches, which has a warning of its own.
+    if lacks_memory:
+        yield note("token_memory_unlimited", "The model has no limit on memory; see --memory.")
