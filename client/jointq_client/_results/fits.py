@@ -21,6 +21,8 @@ _FAULTS = {
     "log_not_one_line": _WRONG_STATION,
     "fleet_does_not_explain_log": _WRONG_STATION,
     "replay_misses_log": _WRONG_STATION,
+    "token_replay_misses": "a replay with its costs does not match the measurements",
+    "log_contradicts_slots": "the log has more requests at once than its slots allow",
     "log_service_includes_wait": "the service times seem to include waiting",
     "trace_overloaded": "the log has more work than its servers can do",
 }
@@ -44,6 +46,12 @@ _DOUBTS = {
     "dispatch_guessed": _GUESSED,
     "traffic_drifts": _UNSTEADY,
     "periods_disagree": _UNSTEADY,
+    "token_limits_assumed": _GUESSED,
+    "token_servers_not_named": _GUESSED,
+    "first_token_not_measured": "the first token was not measured",
+    "load_test_of_one_shape": "the test has only one size of request",
+    "token_log_overloaded": "the log's traffic cannot be kept up by its servers",
+    "token_log_short": "the log is short",
     "few_rows": "the log is short",
     "few_rows_in_class": "some classes have few rows",
 }
@@ -75,6 +83,8 @@ def verdict(fit: Fit) -> Verdict:
     doubts = [reason for code, reason in _DOUBTS.items() if code in codes]
     doubts += [_OTHER_DOUBT for code in codes if code not in _DOUBTS]
     judgement = "This model can be trusted for traffic like this log's. Another day may differ."
+    if not fit.model.classes:
+        judgement = "This model can be trusted for requests and loads like this test's."
     if with_code(fit, "sampled_from_counts"):
         doubts.insert(0, "the log has only counts, so the single requests were drawn at random")
     if doubts:
@@ -99,8 +109,9 @@ def _agreement(report: FitReport) -> str:
         return ""
     row = min(report.waits, key=lambda row: abs(row.utilization - report.utilization))
     where = "the log's load" if row.speed == 1 else f"a load of {load(row.utilization)}"
+    what = "time to the first token" if report.per_token else "wait"
     return (
-        f"At {where}, the model's mean wait is {time_text(row.model.mean)} and its p99 "
+        f"At {where}, the model's mean {what} is {time_text(row.model.mean)} and its p99 "
         f"{time_text(row.model.p99)}; a replay of the log gives {time_text(row.replay.mean)} and "
         f"{time_text(row.replay.p99)}."
     )

@@ -116,7 +116,7 @@ def _overload(load: float, servers: int) -> Iterator[Notice]:
     if load >= 1:
         least = int(load * servers) + 1
         yield warning(
-            "trace_overloaded",
+            "token_log_overloaded",
             f"The log's load is {load:.3g}, so the model has no steady state with fewer than "
             f"{least:,} servers. A sizing finds how many are needed.",
             utilization=load,

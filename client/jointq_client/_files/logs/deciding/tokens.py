@@ -81,6 +81,15 @@ def settle(sample: Sample, roles: Roles) -> None:
     """Comes after the other roles are known."""
     if "input_tokens" not in roles:
         return
+    if "count" in roles:
+        if roles.timing.isdisjoint(("latency", "service")):
+            reason = "token servers need a row for each request, and these rows count requests."
+            raise FileError(
+                sample.table.path, f"{reason} Give --service to read them without tokens."
+            )
+        for role in (*TOKEN_COUNTS, *FIRST_TOKENS):
+            roles.columns.pop(role, None)
+        return
     if "first_token" in roles and "first_token" not in roles.declared and _is_moment(sample, roles):
         roles.columns["first_token_at"] = roles.columns.pop("first_token")
     # A time in service depends on the batch, so it only helps to give the latency.
