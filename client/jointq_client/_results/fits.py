@@ -50,7 +50,7 @@ _DOUBTS = {
     "token_servers_not_named": _GUESSED,
     "first_token_not_measured": "the first token was not measured",
     "load_test_of_one_shape": "the test has only one size of request",
-    "token_log_overloaded": "the log's traffic cannot be kept up by its servers",
+    "token_log_overloaded": "the log has more work than its servers could keep up with",
     "token_log_short": "the log is short",
     "few_rows": "the log is short",
     "few_rows_in_class": "some classes have few rows",

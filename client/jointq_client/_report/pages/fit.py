@@ -50,6 +50,8 @@ def fit_report(fit: Fit, timeline: Timeline = NO_CLOCK) -> Report:
     )
     if report.calibrated:
         lead += " It was adjusted towards the replay, so their agreement is in-sample."
+    if report.per_token:
+        lead += " At token servers, each wait on this page is the time to the first token."
     if report.servers > 1:
         lead += " With several servers, the waits of the model and of Poisson arrivals are sampled."
     return Report(

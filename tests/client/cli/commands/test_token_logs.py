@@ -47,9 +47,7 @@ def test_a_replay_gives_back_the_log_and_says_so(run, files):
     assert replay["summary"]["sojourn"]["mean"] == pytest.approx(latencies.mean(), rel=0.002)
     assert "A replay matches the log. The costs are the model's." in said
     assert "Warning" not in said
-    assert (
-        "A replay does not match" in answer(run, "replay round_robin.yaml log.csv --servers 2")[1]
-    )
+    assert "A replay does not match" in answer(run, "replay round_robin.yaml log.csv --slots 8")[1]
 
 
 def test_counts_alone_need_a_model(run, files):

@@ -42,7 +42,8 @@ def inference_lines(inference: Inference, is_fitted: bool, source: str) -> list[
     ]
     header.append(f"error of a {'request' if source == 'log' else 'row'}")
     lines += click.unstyle(table(header, rows)).split("\n")
-    lines.append(f"Measured on {station.describe(inference.model)}.")
+    servers = None if source == "log" else 1
+    lines.append(f"Measured on {station.describe(inference.model, servers)}.")
     if found := [name for name in inference.found if name != "tokens"]:
         lines[-1] += f" Found from the log: {', '.join(found)}."
     return [*lines, _costs(inference.model.tokens)]
