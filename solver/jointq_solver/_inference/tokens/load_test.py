@@ -134,6 +134,7 @@ class _Run:
 
     def concurrency(self, slots: int, tokens: Tokens) -> int:
         outcome = self.outcome(slots, tokens)
+        slots = min(slots, self._level.concurrency or slots)
         return observed_concurrency(*outcome.in_service, outcome.servers, slots) or slots
 
     def means(self, slots: int, tokens: Tokens) -> Floats:
