@@ -50,6 +50,7 @@ def test_a_replay_gives_back_the_log_and_says_so(run, files):
     assert "A replay does not match" in answer(run, "replay round_robin.yaml log.csv --slots 8")[1]
 
 
+@pytest.mark.slow
 def test_counts_alone_need_a_model(run, files):
     assert "Give --model FILE" in refusal(run, "fit counts.csv")
     fit, said = answer(run, "fit counts.csv --model round_robin.yaml --phases 1")
