@@ -144,6 +144,7 @@ def test_a_load_test_of_single_requests_gives_the_costs():
         ({"per_token": None}, "a per_token or a latency"),
         ({"first_token": -1}, r"load_test\[0\].first_token"),
         ({"input_tokens": 0}, "from 1 to"),
+        ({"output_tokens": 1}, "at least 2 output tokens"),
         ({"spread": 2}, "from 0 to 1"),
         ({}, "at least 4 times"),
     ],

@@ -69,7 +69,8 @@ class LoadTest:
     def __init__(self, sample: Sample, columns: dict[str, str], options: LogOptions) -> None:
         self._sample, self._columns, self._options = sample, columns, options
         self._rows = sample.rows(None)
-        self._rows.spelling.mark = sample.table.usual_mark or "."
+        has_points = any("." in cell for name in columns.values() for cell in sample.texts(name))
+        self._rows.spelling.mark = "." if has_points else sample.table.usual_mark or "."
 
     @property
     def lines(self) -> list[str]:

@@ -68,8 +68,7 @@ def fit_costs(
     """
     from scipy.optimize import nnls
 
-    # A load test may give a time between tokens for requests that have only one.
-    is_known = (measured > 0) & (replay(start) > 0)
+    is_known = measured > 0
     sizes = quiet_gap * _SIZES
     kinds = np.nonzero(is_known)[0] * (not are_means)
 

@@ -59,6 +59,8 @@ def checked_levels(given: Sequence[LoadLevel], fits: bool) -> Floats:
                 faults.positive(f"{field}.{name}", value)
         if level.per_token is None and level.latency is None:
             faults.add(field, "must have a per_token or a latency")
+        elif level.per_token is not None and not faults.violations and level.output_tokens < 2:
+            faults.add(f"{field}.per_token", "needs at least 2 output tokens; give a latency")
     faults.raise_any()
     measured = np.array([[getattr(level, name) for level in given] for name in MEASURES], float)
     if np.count_nonzero(to_fit(measured) > 0) < (_FEWEST_TIMES if fits else 1):

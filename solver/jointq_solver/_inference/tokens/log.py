@@ -237,5 +237,5 @@ def _nearest_dispatch(whole: Pieces, model: Model) -> Dispatch:
         latencies = whole.replayed(replace(model, dispatch=dispatch))[2]
         return abs(float(latencies.mean() - whole.measured[2].mean()))
 
-    choices: list[Dispatch] = ["least_loaded", "round_robin", "random"]
+    choices: list[Dispatch] = ["least_loaded", "round_robin", "random", "shared"]
     return min(choices, key=distance)
