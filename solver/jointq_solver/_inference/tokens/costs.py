@@ -60,11 +60,13 @@ def fit_costs(
     *,
     is_fixed: bool = False,
     are_means: bool = False,
+    is_last: bool = False,
 ) -> Generator[None, None, Fitted]:
     """Yields after each step. `measured` is NaN or 0 where a time is unknown.
 
     With `is_fixed`, the `start` is only rated. With `are_means`, all kinds weigh the same: they
-    differ in the chance of one request, which a mean has averaged out.
+    differ in the chance of one request, which a mean has averaged out. With `is_last`, it
+    takes all its steps: two costs that can nearly stand in for each other part only slowly.
     """
     from scipy.optimize import nnls
 
@@ -109,7 +111,7 @@ def fit_costs(
                 costs, errors, misfit = tried, missed, rated
                 break
         yield
-        if move < _SETTLED and (np.abs(np.log(factors)) < 1).all():
+        if move < _SETTLED * (not is_last) and (np.abs(np.log(factors)) < 1).all():
             break
     return Fitted(_with_costs(start, costs * sizes), misfit)
 

@@ -138,7 +138,7 @@ def _search(
     def pieces_for(continued: float) -> Pieces:
         return Pieces(parts, continued, stated)
 
-    def rated(trial: _Trial) -> Generator[None, None, _Trial]:
+    def rated(trial: _Trial, is_last: bool = False) -> Generator[None, None, _Trial]:
         pieces, start = pieces_for(trial.continued), trial.model.tokens
         assert start is not None
         tokens, misfit = yield from fit_costs(
@@ -147,6 +147,7 @@ def _search(
             start,
             quiet_gap,
             is_fixed=not fits,
+            is_last=is_last,
         )
         return trial._replace(model=replace(trial.model, tokens=tokens), misfit=misfit)
 
@@ -179,7 +180,7 @@ def _search(
     if fits and not given.budget:
         budgets = [budget for budget in _OTHER_BUDGETS if budget >= best.model.slots]
         best = yield from best_of(best, [best.changed(budget=budget) for budget in budgets])
-    return best
+    return (yield from rated(best, is_last=True))
 
 
 def _limits(
