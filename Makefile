@@ -26,7 +26,7 @@ install: $(INSTALLED)
 
 $(RUNNABLE): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --editable '.[plot]'
 	touch $@
 
 $(INSTALLED): pyproject.toml

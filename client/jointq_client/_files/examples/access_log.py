@@ -29,10 +29,10 @@ def _bursty_hour(chance: random.Random) -> _Arrivals:
             yield clock, event, 1.2 if event == "/export" else 0.5
 
 
-def _four_days(chance: random.Random) -> _Arrivals:
+def _six_days(chance: random.Random) -> _Arrivals:
     """Documents to render, six times as many at 14:00 as at night. Slow work keeps a log short."""
     clock, peak_rate = 0.0, 0.6
-    while (clock := clock + chance.expovariate(peak_rate)) < 4 * _DAY:
+    while (clock := clock + chance.expovariate(peak_rate)) < 6 * _DAY:
         daylight = math.cos(math.pi * (clock - 14 * _HOUR) / _DAY) ** 6
         if chance.random() < (1 + 5 * daylight) / 6:
             yield (clock, "/report", 20) if chance.random() < 0.3 else (clock, "/preview", 6)
@@ -77,9 +77,9 @@ LOGS = {
         threads=8,
     ),
     "pods-log": AccessLog(
-        "Not a request: four days of a made-up nginx before 4 pods of 2 threads.",
+        "Not a request: six days of a made-up nginx before 4 pods of 2 threads.",
         datetime(2025, 3, 10, tzinfo=UTC),
-        _four_days,
+        _six_days,
         pods=4,
         threads=2,
     ),

@@ -19,8 +19,8 @@ def replay_text(log: ReplayedLog) -> str:
             "\n".join([table(*autoscaling.fleet_table(result)), *notes]),
             "\n".join(map(printable, autoscaling.failure_lines(result, log.timeline))),
         ]
-    sections += summary_tables(log.replay.summary, None, log.request, log.losses)
     if log.replay.comparisons:
         sections.append(table(*log.comparison_table()))
+    sections += summary_tables(log.replay.summary, None, log.request, log.losses)
     sections.append("\n".join([table(*log.interval_table()), *log.interval_notes()]))
     return "\n\n".join(filter(None, sections))

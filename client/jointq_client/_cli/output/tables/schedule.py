@@ -8,15 +8,10 @@ from jointq_client._wording import printable
 
 
 def schedule_text(log: PlannedLog) -> str:
-    """The conclusions come last, where a long table leaves them on the screen."""
-    sections = [table(*log.interval_table())]
+    conclusions = [*log.what_to_run(), *log.how_sure(), caveat(log.schedule, NO_PROMISE)]
+    sections = ["\n".join(map(printable, conclusions)), table(*log.interval_table())]
     if log.schedule.HasField("backtest"):
         sections.append(table(*log.backtest_table()))
-    sections.append(
-        "\n".join(
-            map(printable, [*log.what_to_run(), *log.how_sure(), caveat(log.schedule, NO_PROMISE)])
-        )
-    )
     return "\n\n".join(sections)
 
 
