@@ -1,1 +1,1 @@
-"""Measurements. Run them on a quiet machine; see docs/performance.md."""
+"""Measurements. Run them on a quiet machine; see docs/operators/performance.md."""

@@ -34,7 +34,7 @@ def in_the_source():
 
 
 def in_the_manual():
-    page = (ROOT / "docs" / "notices.md").read_text()
+    page = (ROOT / "docs" / "programmers" / "notices.md").read_text()
     rows = re.findall(r"^\| `([a-z_]+)` \| (\w+) \|(.*?)\|", page, re.MULTILINE)
     assert len({code for code, _, _ in rows}) == len(rows), "a code has two rows"
     return {(code, severity): set(re.findall(r"`(\w+)`", cell)) for code, severity, cell in rows}

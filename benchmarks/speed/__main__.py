@@ -1,4 +1,7 @@
-"""Prints the tables of docs/performance.md. Exits 1 if a target is missed or an answer is wrong."""
+"""Prints the tables of docs/operators/performance.md.
+
+Exits 1 if a target is missed or an answer is wrong.
+"""
 
 import sys
 from importlib import import_module

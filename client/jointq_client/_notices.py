@@ -4,7 +4,7 @@ from jointq.v1.notice_pb2 import SEVERITY_WARNING, Notice
 
 
 def warning(code: str, text: str, /, **fields: float | str | list[str]) -> Notice:
-    """A notice of the client's own. Its code needs a row in `docs/notices.md`."""
+    """A notice of the client's own. Its code needs a row in `docs/programmers/notices.md`."""
     notice = Notice(code=code, severity=SEVERITY_WARNING, text=_encodable(text))
     notice.fields.SetInParent()
     for name, value in fields.items():

@@ -2,11 +2,14 @@
 
 import math
 import random
-from itertools import accumulate
+from itertools import accumulate, cycle
 
 from jointq.v1 import model_pb2
 from jointq.v1 import solve_pb2 as pb
 from jointq.v1.fit_pb2 import FitRequest
+from jointq.v1.infer_pb2 import InferRequest
+from jointq.v1.replay_pb2 import ReplayRequest
+from jointq.v1.schedule_pb2 import ScheduleRequest
 from jointq.v1.simulate_pb2 import SimulateRequest
 from jointq.v1.size_pb2 import (
     PARAMETER_MEAN_BATCH,
@@ -30,6 +33,9 @@ CALLS = [
     "sweep",
     "solve",
     "fit",
+    "replay",
+    "schedule",
+    "infer",
 ]
 #: Keeps each simulation short, unless it is spoilt.
 SIMULATION_SECONDS = 0.1
@@ -175,6 +181,7 @@ class _Sound:
         if fields["discipline"] != model_pb2.DISCIPLINE_PROCESSOR_SHARING:
             each("patience", lambda: rng.choice([None, None, self.service()]))
             fields |= self.sometimes(room=rng.choice([0, 1, 5, 100]))
+            fields |= self.sometimes(slots=rng.choice([2, 8]), cores=rng.choice([0.5, 2]))
         return fields
 
     def phase_type(self):
@@ -270,4 +277,33 @@ class _Sound:
             phases=rng.choice([None, 1, 2, 3]),
             seed=rng.randrange(99),
             **self.sometimes(servers=rng.choice([1, 2, 16])),
+        )
+
+    def logged(self):
+        """A request, a log of its classes, and the length of some intervals of that log."""
+        solve = self.solve()
+        trace = self.trace([entry.name for entry in solve.model.classes])
+        times = trace["times"] = list(trace["times"])
+        every = (times[-1] - times[0]) / self.rng.choice([1, 3, 20]) or None
+        return {"solve": solve, "trace": trace, "every": every, "seed": self.rng.randrange(99)}
+
+    def replay(self):
+        change = {"parameter": PARAMETER_SERVERS, "value": self.rng.randint(1, 6)}
+        return ReplayRequest(**self.logged(), **self.sometimes(what_ifs=[{"changes": [change]}]))
+
+    def schedule(self):
+        rng = self.rng
+        objective = rng.choice(["wait.p80", "wait.mean", "sojourn.p95"]) + f"<={self.number():g}"
+        margins = self.sometimes(growth=rng.uniform(0.5, 2), spare=1, shrinkage=0.3, price=2)
+        return ScheduleRequest(**self.logged(), objectives=[objective], **margins)
+
+    def infer(self):
+        rng, trace = self.rng, self.trace([])
+        times, services, pods = list(trace["times"]), cycle(trace["services"]), rng.randint(1, 3)
+        return InferRequest(
+            times=times,
+            ends=[time + service for time, service in zip(times, services, strict=False)],
+            served_by=rng.choices(range(pods), k=len(times)),
+            server_names=[f"pod{number}" for number in range(pods)],
+            **self.sometimes(slots=rng.choice([1, 4]), cores=rng.choice([1, 2.5])),
         )

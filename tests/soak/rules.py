@@ -144,10 +144,10 @@ def _size_faults(request, responses):
         if not all(found.met and found.result <= found.limit for found in sizing.objectives):
             yield "a value that misses an objective"
     if request.HasField("replay"):
-        yield from _replay_faults(request, sizing)
+        yield from _sized_replay_faults(request, sizing)
 
 
-def _replay_faults(request, sizing):
+def _sized_replay_faults(request, sizing):
     whole, periods = sizing.replay, sizing.replay_periods
     counts = {whole.customers, sum(period.customers for period in periods) or whole.customers}
     if counts != {len(request.replay.times)}:
@@ -187,6 +187,32 @@ def _fit_faults(request, responses):
         yield "a negative wait"
 
 
+def _replay_faults(request, responses):
+    parts = events(responses, "replay")
+    intervals = [interval for part in parts for interval in part.intervals]
+    if sum(interval.customers for interval in intervals) != len(request.trace.times):
+        yield "customers lost or doubled"
+    if any(min(interval.servers, interval.summary.wait.mean) < 0 for interval in intervals):
+        yield "a negative figure in a replay"
+
+
+def _schedule_faults(request, responses):
+    parts = events(responses, "schedule")
+    intervals = [interval for part in parts for interval in part.intervals]
+    if any(interval.servers < interval.needed for interval in intervals):
+        yield "fewer servers scheduled than are needed"
+    if max(part.peak for part in parts) != max(interval.servers for interval in intervals):
+        yield "a peak that is not the highest interval"
+
+
+def _infer_faults(request, responses):
+    services = [work for part in events(responses, "inference") for work in part.services]
+    if len(services) != len(request.times):
+        yield "customers lost or doubled"
+    if min(services, default=0) < 0:
+        yield "negative work"
+
+
 #: For each call, the field of its last message and its own rules.
 _CALLS = {
     "Solve": ("statistics", _solve_faults),
@@ -195,6 +221,9 @@ _CALLS = {
     "Size": ("sizing", _size_faults),
     "Sweep": ("statistics", _sweep_faults),
     "Fit": ("fit", _fit_faults),
+    "Replay": ("replay", _replay_faults),
+    "Schedule": ("schedule", _schedule_faults),
+    "Infer": ("inference", _infer_faults),
 }
 
 

@@ -120,7 +120,7 @@ def judge_refusal(server, error):
 
 def stabilise(server, request, rng):
     """Most random models are overloaded or idle. This sets a load at which they do real work."""
-    if call_name(request) == "Fit":
+    if call_name(request) in ("Fit", "Infer", "Replay", "Schedule"):
         return
     model = getattr(request, "solve", request).model
     if model.HasField("speed") or rng.random() < 0.1:

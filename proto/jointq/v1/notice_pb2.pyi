@@ -42,7 +42,7 @@ Global___Severity: _TypeAlias = Severity  # noqa: Y015
 @_typing.final
 class Notice(_message.Message):
     """A warning that a program can act on. A message's `notices` are its `warnings`,
-    one for one and in the same order. docs/notices.md lists the codes.
+    one for one and in the same order. docs/programmers/notices.md lists the codes.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

@@ -1,6 +1,6 @@
 """A warning that a program can act on: its text, with a code, a severity and fields.
 
-Make one with `note` or `warning`, and give its code a row in `docs/notices.md`.
+Make one with `note` or `warning`, and give its code a row in `docs/programmers/notices.md`.
 """
 
 from collections.abc import Iterable, Mapping

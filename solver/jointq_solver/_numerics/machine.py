@@ -1,8 +1,9 @@
 """How fast the machine in hand is, so that forecasts hold on any processor.
 
-Forecasts are written in *reference seconds*: those of the machine in docs/performance.md. Convert
-them once, where they are shown or compared with a real clock. Whatever shapes a result (a number
-of terms, whether a default distribution is given) stays in reference seconds, and so repeats.
+Forecasts are written in *reference seconds*: those of the machine in
+docs/operators/performance.md. Convert them once, where they are shown or compared with a real
+clock. Whatever shapes a result (a number of terms, whether a default distribution is given) stays
+in reference seconds, and so repeats.
 """
 
 import math

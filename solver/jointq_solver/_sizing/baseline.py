@@ -33,7 +33,7 @@ def baseline(
         every = planning_length(log)
         rate, erlangs = (margins.growth * figure for figure in _busiest_in_log(log, every))
     servers = erlang_c.servers(rate, erlangs, 1) + margins.spare
-    return Baseline(servers=servers, every=every, arrival_rate=rate)
+    return Baseline(servers=servers, every=every, arrival_rate=float(rate))
 
 
 def _busiest_in_log(log: Log, every: float) -> tuple[float, float]:

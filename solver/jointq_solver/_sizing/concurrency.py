@@ -10,10 +10,6 @@ from jointq_solver._api.notices import Notice
 from jointq_solver._api.options import Limits
 from jointq_solver._checking.changes import apply
 from jointq_solver._checking.problem import check_request
-from jointq_solver._replay.concurrency import beyond_the_log
-from jointq_solver._replay.customers import Customers
-from jointq_solver._replay.outcome import serve
-from jointq_solver._replay.sample import drawn
 
 from .results import SizeProgress, Sizing
 
@@ -34,6 +30,12 @@ def with_concurrency_checked(
 
 
 def _of_a_sample(model: Model, limits: Limits) -> Iterator[Notice]:
+    # Here, because these load the compiler, which an exact sizing does not need.
+    from jointq_solver._replay.concurrency import beyond_the_log
+    from jointq_solver._replay.customers import Customers
+    from jointq_solver._replay.outcome import serve
+    from jointq_solver._replay.sample import drawn
+
     limits = replace(limits, max_samples=max(limits.max_samples, _CUSTOMERS))
     problem = check_request(Faults(), model, {"limits": limits, "distributions": ()})
     trace = drawn(model, _CUSTOMERS, limits).trace(_CUSTOMERS, problem.classes.names, model.speed)

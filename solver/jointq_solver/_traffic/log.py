@@ -114,7 +114,7 @@ def checked_log(trace: Trace | Counts, limits: Limits, fewest_times: int = 1, se
         times=np.require(instants, requirements=["C", "A", "W"]),
         classes=labels,
         logged_services=np.require(work, requirements=["C", "A", "W"]),
-        duration=mean_gap * distinct,
+        duration=float(mean_gap * distinct),
         details=details,
         notices=tuple(notes_on_unseen_work(drawn)),
     )

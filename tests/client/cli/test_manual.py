@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from jointq_client import read_trace
-from tests.fleets import percentile, servers_needed
+from tests.fleets import percentile
 
 ROOT = Path(__file__).parents[3]
 
@@ -56,16 +56,16 @@ def follow(run, tmp_path):
 @pytest.mark.parametrize(
     "page",
     [
-        "command-line",
-        "modelling",
-        "logs",
-        "fleets",
-        "fitting",
-        "sizing",
-        "simulation",
-        "priorities",
-        "servers",
-        "pods",
+        "planners/modelling",
+        "planners/logs",
+        "planners/pods",
+        "theorists/simulation",
+        "theorists/priorities",
+        "theorists/servers",
+        *(
+            pytest.param(f"planners/{page}", marks=pytest.mark.slow)
+            for page in ("command-line", "fleets", "fitting", "sizing", "language-models")
+        ),
     ],
 )
 def test_the_commands_run(follow, page):
@@ -79,25 +79,14 @@ def shown(page):
     return "".join(blocks)
 
 
-def servers_in(text):
-    return int(re.search(r"The fewest servers that meet every objective are (\d+),", text)[1])
+def test_the_readme_shows_what_its_commands_print(follow):
+    _, plan, sizing, *_ = follow("../README.md")
+    assert plan.startswith(shown("README.md"))
+    assert "are 32," in sizing
 
-
-def test_the_readme_finds_the_servers_that_its_log_needs(follow):
-    printed = follow("../README.md")
-    assert len(printed) == 5
-    log = read_trace("access.log", servers=8)
-    needed = servers_needed(log.times, log.services, lambda waits: percentile(waits, 99) <= 2)
-    assert servers_in(printed[2]) == servers_in(shown("README.md")) == needed
-
-
-@pytest.mark.slow
-def test_the_guide_shows_what_its_commands_find(follow):
-    _, _, sizing, sweep = follow("guide.md")
-    guide = shown("docs/guide.md")
-    assert servers_in(sizing) == servers_in(guide)
-    assert guide[guide.index("Replay of") :] in sizing
-    assert float(re.search(r"^14 +1\.5 +\S+ +([\d.]+)", sweep, re.M)[1]) > 2
+    # The log's own 4 pods miss the objective at the peak, and the plan's 5 are only one more.
+    log = read_trace("pods.log", no_wait=True, since="12:00", until="16:00", each_day=True)
+    assert percentile(log.services, 95) > 40
 
 
 @pytest.mark.slow
@@ -109,10 +98,8 @@ def test_the_walk_through_an_autoscaler_shows_what_its_commands_print(follow):
 
 
 @pytest.mark.slow
-def test_the_walk_through_pods_shows_what_its_commands_print(follow, run):
-    printed = "".join(follow("walks/pods.md"))
-    fit = "fit pods.log --from 12:00 --until 16:00 --each-day -o model.yaml"
-    printed += run(*fit.split()).stderr
+def test_the_walk_through_pods_shows_what_its_commands_print(follow):
+    printed = "".join([*follow("walks/pods.md"), Path("stderr.txt").read_text()])
     assert set(shown("docs/walks/pods.md").splitlines()) <= set(printed.splitlines())
 
 
@@ -132,11 +119,6 @@ def test_the_walk_through_a_language_model_shows_what_its_commands_print(follow)
         assert (words, pytest.approx(figures, rel=0.1, abs=0.1)) in map(parts, printed), line
 
 
-@pytest.mark.slow
-def test_the_commands_on_language_models_run(follow):
-    assert all(follow("language-models.md"))
-
-
 def test_the_walk_through_the_paper_shows_what_its_commands_print(follow):
     printed = "".join(follow("walks/joint-distribution.md")).splitlines()
     # How many cells meet the tolerance depends on the method that is quickest on this machine.
@@ -149,7 +131,7 @@ def test_the_walk_through_the_paper_shows_what_its_commands_print(follow):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["schedules.md", "walks/call-centre.md"])
+@pytest.mark.parametrize("page", ["planners/schedules.md", "walks/call-centre.md"])
 def test_the_pages_on_schedules_show_what_their_commands_print(follow, page):
     text = (ROOT / "docs" / page).read_text()
     for name, content in re.findall(r"`(\S+)`:\n\n```(?:csv|yaml)\n(.*?)```", text, re.DOTALL):

@@ -76,7 +76,7 @@ def test_a_case_of_the_paper_gives_its_printed_mean(jointq, server):
 
 
 def test_the_requests_in_the_modelling_page_are_valid(server, tmp_path):
-    page = (ROOT / "docs" / "modelling.md").read_text()
+    page = (ROOT / "docs" / "planners" / "modelling.md").read_text()
     blocks = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     assert blocks
     with Client(server.address) as client:

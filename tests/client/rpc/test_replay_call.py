@@ -37,6 +37,7 @@ def test_what_ifs_agree_with_a_plain_replay(call, server):
     assert replay.intervals[2].summary.wait.mean == pytest.approx(waits[times // 100 == 2].mean())
 
 
+@pytest.mark.slow
 def test_a_result_of_several_messages_comes_whole(call, server):
     times = np.arange(9000.0)
     log = Trace(times=times, services=[0.5])

@@ -16,7 +16,7 @@ from jointq_server._common.settings import solver_limits
 from jointq_server._dispatch.capacity import plan_capacity
 from tests.server.support import FREE_PORTS, PATIENCE, SERVE, http_get
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "operating.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs" / "operators" / "operating.md").read_text()
 
 
 def parse(*flags):

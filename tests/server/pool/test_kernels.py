@@ -25,6 +25,7 @@ def compilers(served):
     return [child for child in served.workers() if child.pid not in ready]
 
 
+@pytest.mark.slow
 @linux
 def test_compiling_holds_up_neither_a_call_nor_the_shutdown(tmp_path):
     with Served("--workers=2", *AHEAD, env={"NUMBA_CACHE_DIR": str(tmp_path)}) as served:

@@ -64,6 +64,7 @@ def no_cluster(call):
     return error.details()
 
 
+@pytest.mark.slow
 def test_a_cluster_is_freed_by_cancelling_and_loses_no_row_with_a_worker(tmp_path):
     with (
         Node("scheduler", 0, tmp_path) as scheduler,

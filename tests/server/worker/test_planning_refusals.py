@@ -173,7 +173,10 @@ def sound_sweep():
     [
         lambda: SimulateRequest(solve=mm1(), customers=100),
         pytest.param(lambda: poisson_trace(30, phases=1), marks=pytest.mark.slow),
-        lambda: SizeRequest(solve=mm1(accuracy=BRIEF), objectives=["wait.mean<=1"]),
+        pytest.param(
+            lambda: SizeRequest(solve=mm1(accuracy=BRIEF), objectives=["wait.mean<=1"]),
+            marks=pytest.mark.slow,
+        ),
         pytest.param(sound_replay, marks=pytest.mark.slow),
         sound_sweep,
     ],

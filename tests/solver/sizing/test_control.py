@@ -76,6 +76,7 @@ def beside_bursts(rare, servers):
     return jq.Model([dataclasses.replace(rare, name="rare"), bursts], servers=servers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "objective"), [(0.008, "rare.wait.p94<=8.967"), (0.01, "rare.wait.p97<=12.61")]
 )
@@ -152,6 +153,7 @@ def test_a_fleet_without_an_exact_fast_server_gets_no_controls(changes):
     assert narrowed(model, exact_limits("bursty"), CUSTOMERS, jq.Limits()) == {}
 
 
+@pytest.mark.slow
 def test_a_sampled_sizing_finds_the_exact_count_where_plain_sampling_cannot(monkeypatch):
     limit = 1.02 * exact_limits("bursty")[0].limit
     objective = f"wait_probability<={limit}"

@@ -48,8 +48,9 @@ def replayed(station, objective):
 )
 def test_the_log_and_each_period_need_what_a_plain_replay_needs(objective, is_met):
     found = jq.size(MODEL, objective, vary="servers", replay=LOG)
-    assert replace(found, replay=None, replay_periods=(), warnings=()) == replace(
-        jq.size(MODEL, objective, vary="servers"), warnings=()
+    # Erlang C is worked for the log's busiest interval if there is a log.
+    assert replace(found, replay=None, replay_periods=(), warnings=(), erlang_c=None) == replace(
+        jq.size(MODEL, objective, vary="servers"), warnings=(), erlang_c=None
     )
     assert len(found.replay_periods) == 4
     for period in (found.replay, *found.replay_periods):

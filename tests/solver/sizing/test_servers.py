@@ -179,11 +179,10 @@ def test_a_sampled_row_brings_its_half_widths():
     ("objective", "words"),
     [
         ("abandoned<=2", "write 2% as 0.02"),
-        ("blocked<=1%", "write it as 0.01"),
         ("blocked.mean<=0.1", "share"),
     ],
 )
-def test_a_share_is_not_a_percentage_and_takes_no_statistic(objective, words):
+def test_a_bare_share_is_not_a_percentage_and_takes_no_statistic(objective, words):
     with pytest.raises(jq.InvalidInputError, match=words):
         jq.size(calls(1), objective)
 

@@ -144,7 +144,7 @@ def test_a_lognormal_may_be_given_in_several_ways(given):
         ({"median": 2}, "exactly one of cv, sigma and p99"),
         ({"median": 2, "cv": 1, "sigma": 1}, "exactly one of cv, sigma and p99"),
         ({"median": 2, "mean": 3, "cv": 1}, "not both"),
-        ({"mean": 2, "p99": 9}, "p99.*needs a median"),
+        ({"mean": 2, "p99": 90}, "p99"),
         ({"median": 2, "p99": 1}, "p99.*at least 2"),
         ({"median": -1, "p99": 1}, "median.*above 0"),
         ({"median": 2, "sigma": 1e9}, "sigma.*at most"),

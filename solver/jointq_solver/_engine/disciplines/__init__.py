@@ -12,7 +12,7 @@ They keep the line's `idle` and `waiting` and the customer's `wait` true. The su
 those who give up, and writes the history.
 
 To add a discipline, write its module, give it a code, and add a branch to each subroutine below.
-`docs/architecture.md` lists the steps outside the engine.
+`docs/programmers/architecture.md` lists the steps outside the engine.
 """
 
 import numpy as np

@@ -15,7 +15,7 @@ from .rows import Rows
 #: A class with fewer customers in the quiet intervals takes its law from all the intervals.
 _FEWEST_QUIET = 50
 #: If more than this share of the quiet latency may be waiting, that is worth a warning. In
-#: the case of docs/prometheus.md, about this much doubled the pods for a tight objective.
+#: the case of docs/planners/prometheus.md, about this much doubled the pods for a tight objective.
 _MOST_WAITING = 0.05
 #: Buckets do not show the 0.99 quantile if more than the first share is above them all, nor the
 #: shape of the law if more than the second is in one.

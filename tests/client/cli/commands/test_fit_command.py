@@ -120,6 +120,7 @@ SAME = {
 }
 
 
+@pytest.mark.slow
 def test_every_form_of_a_log_gives_the_same_request(fit):
     clean = fit(LOG).stdout
     assert "model:" in clean

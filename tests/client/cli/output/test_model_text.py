@@ -38,7 +38,7 @@ def test_a_new_law_survives_the_round_trip():
     law["generator"] = [-1, 1, 0, -2]
     model = model_type(speed=2, classes=[{"name": "a", "service": {"new_law": law}}])
 
-    text = request_text(SimpleNamespace(model=model, report=FitReport(), warnings=[]))
+    text = request_text(SimpleNamespace(model=model, report=FitReport(), warnings=[], notices=[]))
     read = model_type()
     fill(read, parse(text)["model"])
 

@@ -79,7 +79,7 @@ def qualifying_models(classes):
 
 
 @pytest.mark.parametrize("classes", [1, 2, 3])
-@pytest.mark.parametrize("index", range(3))
+@pytest.mark.parametrize("index", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 def test_methods_agree_by_phase_on_random_models(classes, index):
     model = next(itertools.islice(qualifying_models(classes), index, None))
     epsilon = 1e-3 if classes == 3 else 1e-6

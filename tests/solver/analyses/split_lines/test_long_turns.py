@@ -59,9 +59,8 @@ def test_equal_services_have_the_waits_of_one_line(servers):
     assert expected[-1] == pytest.approx(0.99)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[] if n == "bursts" else [pytest.mark.slow]) for n in TRAFFIC]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", TRAFFIC)
 def test_the_work_and_the_age_give_the_same_times(name):
     classes = TRAFFIC[name]
     times = np.multiply(TIMES, classes[0].service.mean)

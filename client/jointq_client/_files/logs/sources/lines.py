@@ -48,7 +48,8 @@ def has_keys(lines: Sequence[str]) -> bool:
 def _with_tail(template: str, lines: Sequence[str], trailing: Mapping[str, str]) -> list[str]:
     """The template with the fields that follow it in most lines, and then the keys that do."""
     literals = _FIELD.split(template)[::2]
-    pattern = ".*?" * bool(template) + ".*?".join(map(re.escape, literals))
+    # Atomic groups, or a line that does not fit would be tried in exponentially many ways.
+    pattern = "".join(f"(?>.*?{re.escape(literal)})" for literal in literals)
     start = re.compile(pattern + (r"\S*" if template and not literals[-1] else ""))
     forms, keys = Counter[str](), Counter[str]()
     for match in filter(None, map(start.match, lines)):
