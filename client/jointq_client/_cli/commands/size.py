@@ -99,10 +99,11 @@ def command(
     """Find the fewest servers, least speed or most traffic at which FILE meets every objective.
 
     An objective is [CLASS.]QUANTITY.STATISTIC<=LIMIT, in quotes. QUANTITY is latency (also called
-    sojourn), wait, count or held. STATISTIC is mean, median or a percentile such as p99.9. The
-    shares blocked, abandoned, wait_probability and utilization take no statistic. Waits count only
-    the customers served. The search takes at most a minute, or --simulation-seconds. If it finds
-    nothing that meets the objectives, the exit status is 1.
+    sojourn), wait, count or held; or first_token or per_token for a language model. STATISTIC is
+    mean, median or a percentile such as p99.9. The shares blocked, abandoned, wait_probability and
+    utilization take no statistic. Waits count only the customers served. The search takes at most a
+    minute, or --simulation-seconds. If it finds nothing that meets the objectives, the exit status
+    is 1.
 
     \b
     Examples:
