@@ -135,8 +135,10 @@ class PlannedLog:
                 f"whole, and passed in {intervals_met(backtest.plan)} intervals."
             ]
         if schedule.HasField("headroom"):
+            spares = ", not counting spares" * self.has_margins
             lines.append(
-                f"Over the whole log, the objectives survive {self.headroom} more traffic."
+                f"Over the whole log, the objectives survive {self.headroom} more traffic{spares}. "
+                "Single intervals fail sooner."
             )
         return lines
 

@@ -16,7 +16,12 @@ from jointq_client._cli.options.logs import (
     station_flags,
 )
 from jointq_client._cli.options.pictures import Pictures, picture_options
-from jointq_client._cli.options.question import file_or_question, rate_option, service_p99_option
+from jointq_client._cli.options.question import (
+    FROM_A_LOG,
+    file_or_question,
+    rate_option,
+    service_p99_option,
+)
 from jointq_client._cli.options.replacements import Replacements, accuracy_options
 from jointq_client._cli.output.files import check_apart
 from jointq_client._cli.output.progress import progress_bar
@@ -125,7 +130,9 @@ def command(
         log_options = replace(log_options, service=None)
     files = sources(logs, log_options) if logs or log_options.prometheus else []
     if not files and replace(log_options, servers=None, fleet=None, seed=0) != LogOptions():
-        raise click.UsageError("The flags that say how to read a log need --replay LOG.")
+        raise click.UsageError(
+            f"The flags that say how to read a log need --replay LOG. {FROM_A_LOG}"
+        )
     if [file, *logs].count("-") > 1:
         raise click.UsageError("Only one of FILE and the logs can be standard input.")
     for path in filter(None, (file, *logs)):

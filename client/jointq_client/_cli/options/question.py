@@ -22,6 +22,9 @@ service_p99_option = option(
     help="The time within which 99% of services end. Without it, service is exponential.",
 )
 
+FROM_A_LOG = (
+    "`jointq fit LOG -o FILE` makes a request from a log, and `jointq schedule` needs none."
+)
 #: The flag behind each field of the request that a `Question` makes.
 FLAGS = {
     "model.classes[0].poisson": "--rate",
@@ -66,7 +69,7 @@ def file_or_question(
             raise click.UsageError("Give either FILE, or --rate and --service, but not both.")
         return file
     if rate is None or service is None:
-        raise click.UsageError("Give a request FILE, or both --rate and --service.")
+        raise click.UsageError(f"Give a request FILE, or both --rate and --service. {FROM_A_LOG}")
     try:
         return Question(rate, length_of_time(service), service_p99)
     except click.BadParameter as error:
