@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from jointq_solver._api.changes import Change, WhatIf
 from jointq_solver._api.faults import Faults
 from jointq_solver._api.model import Model
+from jointq_solver._api.options import Limits
 from jointq_solver._checking.changes import apply
 
 
@@ -29,7 +30,9 @@ class Margins:
         return f" with {' and '.join(parts)}" if parts else ""
 
 
-def check_margins(faults: Faults, spare: int, growth: float, model: Model, vary: str) -> Margins:
+def check_margins(
+    faults: Faults, spare: int, growth: float, model: Model, vary: str, limits: Limits
+) -> Margins:
     """The model must be free of faults."""
     spare, growth = faults.integer("spare", spare, least=0), faults.positive("growth", growth)
     if vary != "servers" and spare >= model.servers:
@@ -38,4 +41,6 @@ def check_margins(faults: Faults, spare: int, growth: float, model: Model, vary:
             f"must be less than the model's {model.servers} servers, or none would be left. To "
             "find how many are needed, vary servers",
         )
+    elif spare > limits.max_servers:
+        faults.add("spare", f"must be at most {limits.max_servers:,}")
     return Margins(spare, growth)

@@ -121,7 +121,7 @@ def stream_size(
     if problem.utilization == 0:
         faults.add("model.classes", "bring no work, so there is nothing to size")
     faults.raise_any()
-    margins = check_margins(faults, spare, growth, model, vary)
+    margins = check_margins(faults, spare, growth, model, vary, checked.limits)
     faults.raise_any()
     if margins != Margins():
         model = margins.applied_to(model, vary)

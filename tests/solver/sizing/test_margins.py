@@ -45,7 +45,12 @@ def test_a_replay_allows_for_spare_servers_and_utilization():
 
 @pytest.mark.parametrize(
     ("margins", "cause"),
-    [({"spare": 1}, "vary servers"), ({"spare": -1}, "spare"), ({"growth": 0}, "growth")],
+    [
+        ({"spare": 1}, "vary servers"),
+        ({"spare": -1}, "spare"),
+        ({"spare": 2**32 - 1, "vary": "servers"}, "at most 100,000"),
+        ({"growth": 0}, "growth"),
+    ],
 )
 def test_a_margin_that_makes_no_sense_is_refused(margins, cause):
     with pytest.raises(jq.InvalidInputError, match=cause):
