@@ -25,9 +25,9 @@ _THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
 )
 
-#: The resident memory of an idle worker on x86-64 Linux: 177 MiB with the default kernels, and 212
+#: The resident memory of an idle worker on x86-64 Linux: 177 MiB with the default kernels, and 220
 #: after every kind of call. A test keeps it true, and the watchdog allows for heavier workers.
-IDLE_WORKER_BYTES = 216 << 20
+IDLE_WORKER_BYTES = 228 << 20
 
 #: Takes each frame, and None when the process has gone.
 Listener = Callable[[Frame | None, bytes], None]

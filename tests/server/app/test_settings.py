@@ -124,5 +124,5 @@ def test_capacity_follows_the_containers_limits(files, tmp_path, monkeypatch):
     capacity = plan_capacity(Settings(), tmp_path)
     assert (capacity.workers, capacity.long_slots, capacity.threads) == (3, 2, 1)
     # Two cores at 8.5 GB/s gain 340 MB in the watchdog's 20 ms.
-    assert capacity.memory_budget == pytest.approx((2048 - 128 - 3 * 216) * 2**20 - 340e6)
+    assert capacity.memory_budget == pytest.approx((2048 - 128 - 3 * 228) * 2**20 - 340e6)
     assert plan_capacity(Settings(workers=1), tmp_path).threads == 2
