@@ -58,7 +58,9 @@ def long_replay():
 LARGE = {
     "shared line": three_stages(58, 60),
     "split lines": exactly(
-        lasting(380, lognormal={"mean": 1, "cv": 1}), servers=400, dispatch="DISPATCH_ROUND_ROBIN"
+        bursty(380) | {"service": {"lognormal": {"mean": 1, "cv": 1}}},
+        servers=400,
+        dispatch="DISPATCH_ROUND_ROBIN",
     ),
     "room and patience": exactly(
         bursty(15_000) | {"patience": {"exponential": {"mean": 1000}}}, servers=10_000, room=10**6

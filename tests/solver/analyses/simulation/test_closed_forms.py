@@ -174,25 +174,28 @@ def test_priorities_with_room_and_patience_agree_with_ciw(discipline):
     ciw = pytest.importorskip("ciw")
     # Ciw lets an interrupted customer give up, so only the upper class is impatient then.
     patience = None if discipline == "preemptive" else ciw.dists.Uniform(1, 5)
+    # Nor does Ciw let the upper class displace the lower from a full line, so that case has
+    # no limit, and less traffic to keep it stable. The engine's own tests check displacement.
+    room, rate = (None, 1.1) if discipline == "preemptive" else (4, 1.5)
     ranks = {"a": 0, "b": 1}
     ciw.seed(1)
     peer = ciw.Simulation(
         ciw.create_network(
-            arrival_distributions={name: [ciw.dists.Exponential(1.5)] for name in ranks},
+            arrival_distributions={name: [ciw.dists.Exponential(rate)] for name in ranks},
             service_distributions={"a": [ciw.dists.Uniform(0, 2)], "b": [ciw.dists.Gamma(2, 0.5)]},
             reneging_time_distributions={"a": [ciw.dists.Deterministic(0.4)], "b": [patience]},
             priority_classes=(ranks, ["resume" if discipline == "preemptive" else False]),
             number_of_servers=[3],
-            queue_capacities=[4],
+            queue_capacities=[room or math.inf],
         )
     )
     peer.simulate_until_max_time(40_000)
     records = sorted(peer.get_all_records(), key=lambda record: record.arrival_date)
-    upper = jq.TrafficClass(jq.Poisson(1.5), jq.Uniform(0, 2), patience=jq.Deterministic(0.4))
+    upper = jq.TrafficClass(jq.Poisson(rate), jq.Uniform(0, 2), patience=jq.Deterministic(0.4))
     lower = jq.TrafficClass(
-        jq.Poisson(1.5), jq.Gamma(1, 2), priority=1, patience=patience and jq.Uniform(1, 5)
+        jq.Poisson(rate), jq.Gamma(1, 2), priority=1, patience=patience and jq.Uniform(1, 5)
     )
-    run = run_of(jq.Model([upper, lower], servers=3, room=4, discipline=discipline), 2_000_000)
+    run = run_of(jq.Model([upper, lower], servers=3, room=room, discipline=discipline), 2_000_000)
     for name, entry in zip(ranks, run.summary.classes, strict=True):
         own = [
             r for r in records if r.customer_class == name and "interrupted" not in r.record_type
