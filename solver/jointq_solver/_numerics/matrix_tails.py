@@ -60,9 +60,11 @@ class MatrixTails:
         """Adds rungs until the top one passes `time`, or takes every tail below `tail`."""
         if not self._rungs:
             yield from self._begin()
+        ceiling = 2 * (self._start @ self._ends).max()
         while len(self._rungs) < _MOST_RUNGS and 2.0 ** len(self._rungs) <= time * self.rate:
             top = self._rungs[-1]
-            if not (self._start @ top @ self._ends).max() > tail:
+            # A tail that grows has lost every digit to rounding, and more rungs would overflow.
+            if not tail < (self._start @ top @ self._ends).max() < ceiling:
                 return
             self._rungs.append(flushed((yield from product(top, top))))
             yield

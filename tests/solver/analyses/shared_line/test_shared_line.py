@@ -55,3 +55,14 @@ def test_poisson_traffic_follows_erlang_c(servers, erlangs):
     assert wait.quantiles == pytest.approx(np.log(np.maximum(waiting / (1 - levels), 1)) / decay)
     assert (abs(wait.cdf - 1 + waiting * np.exp(-decay * times)) <= wait.cdf_errors).all()
     assert summary.mean_number == pytest.approx(erlangs * (1 + waiting / decay), **close)
+
+
+def test_rates_too_far_apart_for_a_float_give_no_nan_and_own_up_to_their_error():
+    """The quick class brings no work, so the other waits as in M/M/6."""
+    quick = jq.TrafficClass(jq.Poisson(1e-6), jq.PhaseType([1, 0], [[-1e20, 1e19], [1e20, -1e20]]))
+    usual = jq.TrafficClass(jq.Poisson(0.6), jq.Exponential(1))
+    times = np.array([0.5, 1e30])
+    summary = summary_of(jq.Model([quick, usual], servers=6), times=times)
+    expected = 1 - erlang_c(6, 0.6) * np.exp(-5.4 * times)
+    assert (np.abs(summary.wait.cdf - expected) <= summary.wait.cdf_errors).all()
+    assert any("accurate only to" in warning for warning in summary.warnings)
