@@ -22,6 +22,8 @@ from .rpcs import HANDLERS, solve_point
 from .tidying import tidy
 
 _METHODS = service_pb2.DESCRIPTOR.services_by_name["QueueService"].methods_by_name
+#: Parsing a request of this size leaves memory worth giving back, even if it is refused at once.
+_LARGE_REQUEST_BYTES = 1 << 20
 
 
 def run_job(channel: Channel, interrupter: Interrupter, job: Job, settings: WorkerSettings) -> None:
@@ -51,8 +53,9 @@ def run_job(channel: Channel, interrupter: Interrupter, job: Job, settings: Work
         was_interrupted = True
     except Exception as error:
         failure = to_failure(error)
+    took_a_while = time.monotonic() - started > timing.TIDY_AFTER_SECONDS
     # Collecting the generators that an interruption left behind ends their threads.
-    if was_interrupted or time.monotonic() - started > timing.TIDY_AFTER_SECONDS:
+    if was_interrupted or took_a_while or len(job.request) > _LARGE_REQUEST_BYTES:
         tidy()
     channel.send(Frame.END, failure)
 
