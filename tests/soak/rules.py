@@ -15,6 +15,8 @@ ROUNDING = 1e-9
 def fields_with_nan(message):
     for field, value in message.ListFields():
         values = value if field.is_repeated else [value]
+        if field.message_type and field.message_type.GetOptions().map_entry:
+            values = value.values()
         if field.message_type:
             yield from (name for child in values for name in fields_with_nan(child))
         elif field.cpp_type == field.CPPTYPE_DOUBLE and np.isnan(values).any():

@@ -67,9 +67,9 @@ def servers(count, **station):
 
 
 def in_turn(count):
-    """Each server adds a phase."""
-    request = servers(count, dispatch="DISPATCH_ROUND_ROBIN")
-    request.method = pb.METHOD_RECURSION
+    """The sources' 256 phases are within the limit, until the servers multiply them."""
+    request = on_off_sources(8)
+    request.model.servers, request.model.dispatch = count, "DISPATCH_ROUND_ROBIN"
     return request
 
 
@@ -124,7 +124,12 @@ BEYOND = {
         InferRequest(times=range(99), ends=range(1, 100), servers=2**32 - 1),
     ],
     "max_states": lambda: [many_states(7), many_states(DEFAULTS.max_servers)],
-    "max_phases": lambda: [on_off_sources(11), on_off_sources(200), in_turn(DEFAULTS.max_servers)],
+    "max_phases": lambda: [
+        on_off_sources(11),
+        on_off_sources(200),
+        in_turn(15),
+        in_turn(DEFAULTS.max_servers),
+    ],
     "max_batch_size": lambda: [
         batch(fixed={"size": DEFAULTS.max_batch_size + 1}),
         batch(discrete={"sizes": [2**32 - 1], "probabilities": [1]}),
