@@ -66,10 +66,12 @@ def _found(model: dict[str, Any]) -> str:
 def _compare(case: _Case, log: Path, pods: int, other_log: Path, other_pods: int) -> bool:
     """Prints a row of the table, and returns whether the prediction was near enough."""
     request = log.with_suffix(".yaml")
-    fit = _jointq("fit", log, *_PODS, "--out", request)
-    if any(notice["code"] == "slots_never_filled" for notice in fit["notices"]):
-        # As that warning advises.
-        fit = _jointq("fit", log, *_PODS, "--out", request, "--slots", case.threads)
+    # A log of one pod cannot show the balancer's rule.
+    command = ["fit", log, *_PODS, "--out", request, *["--dispatch", "round_robin"] * (pods == 1)]
+    fit = _jointq(*command)
+    advice = {"slots_never_filled": ("--slots", case.threads), "throughput_falls": ("--cores", 1)}
+    if flags := [flag for notice in fit["notices"] for flag in advice.get(notice["code"], ())]:
+        fit = _jointq(*command, *flags)
     request.write_text(f"{request.read_text()}quantiles: [0.95]\n")
     what_if = ("--what-if", f"servers={other_pods}")
     sojourn = _jointq("replay", request, log, *_PODS, *what_if)["summary"]["sojourn"]

@@ -43,6 +43,7 @@ _DOUBTS = {
     "log_servers_assumed": _GUESSED,
     "one_server_assumed": _GUESSED,
     "slots_never_filled": "the log does not show how many requests a server can run at once",
+    "throughput_falls": "the log does not show well how requests slow each other",
     "dispatch_guessed": _GUESSED,
     "traffic_drifts": _UNSTEADY,
     "periods_disagree": _UNSTEADY,

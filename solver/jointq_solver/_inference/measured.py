@@ -53,10 +53,15 @@ def measure(visits: Visits, stated: Stated) -> Generator[None, None, Explanation
     work, starts = timeline.by_row(timeline.recover(pod).work), _starts(timeline, pod)
     dependence = crowding.dependence(visits, work, timeline.by_row(timeline.found))
     is_slot_apart = best.pod.slots != min(pod.slots, most)
-    if best.score > rated.score + least_gain(likelihood) and (is_slot_apart or dependence.is_real):
+    is_likelier = best.score > rated.score + least_gain(likelihood)
+    # Uneven turns at one core pass for a falling curve, so that curve is no case against one core.
+    may_be_turns = best.pod.slows_at_two and stated.cores == 1
+    if is_likelier and not may_be_turns and (is_slot_apart or dependence.is_real):
         said.append(notices.another_pod_fits(pod, best.pod, most))
     elif dependence.is_real and not is_slowed_together:
         said.append(notices.work_depends_on_crowd(dependence))
+    if pod.slows_at_two and not stated.has_speeds:
+        said.append(notices.throughput_falls(pod))
     yield
 
     shown = balancer.marks(visits, timeline, starts).dispatch if servers > 1 else "shared"

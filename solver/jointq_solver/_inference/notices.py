@@ -81,6 +81,18 @@ def another_pod_fits(stated: Pod, best: Pod, most: int) -> Notice:
     )
 
 
+def throughput_falls(pod: Pod) -> Notice:
+    ratio = pod.throughput[1] / pod.throughput[0]
+    return warning(
+        "throughput_falls",
+        f"Two requests at a server seem to get only {ratio:.0%} as much done as one alone. Threads "
+        "that take uneven turns at one core, as under Python's interpreter lock, look like that "
+        "too, and answers for another load may then be far off. If each server computes on one "
+        "core, say so (--cores 1).",
+        ratio=ratio,
+    )
+
+
 def work_depends_on_crowd(dependence: Dependence) -> Notice:
     return warning(
         "work_depends_on_crowd",

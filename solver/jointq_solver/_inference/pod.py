@@ -20,6 +20,11 @@ class Pod:
         """Whether requests in service slow each other."""
         return bool(self.throughput) or (self.cores or self.slots) < self.slots
 
+    @property
+    def slows_at_two(self) -> bool:
+        """Whether two requests together get less done than one alone."""
+        return len(self.throughput) > 1 and self.throughput[1] < self.throughput[0]
+
     def speeds(self, most_present: int) -> Floats:
         """Returns the speed of a request in service, with 0, 1, ... present at its server."""
         running = np.clip(np.arange(most_present + 1), 1, self.slots)

@@ -79,6 +79,20 @@ def test_without_the_servers_column_it_is_an_estimate_that_predicts_too(pair, na
     assert_predicts(result, log, *other_of(pair, name), within=0.25 if "cores" in truth else 0.1)
 
 
+@pytest.mark.parametrize(("pods", "other_pods"), [(1, 2), (2, 1)])
+def test_threads_that_compute_get_a_warning_whose_advice_mends_the_prediction(pods, other_pods):
+    log, other = recorded(f"burning-{pods}"), recorded(f"burning-{other_pods}")
+    found = infer(log, slots=16)
+    (warning,) = (notice for notice in found.notices if notice.code == "throughput_falls")
+    assert "--cores 1" in warning.text
+    told = infer(log, slots=16, cores=1)
+    assert not codes(told) & {"throughput_falls", "log_suggests_pod"}
+    # A log of one pod cannot show the balancer's rule.
+    told = replace(told, model=replace(told.model, dispatch="round_robin"))
+    mean = replay(told, log, other_pods).sojourn.mean
+    assert mean == pytest.approx(other.latencies.mean(), rel=0.1)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("pair", "name"), DIRECTIONS)
 def test_the_fitted_model_needs_as_many_pods_as_the_replay(pair, name):
