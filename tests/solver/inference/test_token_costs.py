@@ -3,7 +3,6 @@
 import csv
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,10 +10,9 @@ import pytest
 import jointq_solver as jq
 from jointq_solver._engine.arrivals import Arrivals
 from jointq_solver._station import Station
+from tests.models import third_party_file
 from tests.solver.engine.stepping import Stepper
 
-REAL = Path("/work/shared/tokens")
-needs_real = pytest.mark.skipif(not REAL.exists(), reason="the real measurements are absent")
 TRUE = jq.Tokens(step=0.02, per_token=2e-4, per_cached_token=4e-6, overhead=0.03, budget=512)
 LIMITS = jq.Tokens(budget=512)
 
@@ -168,12 +166,11 @@ def test_a_bad_log_names_the_cause(plain, change, cause):
         jq.infer(**plain | change)
 
 
-@needs_real
 @pytest.mark.slow
 @pytest.mark.parametrize("parity", [0, 1])
 def test_half_of_a_real_sweep_predicts_the_other(parity):
     halves = [], []
-    for row in csv.DictReader((REAL / "llama-sweep.csv").read_text().splitlines()):
+    for row in csv.DictReader(third_party_file("tokens/llama-sweep.csv").read_text().splitlines()):
         shape = {name: int(row[name]) for name in ("input_tokens", "output_tokens")}
         load = {"rate": float(row["rate"])} if row["arrivals"] == "constant" else {"concurrency": 1}
         times = {name: float(row[f"{name}_ms"]) / 1000 for name in ("first_token", "per_token")}
@@ -186,11 +183,10 @@ def test_half_of_a_real_sweep_predicts_the_other(parity):
     assert gap.error <= 0.06
 
 
-@needs_real
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "slots"), [("dense", 128), ("experts", 256)])
 def test_half_of_a_real_log_predicts_the_other(name, slots):
-    rows = list(map(json.loads, (REAL / f"{name}.jsonl").read_text().splitlines()))
+    rows = list(map(json.loads, third_party_file(f"tokens/{name}.jsonl").read_text().splitlines()))
     keys = {"times": "queued_ts", "ends": "last_token_ts", "first_tokens": "first_token_ts"}
     keys |= {"input_tokens": "input_toks", "output_tokens": "output_toks"}
     whole = {column: np.array([row[key] for row in rows]) for column, key in keys.items()}
