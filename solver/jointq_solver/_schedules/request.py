@@ -10,6 +10,7 @@ from jointq_solver._api.options import Limits
 from jointq_solver._arrays import Ints
 from jointq_solver._checking.seed import check_seed
 from jointq_solver._replay.cycles import CYCLE_LENGTHS, Cycle
+from jointq_solver._sizing.margins import check_spare_limit
 
 #: A log with so many times its own customers is mostly made up.
 _MOST_GROWTH = 100
@@ -39,8 +40,7 @@ class Settings:
         if faults.positive("growth", self.growth) > _MOST_GROWTH:
             text = f"is a factor on the traffic, and at most {_MOST_GROWTH}: write 20% more as 1.2"
             faults.add("growth", text)
-        if faults.integer("spare", self.spare, least=0) > limits.max_servers:
-            faults.add("spare", f"must be at most {limits.max_servers:,}")
+        check_spare_limit(faults, faults.integer("spare", self.spare, least=0), limits)
         if faults.number("shrinkage", self.shrinkage) > 0.99:
             faults.add("shrinkage", "is a share of the time, and at most 0.99: write 30% as 0.3")
         if self.price is not None:

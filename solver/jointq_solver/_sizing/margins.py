@@ -41,6 +41,11 @@ def check_margins(
             f"must be less than the model's {model.servers} servers, or none would be left. To "
             "find how many are needed, vary servers",
         )
-    elif spare > limits.max_servers:
-        faults.add("spare", f"must be at most {limits.max_servers:,}")
+    else:
+        check_spare_limit(faults, spare, limits)
     return Margins(spare, growth)
+
+
+def check_spare_limit(faults: Faults, spare: int, limits: Limits) -> None:
+    if spare > limits.max_servers:
+        faults.add("spare", f"must be at most {limits.max_servers:,}")
