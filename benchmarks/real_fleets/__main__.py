@@ -66,9 +66,12 @@ def _found(model: dict[str, Any]) -> str:
 def _compare(case: _Case, log: Path, pods: int, other_log: Path, other_pods: int) -> bool:
     """Prints a row of the table, and returns whether the prediction was near enough."""
     request = log.with_suffix(".yaml")
-    # A log of one pod cannot show the balancer's rule.
-    command = ["fit", log, *_PODS, "--out", request, *["--dispatch", "round_robin"] * (pods == 1)]
+    command = ["fit", log, *_PODS, "--out", request]
+    if pods == 1:
+        # A log of one pod cannot show the balancer's rule.
+        command += ["--dispatch", "round_robin"]
     fit = _jointq(*command)
+    # The flags that each of these warnings asks for.
     advice = {"slots_never_filled": ("--slots", case.threads), "throughput_falls": ("--cores", 1)}
     if flags := [flag for notice in fit["notices"] for flag in advice.get(notice["code"], ())]:
         fit = _jointq(*command, *flags)

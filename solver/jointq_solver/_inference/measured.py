@@ -54,13 +54,14 @@ def measure(visits: Visits, stated: Stated) -> Generator[None, None, Explanation
     dependence = crowding.dependence(visits, work, timeline.by_row(timeline.found))
     is_slot_apart = best.pod.slots != min(pod.slots, most)
     is_likelier = best.score > rated.score + least_gain(likelihood)
-    # Uneven turns at one core pass for a falling curve, so that curve is no case against one core.
-    may_be_turns = best.pod.slows_at_two and stated.cores == 1
-    if is_likelier and not may_be_turns and (is_slot_apart or dependence.is_real):
+    # Threads that take uneven turns at one core look like a falling throughput. So a caller who
+    # has stated one core is not told that such a curve fits better.
+    may_be_uneven_turns = best.pod.does_less_with_two and stated.cores == 1
+    if is_likelier and not may_be_uneven_turns and (is_slot_apart or dependence.is_real):
         said.append(notices.another_pod_fits(pod, best.pod, most))
     elif dependence.is_real and not is_slowed_together:
         said.append(notices.work_depends_on_crowd(dependence))
-    if pod.slows_at_two and not stated.has_speeds:
+    if pod.does_less_with_two and not stated.has_speeds:
         said.append(notices.throughput_falls(pod))
     yield
 

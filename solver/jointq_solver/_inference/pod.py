@@ -21,7 +21,7 @@ class Pod:
         return bool(self.throughput) or (self.cores or self.slots) < self.slots
 
     @property
-    def slows_at_two(self) -> bool:
+    def does_less_with_two(self) -> bool:
         """Whether two requests together get less done than one alone."""
         return len(self.throughput) > 1 and self.throughput[1] < self.throughput[0]
 

@@ -63,7 +63,8 @@ class MatrixTails:
         ceiling = 2 * (self._start @ self._ends).max()
         while len(self._rungs) < _MOST_RUNGS and 2.0 ** len(self._rungs) <= time * self.rate:
             top = self._rungs[-1]
-            # A tail that grows has lost every digit to rounding, and more rungs would overflow.
+            # True tails never grow. One that has doubled is all rounding error, and more rungs
+            # would overflow.
             if not tail < (self._start @ top @ self._ends).max() < ceiling:
                 return
             self._rungs.append(flushed((yield from product(top, top))))
